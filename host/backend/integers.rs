@@ -1,0 +1,129 @@
+//! The integers that the trainer computes with, in host memory.
+
+use rayon::prelude::*;
+
+/// Elements per task in element-wise work: enough to outweigh handing it to a thread.
+const GRAIN: usize = 1 << 14;
+
+/// The storage of [`Integers`]. Either kind may hold small values.
+#[derive(Clone)]
+pub(crate) enum Values {
+    Narrow(Vec<i64>),
+    Wide(Vec<i128>),
+}
+
+/// A vector of integers that knows how many bits they need.
+#[derive(Clone)]
+pub(crate) struct Integers {
+    values: Values,
+    width: u32,
+}
+
+/// The fewest bits of two's complement that hold `value`.
+pub(crate) fn signed_width(value: i128) -> u32 {
+    129 - (value ^ (value >> 127)).leading_zeros()
+}
+
+impl Integers {
+    /// Takes `values` whose exact [`width`](Self::width) the caller has already found.
+    pub fn with_width(values: Values, width: u32) -> Self {
+        Self { values, width }
+    }
+
+    /// `value(i)` for each `i` below `len`. Each must fit `bound` bits of two's complement.
+    pub fn from_fn(len: usize, bound: u32, value: impl Fn(usize) -> i128 + Sync) -> Self {
+        fn fill<T: Copy + Default + Send>(
+            len: usize,
+            value: impl Fn(usize) -> (T, i128) + Sync,
+        ) -> (Vec<T>, u32) {
+            let mut out = vec![T::default(); len];
+            let magnitudes = out.par_chunks_mut(GRAIN).enumerate().map(|(block, slots)| {
+                let mut magnitudes = 0;
+                for (offset, slot) in slots.iter_mut().enumerate() {
+                    let (stored, magnitude) = value(block * GRAIN + offset);
+                    *slot = stored;
+                    magnitudes |= magnitude;
+                }
+                magnitudes
+            });
+            let width = signed_width(magnitudes.reduce(|| 0, |a, b| a | b));
+            (out, width)
+        }
+        if bound <= 64 {
+            let (out, width) = fill(len, |i| {
+                let narrow = value(i) as i64;
+                (narrow, i128::from((narrow ^ (narrow >> 63)) as u64))
+            });
+            Self { values: Values::Narrow(out), width }
+        } else {
+            let (out, width) = fill(len, |i| {
+                let wide = value(i);
+                (wide, wide ^ (wide >> 127))
+            });
+            Self { values: Values::Wide(out), width }
+        }
+    }
+
+    pub fn values(&self) -> &Values {
+        &self.values
+    }
+
+    pub fn into_values(self) -> Values {
+        self.values
+    }
+
+    /// The fewest bits of two's complement that hold every value: at least 1.
+    pub fn width(&self) -> u32 {
+        self.width
+    }
+
+    pub fn len(&self) -> usize {
+        match &self.values {
+            Values::Narrow(values) => values.len(),
+            Values::Wide(values) => values.len(),
+        }
+    }
+
+    #[inline]
+    pub fn get(&self, index: usize) -> i128 {
+        match &self.values {
+            Values::Narrow(values) => values[index].into(),
+            Values::Wide(values) => values[index],
+        }
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = i128> + '_ {
+        (0..self.len()).map(|index| self.get(index))
+    }
+}
+
+impl From<Vec<i64>> for Integers {
+    fn from(values: Vec<i64>) -> Self {
+        let magnitudes = values.iter().fold(0, |all, value| all | (value ^ (value >> 63)));
+        Self { width: signed_width(magnitudes.into()), values: Values::Narrow(values) }
+    }
+}
+
+impl From<Vec<i128>> for Integers {
+    fn from(values: Vec<i128>) -> Self {
+        let width =
+            signed_width(values.iter().fold(0, |all, value| all | (value ^ (value >> 127))));
+        if width <= 64 {
+            return Self::from_fn(values.len(), width, |index| values[index]);
+        }
+        Self { values: Values::Wide(values), width }
+    }
+}
+
+impl PartialEq for Integers {
+    fn eq(&self, other: &Self) -> bool {
+        self.width == other.width && self.iter().eq(other.iter())
+    }
+}
+
+/// Shows no values: they are weights, activations or data.
+impl std::fmt::Debug for Integers {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(formatter, "Integers({} values)", self.len())
+    }
+}

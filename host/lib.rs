@@ -1,0 +1,6 @@
+//! Zero-knowledge proofs that a neural network was trained exactly as declared.
+
+mod backend;
+mod error;
+
+pub use error::{Error, Result};
