@@ -6,6 +6,7 @@
 
 #[cfg(test)]
 pub(crate) mod conformance;
+pub(crate) mod cpu;
 mod integers;
 mod operands;
 pub(crate) mod reference;
