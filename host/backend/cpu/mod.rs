@@ -1,5 +1,8 @@
 //! The tuned CPU back end: AVX-512 IFMA where the processor has it, portable code elsewhere.
 
+mod curve;
+#[cfg(target_arch = "x86_64")]
+mod ifma;
 mod planes;
 
 /// Which kernels run.
