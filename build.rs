@@ -1,0 +1,23 @@
+//! With the feature `cuda`, compiles gpu-kernels to `$OUT_DIR/kernels.ptx`, which the host embeds.
+
+#[cfg(feature = "cuda")]
+#[path = "gpu-build.rs"]
+mod gpu_build;
+
+fn main() {
+    println!("cargo::rerun-if-changed=build.rs");
+    #[cfg(feature = "cuda")]
+    compile_kernels();
+}
+
+#[cfg(feature = "cuda")]
+fn compile_kernels() {
+    let folder = |name| std::path::PathBuf::from(std::env::var_os(name).expect("cargo sets it"));
+    let kernels = folder("DEP_ZKDL_GPU_KERNELS_ROOT");
+    println!("cargo::rerun-if-changed={}", kernels.join("src").display());
+    println!("cargo::rerun-if-env-changed={}", gpu_build::COMPILER_VARIABLE);
+    if let Err(message) = gpu_build::compile(&kernels, &folder("OUT_DIR")) {
+        eprintln!("error: {message}");
+        std::process::exit(1);
+    }
+}

@@ -1,0 +1,148 @@
+//! The device, through rustc's own NVPTX back end.
+
+use core::arch::{asm, nvptx};
+
+macro_rules! entry_point {
+    ($(#[$meta:meta])* $name:ident($($arg:ident: $type:ty),*) $body:block) => {
+        $(#[$meta])*
+        #[unsafe(no_mangle)]
+        pub unsafe extern "ptx-kernel" fn $name($($arg: $type),*) $body
+    };
+}
+
+/// A `*mut T` to `len` uninitialised elements that the block shares. Use it outside any loop or
+/// branch: each copy that the compiler makes of it would be an array of its own.
+#[allow(unused_macros)]
+macro_rules! shared_array {
+    ($type:ty; $len:expr) => {{
+        const BYTES: usize = size_of::<$type>() * $len;
+        $crate::device::declare_shared::<BYTES>().cast::<$type>()
+    }};
+}
+
+#[doc(hidden)]
+#[inline(always)]
+pub fn declare_shared<const BYTES: usize>() -> *mut u8 {
+    let address;
+    // SAFETY: this declares an array and takes its address, touching no memory.
+    unsafe {
+        asm!(
+            "{{",
+            ".shared .align 16 .b8 array[{bytes}];",
+            "cvta.shared.u64 {address}, array;",
+            "}}",
+            bytes = const BYTES,
+            address = out(reg64) address,
+            options(nostack),
+        );
+    }
+    address
+}
+
+/// Threads in a warp.
+pub const WARP: u32 = 32;
+
+/// This thread's index in its block.
+#[inline(always)]
+pub fn thread_index() -> u32 {
+    // SAFETY: reads a special register.
+    unsafe { nvptx::_thread_idx_x() as u32 }
+}
+
+/// This block's index in the grid.
+#[inline(always)]
+pub fn block_index() -> u32 {
+    // SAFETY: reads a special register.
+    unsafe { nvptx::_block_idx_x() as u32 }
+}
+
+/// Threads in a block.
+#[inline(always)]
+pub fn block_size() -> u32 {
+    // SAFETY: reads a special register.
+    unsafe { nvptx::_block_dim_x() as u32 }
+}
+
+/// Blocks in the grid.
+#[inline(always)]
+pub fn grid_size() -> u32 {
+    // SAFETY: reads a special register.
+    unsafe { nvptx::_grid_dim_x() as u32 }
+}
+
+/// Waits for the whole block, whose earlier writes then become visible.
+///
+/// # Safety
+/// Every thread of the block must reach the same call.
+#[inline(always)]
+pub unsafe fn barrier() {
+    // SAFETY: the caller's promise.
+    unsafe { nvptx::_syncthreads() }
+}
+
+/// The `value` of the thread whose lane is this one's XOR `mask`.
+///
+/// # Safety
+/// All [`WARP`] threads of the warp must reach the same call.
+#[inline(always)]
+pub unsafe fn shuffle_xor(value: u32, mask: u32) -> u32 {
+    let result;
+    // SAFETY: the caller's promise.
+    unsafe {
+        asm!(
+            "shfl.sync.bfly.b32 {}, {}, {}, 31, 0xffffffff;",
+            out(reg32) result,
+            in(reg32) value,
+            in(reg32) mask,
+            options(nostack),
+        );
+    }
+    result
+}
+
+/// Adds `value` to a counter in global or shared memory, and returns what it held.
+///
+/// # Safety
+/// `counter` must be valid, and other threads may only be adding to it atomically.
+#[inline(always)]
+pub unsafe fn atomic_add(counter: *mut u32, value: u32) -> u32 {
+    let old;
+    // SAFETY: the caller's promise.
+    unsafe {
+        asm!(
+            "atom.add.u32 {}, [{}], {};",
+            out(reg32) old,
+            in(reg64) counter,
+            in(reg32) value,
+            options(nostack),
+        );
+    }
+    old
+}
+
+/// [`atomic_add`] on 64 bits.
+///
+/// # Safety
+/// As for [`atomic_add`].
+#[inline(always)]
+pub unsafe fn atomic_add_u64(counter: *mut u64, value: u64) -> u64 {
+    let old;
+    // SAFETY: the caller's promise.
+    unsafe {
+        asm!(
+            "atom.add.u64 {}, [{}], {};",
+            out(reg64) old,
+            in(reg64) counter,
+            in(reg64) value,
+            options(nostack),
+        );
+    }
+    old
+}
+
+/// A panic aborts the launch, and the driver reports that to the host.
+#[panic_handler]
+fn panic(_: &core::panic::PanicInfo) -> ! {
+    // SAFETY: trapping has no precondition.
+    unsafe { nvptx::trap() }
+}

@@ -1,0 +1,12 @@
+//! The CUDA kernels of zkdl. This crate is an internal part of `zkdl`, with no stable interface.
+//!
+//! For `nvptx64` it compiles to PTX. For any other target it compiles on stable Rust, to share its
+//! layouts with the host and to unit-test its logic. All that differs is in [`device`].
+
+#![cfg_attr(target_arch = "nvptx64", no_std)]
+#![cfg_attr(target_arch = "nvptx64", feature(abi_ptx, asm_experimental_arch, stdarch_nvptx))]
+
+#[macro_use]
+pub mod device;
+
+pub mod field;
