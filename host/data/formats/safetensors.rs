@@ -1,0 +1,74 @@
+//! Safetensors: the length of a JSON header, the header, then the tensors' bytes.
+
+use safetensors::tensor::{Metadata, TensorInfo};
+
+use super::stored::{Item, Stored};
+use super::{Contents, bundle};
+use crate::Result;
+use crate::data::columns::Request;
+use crate::data::element::{ByteOrder, Element};
+use crate::data::input::Input;
+use crate::data::limits;
+use crate::data::message::{printable, quote, refuse};
+
+pub(super) fn matches(head: &[u8]) -> bool {
+    matches!(head, [_, _, _, _, 0, 0, 0, 0, b'{', b'"' | b'}' | b' ' | b'\n', ..])
+}
+
+/// Where the tensors' bytes start, and the tensors by name, for a file of `len` bytes that starts
+/// with `head`. The tensors are checked to fill the rest of the file exactly.
+pub(in crate::data) fn header(
+    head: &[u8],
+    len: u64,
+) -> Result<(usize, Vec<(String, TensorInfo)>), String> {
+    let Some((&length, rest @ [b'{', ..])) = head.split_first_chunk() else {
+        return Err("this is not a safetensors file".into());
+    };
+    let (length, limit) = (u64::from_le_bytes(length), limits::SAFETENSORS_HEADER_BYTES);
+    if length > limit {
+        return Err(format!(
+            "a safetensors header of {length} bytes is above the limit of {limit}"
+        ));
+    }
+    let json = rest.get(..length as usize).ok_or("the safetensors header is cut short")?;
+    let metadata: Metadata = serde_json::from_slice(json)
+        .map_err(|cause| format!("the safetensors header is damaged ({})", printable(cause)))?;
+    let start = size_of::<u64>() + json.len();
+    let (claimed, present) = (metadata.data_len(), len.saturating_sub(start as u64));
+    if claimed as u64 != present {
+        return Err(format!(
+            "the header declares {claimed} bytes of tensors, but {present} follow; the file is \
+             damaged or cut short"
+        ));
+    }
+    let mut tensors: Vec<_> =
+        metadata.tensors().into_iter().map(|(name, info)| (name, info.clone())).collect();
+    tensors.sort_by(|(a, _), (b, _)| a.cmp(b));
+    Ok((start, tensors))
+}
+
+pub(super) fn read(input: &Input, request: Request<'_>) -> Result<Contents> {
+    let length = input.head(8)?.try_into().map_or(0, u64::from_le_bytes);
+    let head = input.head(8 + length.clamp(1, limits::SAFETENSORS_HEADER_BYTES))?;
+    let (start, tensors) = header(&head, input.len).map_err(|e| refuse(&input.name, e))?;
+    limits::check(&input.name, "tensors", tensors.len() as u64, limits::TENSORS as u64)?;
+    let names: Vec<_> = tensors.iter().map(|(name, _)| name.as_str()).collect();
+    bundle::read(&input.name, &names, request, |index| {
+        let (name, info) = &tensors[index];
+        let mut input = input.clone();
+        input.name = format!("{}, array {}", input.name, quote(name));
+        input.len = (start + info.data_offsets.1) as u64;
+        let Some(element) = Element::of_safetensors(info.dtype) else {
+            return Err(refuse(input.name, format!("{} is not read; save it as F32", info.dtype)));
+        };
+        let array = Stored {
+            input,
+            offset: (start + info.data_offsets.0) as u64,
+            shape: info.shape.clone(),
+            item: Item::Number(element),
+            byte_order: ByteOrder::Little,
+            column_major: false,
+        };
+        array.check_length()
+    })
+}

@@ -1,0 +1,53 @@
+//! The largest inputs that are read. `docs/data.md` states the same figures.
+
+use crate::{Error, Result};
+
+/// A data file, as stored and after decompression.
+pub(super) const FILE_BYTES: u64 = 64 << 30;
+/// Compressed data may expand to [`FREE_EXPANSION_BYTES`] plus this many times its size.
+/// Images and tables expand 2 to 20 times, and bombs about 1,000 times.
+pub(super) const EXPANSION: u64 = 200;
+pub(super) const FREE_EXPANSION_BYTES: u64 = 32 << 20;
+
+pub(super) const EXAMPLES: u64 = 100_000_000;
+pub(super) const FEATURES: u64 = 1 << 22;
+/// Examples times features.
+pub(super) const VALUES: u64 = 1 << 33;
+/// Class indices, times 2^16, must fit an `i32`.
+pub(super) const CLASSES: usize = 1 << 15;
+/// One text label.
+pub(super) const LABEL_BYTES: usize = 4096;
+
+pub(super) const AXES: usize = 32;
+/// Arrays in one .npz or safetensors file.
+pub(super) const TENSORS: usize = 1 << 14;
+pub(super) const TENSOR_NAME_BYTES: usize = 512;
+pub(super) const NPY_HEADER_BYTES: u64 = 4096;
+pub(super) const SAFETENSORS_HEADER_BYTES: u64 = 16 << 20;
+pub(super) const WEIGHTS_FILE_BYTES: u64 = 4 << 30;
+
+/// Refuses `count` of `what` in `place` if that is above `limit`.
+pub(super) fn check(place: &str, what: &str, count: u64, limit: u64) -> Result<()> {
+    if count > limit {
+        return Err(Error::Data(format!("{place}: {count} {what} is above the limit of {limit}")));
+    }
+    Ok(())
+}
+
+/// The number of values in an array of `shape`, or `None` if that overflows.
+pub(super) fn volume(shape: &[usize]) -> Option<usize> {
+    shape.iter().try_fold(1usize, |product, &axis| product.checked_mul(axis))
+}
+
+/// `count` zeros, or an error where `vec!` would abort the process.
+pub(super) fn zeros<T: Clone + Default>(count: usize) -> Result<Vec<T>> {
+    let mut values = Vec::new();
+    values.try_reserve_exact(count).map_err(|_| {
+        let mebibytes = count.saturating_mul(size_of::<T>()) >> 20;
+        Error::Data(format!(
+            "the data needs {mebibytes} MiB of memory, which is not available; use fewer examples"
+        ))
+    })?;
+    values.resize(count, T::default());
+    Ok(values)
+}
