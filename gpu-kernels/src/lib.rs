@@ -10,3 +10,5 @@
 pub mod device;
 
 pub mod field;
+pub mod global;
+pub mod planes;

@@ -7,6 +7,8 @@
 #[cfg(test)]
 pub(crate) mod conformance;
 pub(crate) mod cpu;
+#[cfg(feature = "cuda")]
+pub(crate) mod cuda;
 mod integers;
 mod operands;
 pub(crate) mod reference;
