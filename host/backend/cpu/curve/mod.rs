@@ -1,51 +1,143 @@
 //! Multi-scalar multiplications and row commitments in G1.
+//!
+//! Each is a matrix of bits times the generators, which `subset_sums` computes on `buckets`, over
+//! the batch-affine `adder` of the chosen path. Running time depends on the values.
 
-use ark_ec::{CurveGroup, VariableBaseMSM};
+mod adder;
+mod bit_rows;
+mod buckets;
+mod integer_rows;
+mod matrices;
+mod portable;
+mod subset_sums;
+#[cfg(test)]
+mod tests;
+#[cfg(target_arch = "x86_64")]
+mod vector;
+
+use ark_ec::{AdditiveGroup, CurveGroup};
+use ark_ff::{BigInteger, PrimeField};
 use rayon::prelude::*;
 
+use self::adder::Adder;
+use self::matrices::{PackedRows, ScalarBits};
+use self::portable::PortableAdder;
+use self::subset_sums::subset_sums;
 use super::Path;
 use super::planes::Planes;
-use crate::backend::{BitRow, Fr, G1Affine, G1Projective, LANES, View};
+use crate::backend::{BitRow, Fr, G1Affine, G1Projective, View};
+
+/// Points per task in work on single points: enough to outweigh handing it to a thread.
+const GRAIN: usize = 1 << 9;
 
 /// Pedersen generators, prepared for commitments.
-pub(crate) struct Bases {
-    generators: Vec<G1Affine>,
-    blinder: G1Affine,
-}
+pub(crate) struct Bases(Box<dyn Commit>);
 
 impl Bases {
-    pub fn new(_path: Path, generators: &[G1Affine], blinder: G1Affine) -> Self {
-        Self { generators: generators.to_vec(), blinder }
+    pub fn new(path: Path, generators: &[G1Affine], blinder: G1Affine) -> Self {
+        Self(match path {
+            #[cfg(target_arch = "x86_64")]
+            Path::Ifma => {
+                // SAFETY: the path proves the features.
+                let adder = unsafe { vector::VectorAdder::new() };
+                Box::new(Prepared::new(adder, generators, blinder))
+            }
+            Path::Portable => {
+                Box::new(Prepared::new(PortableAdder::default(), generators, blinder))
+            }
+        })
     }
 
+    /// See [`Backend::msm`](crate::backend::Backend::msm).
     pub fn msm(&self, scalars: &[Fr]) -> G1Projective {
-        G1Projective::msm_unchecked(&self.generators, scalars)
+        self.0.msm(scalars)
     }
 
+    /// See [`Backend::commit_bits`](crate::backend::Backend::commit_bits).
     pub fn commit_bits(&self, rows: &[BitRow<'_, Planes>], blinds: &[Fr]) -> Vec<G1Affine> {
-        let commit = |(row, blind): (&BitRow<'_, Planes>, &Fr)| {
-            let bytes = &row.planes.plane(row.plane)[row.start..row.start + row.len];
-            let set = (0..LANES * row.len).filter(|i| bytes[i / LANES] >> (i % LANES) & 1 == 1);
-            set.fold(self.blinder * blind, |sum, i| sum + self.generators[i]).into_affine()
-        };
-        rows.par_iter().zip(blinds).map(commit).collect()
+        self.blind(&self.0.bit_sums(rows), blinds)
     }
 
+    /// See [`Backend::commit_integers`](crate::backend::Backend::commit_integers).
     pub fn commit_integers(
         &self,
         view: View<'_, Planes>,
         row_len: usize,
         blinds: &[Fr],
     ) -> Vec<G1Affine> {
-        let integer = |index: usize| {
-            let byte = |k| i128::from(view.planes.plane(k)[index]) << (8 * k);
-            Fr::from(view.field.of((0..view.planes.plane_count()).map(byte).sum()))
-        };
-        let commit = |(row, blind): (usize, &Fr)| {
-            let end = view.planes.len().min((row + 1) * row_len);
-            let scalars: Vec<Fr> = (row * row_len..end).map(integer).collect();
-            (self.msm(&scalars) + self.blinder * blind).into_affine()
-        };
-        blinds.par_iter().enumerate().map(commit).collect()
+        self.blind(&self.0.integer_sums(view, row_len, blinds.len()), blinds)
+    }
+
+    fn blind<P: Copy + Sync + Into<G1Projective>>(
+        &self,
+        sums: &[P],
+        blinds: &[Fr],
+    ) -> Vec<G1Affine> {
+        let masks = self.0.blinder_multiples(blinds);
+        let chunks = sums.par_chunks(GRAIN).zip(masks.par_chunks(GRAIN));
+        let blinded = chunks.flat_map_iter(|(sums, masks)| {
+            let points = sums.iter().zip(masks).map(|(&sum, mask)| sum.into() + mask);
+            G1Projective::normalize_batch(&points.collect::<Vec<_>>())
+        });
+        blinded.collect()
+    }
+}
+
+/// [`Prepared`], whatever its adder.
+trait Commit: Send + Sync {
+    fn msm(&self, scalars: &[Fr]) -> G1Projective;
+    fn bit_sums(&self, rows: &[BitRow<'_, Planes>]) -> Vec<G1Affine>;
+    fn integer_sums(
+        &self,
+        view: View<'_, Planes>,
+        row_len: usize,
+        rows: usize,
+    ) -> Vec<G1Projective>;
+    fn blinder_multiples(&self, blinds: &[Fr]) -> Vec<G1Affine>;
+}
+
+/// Points in the form that an adder works on.
+struct Prepared<A: Adder> {
+    adder: A,
+    generators: Vec<A::Point>,
+    /// `2^j · blinder`, over which a blind's 32 bytes are one more row of bits.
+    blinder_doublings: Vec<A::Point>,
+}
+
+impl<A: Adder> Prepared<A> {
+    fn new(adder: A, generators: &[G1Affine], blinder: G1Affine) -> Self {
+        let import =
+            |points: &[G1Affine]| points.par_iter().with_min_len(GRAIN).map(A::import).collect();
+        let doublings = std::iter::successors(Some(blinder.into()), |point: &G1Projective| {
+            Some(point.double())
+        });
+        let doublings = G1Projective::normalize_batch(&doublings.take(256).collect::<Vec<_>>());
+        Self { adder, generators: import(generators), blinder_doublings: import(&doublings) }
+    }
+}
+
+impl<A: Adder> Commit for Prepared<A> {
+    fn msm(&self, scalars: &[Fr]) -> G1Projective {
+        let bits = subset_sums(&self.adder, &self.generators, &ScalarBits::new(scalars));
+        integer_rows::weigh_bits(G1Projective::ZERO, &bits)
+    }
+
+    fn bit_sums(&self, rows: &[BitRow<'_, Planes>]) -> Vec<G1Affine> {
+        bit_rows::sums(&self.adder, &self.generators, rows)
+    }
+
+    fn integer_sums(
+        &self,
+        view: View<'_, Planes>,
+        row_len: usize,
+        rows: usize,
+    ) -> Vec<G1Projective> {
+        integer_rows::sums(&self.adder, &self.generators, view, row_len, rows)
+    }
+
+    fn blinder_multiples(&self, blinds: &[Fr]) -> Vec<G1Affine> {
+        let bytes: Vec<_> = blinds.iter().map(|blind| blind.into_bigint().to_bytes_le()).collect();
+        let rows = PackedRows(bytes.iter().map(Vec::as_slice).collect());
+        subset_sums(&self.adder, &self.blinder_doublings, &rows)
     }
 }

@@ -1,0 +1,98 @@
+//! Batch-affine addition on any processor, with every special case.
+
+use ark_bls12_381::Fq;
+use ark_ff::{AdditiveGroup, BigInt, Field};
+use blst::blst_fp;
+
+use super::adder::{Adder, Addition, Store};
+use crate::backend::G1Affine;
+
+// blst shares arkworks' Montgomery form. It picks its assembly at run time, so in a plain build it
+// multiplies and inverts much faster.
+
+#[inline]
+fn mul(left: &Fq, right: &Fq) -> Fq {
+    let mut product = blst_fp::default();
+    // SAFETY: a `blst_fp` is six words, as is each operand.
+    unsafe { blst::blst_fp_mul(&mut product, left.0.0.as_ptr().cast(), right.0.0.as_ptr().cast()) };
+    Fq::new_unchecked(BigInt(product.l))
+}
+
+fn invert(value: &Fq) -> Fq {
+    let mut inverse = blst_fp::default();
+    // SAFETY: both pointers come from references.
+    unsafe { blst::blst_fp_eucl_inverse(&mut inverse, &blst_fp { l: value.0.0 }) };
+    Fq::new_unchecked(BigInt(inverse.l))
+}
+
+/// Inverts `values`, none of them zero, with one inversion. `prefixes` is scratch of their length.
+pub(super) fn invert_all(values: &mut [Fq], prefixes: &mut [Fq]) {
+    let mut product = Fq::ONE;
+    for (value, prefix) in values.iter().zip(&mut *prefixes) {
+        *prefix = product;
+        product = mul(&product, value);
+    }
+    let mut inverse = invert(&product);
+    for (value, prefix) in values.iter_mut().zip(prefixes).rev() {
+        (*value, inverse) = (mul(&inverse, prefix), mul(&inverse, value));
+    }
+}
+
+/// The denominator of the slope through two points, or one if their sum needs no slope.
+fn run(left: &G1Affine, right: &G1Affine) -> Fq {
+    if left.infinity || right.infinity {
+        Fq::ONE
+    } else if left.x != right.x {
+        right.x - left.x
+    } else {
+        // Never zero: the curve has no point of order two.
+        left.y.double()
+    }
+}
+
+fn add_with_inverse(left: &G1Affine, right: &G1Affine, inverse_run: &Fq) -> G1Affine {
+    let rise = if left.infinity {
+        return *right;
+    } else if right.infinity {
+        return *left;
+    } else if left.x != right.x {
+        right.y - left.y
+    } else if left.y == right.y {
+        let square = mul(&left.x, &left.x);
+        square.double() + square
+    } else {
+        return G1Affine::identity();
+    };
+    let slope = mul(&rise, inverse_run);
+    let x = mul(&slope, &slope) - left.x - right.x;
+    G1Affine::new_unchecked(x, mul(&slope, &(left.x - x)) - left.y)
+}
+
+#[derive(Clone, Default)]
+pub(super) struct PortableAdder {
+    runs: Vec<Fq>,
+    prefixes: Vec<Fq>,
+}
+
+impl Adder for PortableAdder {
+    type Point = G1Affine;
+
+    fn import(point: &G1Affine) -> G1Affine {
+        *point
+    }
+
+    fn export(point: &G1Affine) -> G1Affine {
+        *point
+    }
+
+    fn add(&mut self, store: &mut Store<'_, G1Affine>, additions: &[Addition]) {
+        self.runs.clear();
+        self.runs.extend(additions.iter().map(|a| run(store.get(a.left), store.get(a.right))));
+        self.prefixes.resize(additions.len(), Fq::ONE);
+        invert_all(&mut self.runs, &mut self.prefixes);
+        for (addition, inverse_run) in additions.iter().zip(&self.runs) {
+            store.sums[addition.sum.index()] =
+                add_with_inverse(store.get(addition.left), store.get(addition.right), inverse_run);
+        }
+    }
+}
