@@ -11,4 +11,6 @@ pub mod device;
 
 pub mod field;
 pub mod global;
+pub mod matmul;
 pub mod planes;
+pub mod tables;
