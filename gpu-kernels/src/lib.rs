@@ -4,13 +4,20 @@
 //! layouts with the host and to unit-test its logic. All that differs is in [`device`].
 
 #![cfg_attr(target_arch = "nvptx64", no_std)]
-#![cfg_attr(target_arch = "nvptx64", feature(abi_ptx, asm_experimental_arch, stdarch_nvptx))]
+#![cfg_attr(target_arch = "nvptx64", feature(asm_experimental_arch))]
+#![cfg_attr(
+    all(target_arch = "nvptx64", not(feature = "rust-cuda")),
+    feature(abi_ptx, stdarch_nvptx)
+)]
 
 #[macro_use]
 pub mod device;
 
+pub mod commit;
+pub mod curve;
 pub mod field;
 pub mod global;
 pub mod matmul;
+pub mod msm;
 pub mod planes;
 pub mod tables;

@@ -7,12 +7,17 @@
 #[macro_use]
 pub mod carry;
 
-#[cfg_attr(not(target_arch = "nvptx64"), path = "host.rs")]
-#[cfg_attr(target_arch = "nvptx64", path = "nvptx.rs")]
-#[macro_use]
-mod target;
+#[cfg_attr(not(target_arch = "nvptx64"), path = "host_instructions.rs")]
+mod instructions;
 
-pub use target::*;
+#[cfg_attr(feature = "rust-cuda", path = "rust_cuda.rs")]
+#[cfg_attr(all(not(feature = "rust-cuda"), target_arch = "nvptx64"), path = "nvptx.rs")]
+#[cfg_attr(all(not(feature = "rust-cuda"), not(target_arch = "nvptx64")), path = "host.rs")]
+#[macro_use]
+mod runtime;
+
+pub use instructions::*;
+pub use runtime::*;
 
 /// Declares kernels: `unsafe` functions that the host launches by name.
 macro_rules! kernel {
@@ -23,7 +28,6 @@ macro_rules! kernel {
 
 /// Declares structs that cross the bus: `repr(C)`, `Copy`, and on the host `bytemuck::Pod`, which
 /// rejects padding.
-#[allow(unused_macros)]
 macro_rules! shared_layout {
     ($($item:item)+) => {$(
         #[repr(C)]

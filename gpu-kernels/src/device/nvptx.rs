@@ -1,4 +1,4 @@
-//! The device, through rustc's own NVPTX back end.
+//! Entry points, indices, shared memory and barriers, through rustc's own NVPTX back end.
 
 use core::arch::{asm, nvptx};
 
@@ -12,7 +12,6 @@ macro_rules! entry_point {
 
 /// A `*mut T` to `len` uninitialised elements that the block shares. Use it outside any loop or
 /// branch: each copy that the compiler makes of it would be an array of its own.
-#[allow(unused_macros)]
 macro_rules! shared_array {
     ($type:ty; $len:expr) => {{
         const BYTES: usize = size_of::<$type>() * $len;
@@ -38,9 +37,6 @@ pub fn declare_shared<const BYTES: usize>() -> *mut u8 {
     }
     address
 }
-
-/// Threads in a warp.
-pub const WARP: u32 = 32;
 
 /// This thread's index in its block.
 #[inline(always)]
@@ -78,66 +74,6 @@ pub fn grid_size() -> u32 {
 pub unsafe fn barrier() {
     // SAFETY: the caller's promise.
     unsafe { nvptx::_syncthreads() }
-}
-
-/// The `value` of the thread whose lane is this one's XOR `mask`.
-///
-/// # Safety
-/// All [`WARP`] threads of the warp must reach the same call.
-#[inline(always)]
-pub unsafe fn shuffle_xor(value: u32, mask: u32) -> u32 {
-    let result;
-    // SAFETY: the caller's promise.
-    unsafe {
-        asm!(
-            "shfl.sync.bfly.b32 {}, {}, {}, 31, 0xffffffff;",
-            out(reg32) result,
-            in(reg32) value,
-            in(reg32) mask,
-            options(nostack),
-        );
-    }
-    result
-}
-
-/// Adds `value` to a counter in global or shared memory, and returns what it held.
-///
-/// # Safety
-/// `counter` must be valid, and other threads may only be adding to it atomically.
-#[inline(always)]
-pub unsafe fn atomic_add(counter: *mut u32, value: u32) -> u32 {
-    let old;
-    // SAFETY: the caller's promise.
-    unsafe {
-        asm!(
-            "atom.add.u32 {}, [{}], {};",
-            out(reg32) old,
-            in(reg64) counter,
-            in(reg32) value,
-            options(nostack),
-        );
-    }
-    old
-}
-
-/// [`atomic_add`] on 64 bits.
-///
-/// # Safety
-/// As for [`atomic_add`].
-#[inline(always)]
-pub unsafe fn atomic_add_u64(counter: *mut u64, value: u64) -> u64 {
-    let old;
-    // SAFETY: the caller's promise.
-    unsafe {
-        asm!(
-            "atom.add.u64 {}, [{}], {};",
-            out(reg64) old,
-            in(reg64) counter,
-            in(reg64) value,
-            options(nostack),
-        );
-    }
-    old
 }
 
 /// A panic aborts the launch, and the driver reports that to the host.

@@ -50,8 +50,8 @@ where
     /// `limbs mod p` as they are, with no change of form, for `limbs` below `2p`.
     #[inline(always)]
     pub fn reduce_once(limbs: [u32; N]) -> Self {
-        let (reduced, borrow) = carry::sub(limbs, Self::MODULUS);
-        Self::select(borrow, Self(limbs), Self(reduced))
+        let reduced = carry::sub(limbs, Self::MODULUS).0;
+        Self::select(is_negative(&reduced), Self(limbs), Self(reduced))
     }
 
     /// A choice limb by limb, which keeps both sides in registers.
@@ -92,6 +92,12 @@ where
     }
 }
 
+/// For a difference between `−p` and `p`. Its top bit is an instruction cheaper than the borrow.
+#[inline(always)]
+fn is_negative<const N: usize>(difference: &[u32; N]) -> bool {
+    (difference[N - 1] as i32) < 0
+}
+
 macro_rules! operator {
     ($trait:ident $method:ident, $assign_trait:ident $assign:ident, |$a:ident, $b:ident| $body:expr) => {
         impl<const N: usize> $trait for Fp<N>
@@ -122,8 +128,9 @@ macro_rules! operator {
 operator!(Add add, AddAssign add_assign, |a, b| Self::reduce_once(carry::add(a, b).0));
 operator!(Mul mul, MulAssign mul_assign, |a, b| Self::reduce_once(Self::product(&a, &b)));
 operator!(Sub sub, SubAssign sub_assign, |a, b| {
-    let (difference, borrow) = carry::sub(a, b);
-    Self::select(borrow, Self(carry::add(difference, Self::MODULUS).0), Self(difference))
+    let difference = carry::sub(a, b).0;
+    let wrapped = carry::add(difference, Self::MODULUS).0;
+    Self::select(is_negative(&difference), Self(wrapped), Self(difference))
 });
 
 impl<const N: usize> Neg for Fp<N>

@@ -3,7 +3,7 @@
 //! Inputs are below `p`. Results are below `2p`, and are the product divided by `R`, modulo `p`.
 
 use super::{Fp, Prime};
-use crate::device::carry;
+use crate::device::{self, carry};
 
 /// The running total `stray + even + 2^32 · odd`, which must stay below `2^32 · R`.
 ///
@@ -13,13 +13,15 @@ struct Total<const N: usize> {
     stray: Option<u32>,
     even: [u32; N],
     odd: [u32; N],
+    /// A carry out of `even` that has yet to join the top of `odd`.
+    carried: u32,
 }
 
 impl<const N: usize> Total<N>
 where
     Fp<N>: Prime<N>,
 {
-    const ZERO: Self = Self { stray: None, even: [0; N], odd: [0; N] };
+    const ZERO: Self = Self { stray: None, even: [0; N], odd: [0; N], carried: 0 };
 
     /// Adds `a · b`, taking the limbs of `a` below `from` as zero.
     #[inline(always)]
@@ -31,17 +33,23 @@ where
         } else {
             carry::mad_alternate(&mut self.odd[odd_from..], &mut 0, &a[odd_from + 1..], b);
         }
-        carry::mad_alternate(&mut self.even[even_from..], &mut self.odd[N - 1], &a[even_from..], b);
+        carry::mad_alternate(&mut self.even[even_from..], &mut self.carried, &a[even_from..], b);
     }
 
     /// Adds the multiple of `p` that clears the lowest limb, and divides by 2^32.
     #[inline(always)]
     fn reduce_limb(&mut self) {
         let lowest = self.even[0].wrapping_add(self.stray.unwrap_or(0));
-        self.add_row(&Fp::<N>::MODULUS, 0, clearing_multiple(lowest, Fp::<N>::FACTOR));
+        let mut modulus = Fp::<N>::MODULUS;
+        if modulus[1] == u32::MAX {
+            // If ptxas sees this constant, it "simplifies" one multiply-add into two instructions.
+            modulus[1] = device::opaque_one() ^ (u32::MAX - 1);
+        }
+        self.add_row(&modulus, 0, clearing_multiple(lowest, Fp::<N>::FACTOR));
+        self.odd[N - 1] = self.odd[N - 1].wrapping_add(self.carried);
         let even = self.even;
         let odd = core::array::from_fn(|i| if i + 2 < N { even[i + 2] } else { 0 });
-        *self = Self { stray: Some(even[1]), even: self.odd, odd };
+        *self = Self { stray: Some(even[1]), even: self.odd, odd, carried: 0 };
     }
 
     #[inline(always)]

@@ -1,5 +1,6 @@
 //! The CUDA back end: the kernels of `gpu-kernels`, driven through `cust`.
 
+mod curve;
 mod driver;
 mod planes;
 
