@@ -1,33 +1,174 @@
 //! The tuned CPU back end: AVX-512 IFMA where the processor has it, portable code elsewhere.
+//!
+//! The module named after an operation holds its algorithm, and cuts the work into tasks for the
+//! ambient rayon pool. Its inner loops are in the modules of the same name under `portable` and
+//! `avx512`. Commitments are in `curve`.
 
+mod bit_rows;
+mod booleanity;
+mod contract;
 mod curve;
 #[cfg(target_arch = "x86_64")]
 mod ifma;
+mod matmul;
+mod memory;
+mod path;
 mod planes;
+mod portable;
+mod sumcheck;
+mod tables;
+#[cfg(test)]
+mod tests;
 
-/// Which kernels run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Path {
-    /// AVX-512 F, BW, DQ, VL, IFMA and VBMI. Only [`Path::detect`] may construct this: the
-    /// `unsafe` calls into vector code rely on it.
-    #[cfg(target_arch = "x86_64")]
-    Ifma,
-    Portable,
+pub(crate) use path::Path;
+
+use self::curve::Bases;
+use self::planes::Planes;
+use super::{
+    Axis, Backend, BitRow, Fr, G1Affine, G1Projective, Integers, MatrixProduct, Pair, SparseMatrix,
+    View,
+};
+use crate::Result;
+
+/// The CPU back end.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Cpu {
+    path: Path,
 }
 
-impl Path {
-    /// The fastest path that this processor can run.
-    pub fn detect() -> Self {
-        #[cfg(target_arch = "x86_64")]
-        if is_x86_feature_detected!("avx512f")
-            && is_x86_feature_detected!("avx512bw")
-            && is_x86_feature_detected!("avx512dq")
-            && is_x86_feature_detected!("avx512vl")
-            && is_x86_feature_detected!("avx512ifma")
-            && is_x86_feature_detected!("avx512vbmi")
-        {
-            return Self::Ifma;
+impl Cpu {
+    /// The fastest kernels that this processor can run, unless `ZKDL_CPU=portable` is set.
+    pub fn new() -> Self {
+        if std::env::var_os("ZKDL_CPU").is_some_and(|choice| choice == "portable") {
+            return Self::portable();
         }
-        Self::Portable
+        Self { path: Path::detect() }
+    }
+
+    /// The kernels that run on any processor.
+    pub fn portable() -> Self {
+        Self { path: Path::Portable }
+    }
+
+    /// The back end and its kernels, for people to read.
+    pub fn name(&self) -> &'static str {
+        match self.path {
+            #[cfg(target_arch = "x86_64")]
+            Path::Ifma => "CPU (AVX-512 IFMA)",
+            Path::Portable => "CPU (portable)",
+        }
+    }
+}
+
+impl Backend for Cpu {
+    type Planes = Planes;
+    type Table = Vec<Fr>;
+    type Bases = Bases;
+
+    fn matmul(&self, product: &MatrixProduct<'_>) -> Result<Integers> {
+        Ok(matmul::matmul(self.path, product))
+    }
+
+    fn planes(&self, len: usize, planes: usize) -> Result<Planes> {
+        Ok(Planes::zeroed(len, planes))
+    }
+
+    fn store(
+        &self,
+        planes: &mut Planes,
+        offset: usize,
+        values: &Integers,
+        width: u32,
+    ) -> Result<()> {
+        planes.store(self.path, offset, values, width);
+        Ok(())
+    }
+
+    fn table(&self, values: &[Fr]) -> Result<Vec<Fr>> {
+        Ok(memory::copy_of(values))
+    }
+
+    fn read(&self, table: &Vec<Fr>) -> Result<Vec<Fr>> {
+        Ok(memory::copy_of(table))
+    }
+
+    fn eq_table(&self, point: &[Fr]) -> Result<Vec<Fr>> {
+        Ok(tables::eq_table(self.path, point))
+    }
+
+    fn contract(&self, view: View<'_, Planes>, axis: Axis, weights: &Vec<Fr>) -> Result<Vec<Fr>> {
+        Ok(contract::contract(self.path, view, axis, weights))
+    }
+
+    fn map_axis(&self, table: &Vec<Fr>, axis: Axis, matrix: &SparseMatrix) -> Result<Vec<Fr>> {
+        Ok(tables::map_axis(self.path, table, axis, matrix))
+    }
+
+    fn weigh(&self, table: &mut Vec<Fr>, terms: &[(Vec<Fr>, Vec<Fr>)]) -> Result<()> {
+        tables::weigh(self.path, table, terms);
+        Ok(())
+    }
+
+    fn add(&self, sum: &mut Vec<Fr>, addend: &Vec<Fr>) -> Result<()> {
+        tables::add(sum, addend);
+        Ok(())
+    }
+
+    fn dot(&self, left: &Vec<Fr>, right: &Vec<Fr>) -> Result<Fr> {
+        Ok(tables::dot(self.path, left, right))
+    }
+
+    fn sumcheck_round(
+        &self,
+        pairs: &mut [Pair<Vec<Fr>>],
+        challenge: Option<Fr>,
+    ) -> Result<[Fr; 2]> {
+        Ok(sumcheck::round(self.path, pairs, challenge))
+    }
+
+    fn combine_bit_rows(
+        &self,
+        rows: &[BitRow<'_, Planes>],
+        weights: &[Fr],
+        slots: usize,
+    ) -> Result<Vec<Fr>> {
+        Ok(bit_rows::combine(self.path, rows, weights, slots))
+    }
+
+    fn booleanity(
+        &self,
+        rows: &[BitRow<'_, Planes>],
+        weights: &[Fr],
+        point: &[Fr],
+        next_challenge: &mut dyn FnMut([Fr; 2]) -> Result<Fr>,
+    ) -> Result<Vec<Fr>> {
+        booleanity::prove(self.path, rows, weights, point, booleanity::MEMORY, next_challenge)
+    }
+
+    fn bases(&self, generators: &[G1Affine], blinder: G1Affine) -> Result<Bases> {
+        Ok(Bases::new(self.path, generators, blinder))
+    }
+
+    fn msm(&self, bases: &Bases, scalars: &[Fr]) -> Result<G1Projective> {
+        Ok(bases.msm(scalars))
+    }
+
+    fn commit_bits(
+        &self,
+        bases: &Bases,
+        rows: &[BitRow<'_, Planes>],
+        blinds: &[Fr],
+    ) -> Result<Vec<G1Affine>> {
+        Ok(bases.commit_bits(rows, blinds))
+    }
+
+    fn commit_integers(
+        &self,
+        bases: &Bases,
+        view: View<'_, Planes>,
+        row_len: usize,
+        blinds: &[Fr],
+    ) -> Result<Vec<G1Affine>> {
+        Ok(bases.commit_integers(view, row_len, blinds))
     }
 }

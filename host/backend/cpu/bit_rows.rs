@@ -1,0 +1,37 @@
+//! Linear combinations of rows of bits.
+
+use rayon::prelude::*;
+
+use super::Path;
+use super::memory::zero_table;
+use super::path::kernel;
+use super::planes::Planes;
+use crate::backend::{BitRow, Fr, LANES};
+
+/// The bytes of each row, without most of the zeros at its end.
+pub(super) fn trimmed<'a>(rows: &[BitRow<'a, Planes>]) -> Vec<&'a [u8]> {
+    const RUN: usize = 64;
+    let trim = |row: &BitRow<'a, Planes>| {
+        let bytes = &row.planes.plane(row.plane)[row.start..][..row.len];
+        let last = bytes.chunks(RUN).rposition(|run| run.iter().fold(0, |all, b| all | b) != 0);
+        &bytes[..last.map_or(0, |last| row.len.min((last + 1) * RUN))]
+    };
+    rows.par_iter().with_min_len(256).map(trim).collect()
+}
+
+pub(super) fn combine(
+    path: Path,
+    rows: &[BitRow<'_, Planes>],
+    weights: &[Fr],
+    slots: usize,
+) -> Vec<Fr> {
+    let mut rows: Vec<_> = trimmed(rows).into_iter().zip(weights.iter().copied()).collect();
+    rows.retain(|(bytes, _)| !bytes.is_empty());
+    // Kernels take rows in groups, and a group costs as much as its longest row.
+    rows.sort_by_key(|(bytes, _)| std::cmp::Reverse(bytes.len()));
+    let (rows, weights): (Vec<&[u8]>, Vec<Fr>) = rows.into_iter().unzip();
+    let mut out = zero_table(LANES * slots);
+    let used = rows.first().map_or(0, |longest| LANES * longest.len());
+    kernel!(path, bit_rows::combine(&mut out[..used], &rows, &weights));
+    out
+}

@@ -1,0 +1,81 @@
+//! The inner loops of the booleanity sumcheck. A tile may end inside a pair: the rest is zero.
+
+use ark_ff::{AdditiveGroup, Field};
+use rayon::prelude::*;
+
+use super::entry;
+use crate::backend::cpu::booleanity::{PATTERNS, PairWeights};
+use crate::backend::cpu::memory::zero_table;
+use crate::backend::cpu::tables::subset_sums;
+use crate::backend::{Fr, LANES};
+
+/// The total weight of each nonzero 16-bit pattern. Pattern `c` of a tile weighs `eq[c]` times the
+/// tile's weight.
+pub(crate) fn histogram<'a>(tiles: impl Iterator<Item = (&'a [u8], Fr)>, eq: &[Fr]) -> Vec<Fr> {
+    let mut totals = zero_table(PATTERNS);
+    for (tile, weight) in tiles {
+        for (bytes, eq) in tile.chunks(2).zip(eq) {
+            let pattern = bytes.iter().rfold(0, |high, &byte| high << 8 | usize::from(byte));
+            if pattern != 0 {
+                totals[pattern] += weight * eq;
+            }
+        }
+    }
+    totals
+}
+
+/// The entries of a row, each the sum of the `bit_weights` of its set bits.
+fn look_up<'a>(tables: &'a [Vec<Fr>], row: &'a [u8]) -> impl Iterator<Item = Fr> {
+    row.chunks(tables.len()).map(move |bytes| {
+        let parts = bytes.iter().zip(tables).map(|(&byte, table)| table[usize::from(byte)]);
+        parts.reduce(|sum, part| sum + part).unwrap_or_default()
+    })
+}
+
+fn byte_tables(bit_weights: &[Fr]) -> Vec<Vec<Fr>> {
+    bit_weights.chunks(LANES).map(subset_sums).collect()
+}
+
+/// A round's sums, from the entries that [`entries`] would write.
+pub(crate) fn streamed_sums(
+    rows: &[&[u8]],
+    bit_weights: &[Fr],
+    weights: &PairWeights<'_>,
+) -> [Fr; 2] {
+    let tables = byte_tables(bit_weights);
+    weights.sums(rows, 2 * tables.len(), |tile| {
+        sums(&Vec::from_iter(look_up(&tables, tile)), &weights.within_tile)
+    })
+}
+
+/// Writes each row's entries to `out`, which starts as zeros. An entry is the sum of the
+/// `bit_weights` of its set bits.
+pub(crate) fn entries(out: &mut [&mut [Fr]], rows: &[&[u8]], bit_weights: &[Fr]) {
+    let tables = byte_tables(bit_weights);
+    out.par_iter_mut().zip(rows).for_each(|(out, row)| {
+        out.iter_mut().zip(look_up(&tables, row)).for_each(|(slot, value)| *slot = value);
+    });
+}
+
+/// A round's sums over one tile, whose pair `c` weighs `eq[c]`.
+pub(crate) fn sums(tile: &[Fr], eq: &[Fr]) -> [Fr; 2] {
+    let mut sums = [Fr::ZERO; 2];
+    for (pair, eq) in tile.chunks(2).zip(eq) {
+        let (low, high) = (pair[0], entry(pair, 1));
+        if low != Fr::ZERO {
+            sums[0] += (low.square() - low) * eq;
+        }
+        if low != high {
+            sums[1] += (high - low).square() * eq;
+        }
+    }
+    sums
+}
+
+/// Folds neighbouring entries into the front half of `row`.
+pub(crate) fn fold(row: &mut [Fr], challenge: Fr) {
+    for pair in 0..row.len().div_ceil(2) {
+        let low = row[2 * pair];
+        row[pair] = low + challenge * (entry(row, 2 * pair + 1) - low);
+    }
+}

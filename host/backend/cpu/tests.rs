@@ -1,0 +1,153 @@
+//! Both paths against the reference: the conformance suite, then sizes that reach threading,
+//! blocking and the limits of accumulators.
+
+use ark_ff::AdditiveGroup;
+
+use super::{Cpu, Path, Planes, booleanity};
+use crate::backend::conformance::{Fill, Inputs, bit_fields, bits, integers, tables};
+use crate::backend::{Axis, Backend, BitField, BitRow, Fr};
+
+mod detected {
+    use super::{Cpu, Path};
+
+    crate::backend::conformance::conformance_tests!(Cpu { path: Path::detect() });
+}
+
+mod portable {
+    crate::backend::conformance::conformance_tests!(super::Cpu::portable());
+}
+
+fn on_both_paths(check: impl Fn(&Cpu, Fill)) {
+    for path in [Path::detect(), Path::Portable] {
+        check(&Cpu { path }, Fill::Mixed);
+        check(&Cpu { path }, Fill::Extreme);
+    }
+}
+
+#[test]
+fn products_span_tiles() {
+    on_both_paths(|cpu, fill| {
+        for widths in [[14, 20], [24, 30], [20, 45]] {
+            for shape in [[67, 66, 35], [130, 2, 300], [600, 9, 6], [2, 20_011, 3]] {
+                integers::matmul_case(cpu, shape, widths, fill);
+            }
+        }
+    });
+}
+
+#[test]
+fn products_are_exact_where_the_kernel_changes() {
+    on_both_paths(|cpu, fill| {
+        for depth in [1, 2, 63, 64, 127, 128] {
+            for widths in [[23, 23], [23, 24], [26, 26], [29, 29], [32, 32], [33, 53]] {
+                integers::matmul_case(cpu, [2, depth, 3], widths, fill);
+            }
+        }
+        for widths in [[32, 52], [33, 52], [52, 53], [64, 50], [50, 64], [57, 57]] {
+            integers::matmul_case(cpu, [2, 2047, 3], widths, fill);
+        }
+    });
+}
+
+#[test]
+fn stores_span_tasks() {
+    on_both_paths(|cpu, fill| {
+        let value_width = if matches!(fill, Fill::Mixed) { 40 } else { 75 };
+        integers::store_case(cpu, 17_001, 10, value_width, 79);
+    });
+}
+
+#[test]
+fn contractions_span_tasks() {
+    let shapes = [[1, 530, 259], [45, 3001, 1], [1, 140_001, 1], [501, 9, 30], [1, 1, 17_001]];
+    on_both_paths(|cpu, fill| {
+        for [outer, len, inner] in shapes {
+            let field = BitField::whole(63, true);
+            integers::contract_case(cpu, Axis { outer, len, inner }, field, 8, 70, fill);
+        }
+    });
+}
+
+#[test]
+fn contractions_fill_their_accumulators() {
+    on_both_paths(|cpu, fill| {
+        for field in bit_fields() {
+            for [outer, len, inner] in [[1, 1030, 2], [2, 1030, 1]] {
+                integers::contract_case(cpu, Axis { outer, len, inner }, field, 16, 0, fill);
+            }
+        }
+    });
+}
+
+#[test]
+fn table_operations_span_tasks() {
+    on_both_paths(|cpu, fill| {
+        tables::eq_table_case(cpu, 14);
+        tables::add_case(cpu, 70_001);
+        tables::dot_case(cpu, [20_003, 19_001], fill);
+        for [outer, inner, terms] in [[2, 4100, 2], [70, 101, 4], [5000, 1, 1], [1, 9, 700]] {
+            tables::weigh_case(cpu, outer, inner, terms, fill);
+        }
+        for [outer, len, inner] in [[2, 3, 4100], [301, 7, 5], [1, 700, 25], [9, 700, 1]] {
+            tables::map_axis_case(cpu, Axis { outer, len, inner }, 4, 30, fill);
+        }
+    });
+}
+
+#[test]
+fn sumchecks_span_tasks() {
+    let lengths = [[9001, 9001], [5000, 2049], [4097, 4100], [3000, 3000], [3, 7000], [1, 1]];
+    on_both_paths(|cpu, fill| tables::sumcheck_case(cpu, &lengths, fill));
+}
+
+#[test]
+fn bit_rows_span_tasks() {
+    on_both_paths(|cpu, fill| {
+        bits::combine_case(cpu, &[1100, 513, 0, 512, 1099, 64, 700], 1200, fill);
+        bits::combine_case(cpu, &Vec::from_iter((0..300).map(|row| row % 70)), 70, fill);
+        bits::combine_case(cpu, &[1; 20_000], 1, fill);
+    });
+}
+
+#[test]
+fn booleanity_spans_tiles() {
+    on_both_paths(|cpu, fill| {
+        bits::booleanity_case(cpu, &[8300, 4097, 600], 17, fill);
+        bits::booleanity_case(cpu, &[2; 3000], 4, fill);
+    });
+}
+
+/// The reference would take minutes on rows that need several workers, and several tiles in stored
+/// rounds. So each path is compared with the other, under every way of dividing the rounds.
+#[test]
+fn booleanity_does_not_depend_on_memory() {
+    const ROUNDS: usize = 21;
+    let mut inputs = Inputs::new(0);
+    let mut planes = Planes::zeroed(140_003, 4);
+    planes.store(Path::Portable, 0, &inputs.integers(planes.len(), 27).into(), 27);
+    let row = |plane| BitRow { planes: &planes, plane, start: plane, len: planes.len() - plane };
+    let rows = [0, 1, 2, 3].map(row);
+    let [weights, point, challenges] =
+        [rows.len(), ROUNDS, ROUNDS].map(|len| Vec::from_iter((0..len).map(|_| inputs.uniform())));
+    let prove = |path, memory| {
+        let mut sums = Vec::new();
+        let last = booleanity::prove(path, &rows, &weights, &point, memory, &mut |round_sums| {
+            sums.push(round_sums);
+            Ok(challenges[sums.len() - 1])
+        });
+        (sums, last.unwrap())
+    };
+    let (sums, last) = prove(Path::Portable, booleanity::MEMORY);
+    for memory in [booleanity::MEMORY, 1 << 16, 1 << 10] {
+        assert!(prove(Path::detect(), memory) == (sums.clone(), last.clone()), "{memory}");
+    }
+
+    // The verifier's check: the claim of zero, carried through every round, ends at the last values.
+    let mut claim = Fr::ZERO;
+    for (([constant, quadratic], z), r) in sums.into_iter().zip(point).zip(challenges) {
+        let linear = (claim - constant) / z - quadratic;
+        claim = constant + r * (linear + r * quadratic);
+    }
+    let products = last.iter().map(|value| *value * value - value).collect();
+    assert_eq!(claim, Cpu::portable().dot(&weights, &products).unwrap());
+}
