@@ -1,0 +1,7 @@
+fn main() {
+    // With the real driver's soname, one executable runs on either.
+    if std::env::var("CARGO_CFG_TARGET_OS").is_ok_and(|os| os == "linux") {
+        println!("cargo::rustc-cdylib-link-arg=-Wl,-soname,libcuda.so.1");
+    }
+    println!("cargo::rerun-if-changed=build.rs");
+}

@@ -1,0 +1,47 @@
+//! Development commands, one to a file. There are no dependencies, so that they build in seconds.
+
+mod gpu_env;
+mod setup;
+mod shell;
+mod sim;
+mod test;
+
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+use shell::{Failure, Result};
+
+const USAGE: &str = "\
+Usage: cargo xtask COMMAND
+
+  test [ARGS]            Set up, then run every test, the GPU's included; ARGS go to `cargo test`
+  setup                  Install the NVIDIA tools and a compiler for the kernels
+  sim -- ARGS            Run `zkdl ARGS`, built with the feature `cuda`, on the PTX simulator
+  gpu-env -- COMMAND...  Run a command on the GPU if there is one, else on the PTX simulator";
+
+fn dispatch(command: &str, arguments: &[OsString]) -> Result<()> {
+    let forwarded = arguments.strip_prefix(&["--".into()]).unwrap_or(arguments);
+    match command {
+        "test" => test::run(arguments),
+        "setup" if arguments.is_empty() => setup::run(),
+        "sim" => sim::run(forwarded),
+        "gpu-env" => gpu_env::run(forwarded),
+        "help" | "--help" | "-h" => {
+            println!("{USAGE}");
+            Ok(())
+        }
+        _ => Err(format!("unknown command or arguments\n\n{USAGE}").into()),
+    }
+}
+
+fn main() -> ExitCode {
+    let mut arguments = std::env::args_os().skip(1);
+    let command = arguments.next().unwrap_or_else(|| "help".into());
+    match dispatch(&command.to_string_lossy(), &arguments.collect::<Vec<_>>()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(Failure { message, code }) => {
+            eprintln!("error: {message}");
+            ExitCode::from(code)
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! `cargo xtask setup`: installs what the GPU code needs beyond stable Rust. Does nothing when all is there.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use crate::shell::{Result, execute, folder, output};
+
+/// They run without a GPU. The list includes their own dependencies, so that every version is pinned.
+const NVIDIA_PACKAGES: [&str; 6] = [
+    "nvidia-cuda-cccl==13.3.5.0.6",
+    "nvidia-cuda-crt==13.5.37",
+    "nvidia-cuda-nvcc==13.5.37",
+    "nvidia-cuda-nvdisasm==13.5.76",
+    "nvidia-cuda-runtime==13.5.37",
+    "nvidia-nvvm==13.5.37",
+];
+
+const DEBIAN_PACKAGES: [&str; 3] = ["rustc-web", "cargo-web", "rust-web-src"];
+
+pub fn run() -> Result<()> {
+    install_nvidia_tools()?;
+    install_kernel_compiler()
+}
+
+/// Holds `nvidia/cu13/bin`, with `nvcc`, `ptxas` and `nvdisasm`.
+pub fn tools_folder() -> Result<PathBuf> {
+    folder("ZKDL_TOOLS", ".tools")
+}
+
+pub fn install_nvidia_tools() -> Result<()> {
+    let tools = tools_folder()?;
+    let (receipt, wanted) = (tools.join("installed.txt"), NVIDIA_PACKAGES.join("\n"));
+    if fs::read_to_string(&receipt).is_ok_and(|installed| installed == wanted) {
+        return Ok(());
+    }
+    eprintln!("Installing the NVIDIA tools (350 MB) into {}", tools.display());
+    let mut pip = Command::new("python3");
+    pip.args([
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--disable-pip-version-check",
+        "--no-deps",
+        "--upgrade",
+        "--target",
+    ]);
+    execute(pip.arg(&tools).args(NVIDIA_PACKAGES).env("PIP_ROOT_USER_ACTION", "ignore")).map_err(
+        |failure| {
+            format!("{}. The NVIDIA tools need Linux, and python3 with pip.", failure.message)
+        },
+    )?;
+    Ok(fs::write(receipt, wanted)?)
+}
+
+/// The kernels are built with their own `core`, from the compiler's sources.
+fn has_kernel_compiler() -> bool {
+    ["rustc", "/usr/bin/rustc"].into_iter().any(|rustc| {
+        let sysroot = output(Command::new(rustc).args(["--print", "sysroot"]));
+        sysroot.is_some_and(|sysroot| {
+            Path::new(&sysroot).join("lib/rustlib/src/rust/library/core").is_dir()
+        })
+    })
+}
+
+fn install_kernel_compiler() -> Result<()> {
+    if has_kernel_compiler() {
+        return Ok(());
+    }
+    let is_root = output(Command::new("id").arg("-u")).is_some_and(|user| user == "0");
+    if is_root && output(Command::new("apt-get").arg("--version")).is_some() {
+        eprintln!("Installing {}", DEBIAN_PACKAGES.join(", "));
+        execute(Command::new("apt-get").args(["update", "-qq"]))?;
+        let mut install = Command::new("apt-get");
+        install.args(["install", "-qq", "--yes", "--no-install-recommends"]).args(DEBIAN_PACKAGES);
+        execute(install.env("DEBIAN_FRONTEND", "noninteractive"))?;
+        if has_kernel_compiler() {
+            return Ok(());
+        }
+    }
+    Err(format!(
+        "the kernels need a Rust compiler with its rust-src. Run\n\n    rustup component add rust-src\n\n\
+         or, on Debian,\n\n    sudo apt-get install {}\n",
+        DEBIAN_PACKAGES.join(" ")
+    )
+    .into())
+}
