@@ -4,6 +4,8 @@
 //! ambient rayon pool. Its inner loops are in the modules of the same name under `portable` and
 //! `avx512`. Commitments are in `curve`.
 
+#[cfg(target_arch = "x86_64")]
+mod avx512;
 mod bit_rows;
 mod booleanity;
 mod contract;

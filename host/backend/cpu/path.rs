@@ -33,7 +33,8 @@ macro_rules! kernel {
         match $path {
             #[cfg(target_arch = "x86_64")]
             $crate::backend::cpu::Path::Ifma => {
-                $crate::backend::cpu::portable::$module::$function($($argument),*)
+                // SAFETY: the path proves the features.
+                unsafe { $crate::backend::cpu::avx512::$module::$function($($argument),*) }
             }
             $crate::backend::cpu::Path::Portable => {
                 $crate::backend::cpu::portable::$module::$function($($argument),*)

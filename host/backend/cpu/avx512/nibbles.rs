@@ -1,0 +1,56 @@
+//! Sums of field elements selected by bits, four bits at a time.
+
+use std::arch::x86_64::*;
+
+use super::fr::{Limbs, canonical, limbs_of};
+use super::vector::splat;
+use crate::backend::Fr;
+use crate::backend::cpu::ifma::{PackedFr, unroll};
+
+/// Entries that can be added up before [`shrink`](super::fr::shrink) must run.
+pub(super) const ROOM: usize = 1 << 10;
+
+/// The 16 subset sums of four elements, below `p`. One limb of them all fits two registers, where
+/// a permutation looks it up for eight lanes.
+pub(super) struct NibbleTable([Limbs; 2]);
+
+impl NibbleTable {
+    /// One table for every four of `elements`.
+    #[target_feature(enable = "avx512ifma")]
+    pub fn of(elements: &[Fr]) -> Vec<Self> {
+        let table = |elements: &[Fr]| {
+            let mut sums = [[splat(0); 5]; 2];
+            for (element, subsets) in elements.iter().zip([0xaaaa_u16, 0xcccc, 0xf0f0, 0xff00]) {
+                let limbs = PackedFr::splat(&limbs_of(element)).limbs();
+                for (sums, lanes) in sums.iter_mut().zip(subsets.to_le_bytes()) {
+                    unroll!(i in 0..5 => {
+                        sums[i] = _mm512_mask_add_epi64(sums[i], lanes, sums[i], limbs[i])
+                    });
+                }
+            }
+            Self([canonical(sums[0]).limbs(), canonical(sums[1]).limbs()])
+        };
+        elements.chunks(4).map(table).collect()
+    }
+
+    /// Adds to each lane of `sums` the entry that nibble `nibble` of that lane of `words` selects.
+    /// Four vectors share the loads of the table.
+    #[inline]
+    #[target_feature(enable = "avx512f")]
+    pub fn add_to(&self, sums: &mut [Limbs; 4], words: &[__m512i; 4], nibble: usize) {
+        let mut indices = *words;
+        unroll!(v in 0..4 => indices[v] = _mm512_srlv_epi64(words[v], splat(4 * nibble as u64)));
+        unroll!(i in 0..5 => unroll!(v in 0..4 => {
+            let limb = _mm512_permutex2var_epi64(self.0[0][i], indices[v], self.0[1][i]);
+            sums[v][i] = _mm512_add_epi64(sums[v][i], limb)
+        }));
+    }
+}
+
+/// Whether no bit is set.
+#[inline]
+#[target_feature(enable = "avx512f")]
+pub(super) fn is_zero([a, b, c, d]: [__m512i; 4]) -> bool {
+    let any = _mm512_or_si512(_mm512_or_si512(a, b), _mm512_or_si512(c, d));
+    _mm512_test_epi64_mask(any, any) == 0
+}
