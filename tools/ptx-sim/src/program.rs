@@ -1,6 +1,7 @@
 //! A kernel in the form that the machine executes, with the functions that it calls.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use crate::row::{Operands, Operation};
 
@@ -34,6 +35,16 @@ pub(crate) struct Kernel {
     pub shared: Segments,
     pub max_threads: Option<u64>,
     pub required_block: Option<[u32; 3]>,
+    /// The module's text, and the kernel with its callees, for error messages.
+    pub source: Arc<str>,
+    pub functions: Vec<Symbol>,
+}
+
+pub(crate) struct Symbol {
+    pub name: String,
+    pub line: u32,
+    /// The row that holds the block to return to. A kernel has none.
+    pub return_address: Option<u16>,
 }
 
 /// The content of a row that no instruction writes.

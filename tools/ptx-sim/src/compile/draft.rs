@@ -21,6 +21,11 @@ impl Word {
     pub fn as_register(self) -> Option<usize> {
         (self.0 & Self::FIXED == 0).then_some(self.0 as usize)
     }
+
+    /// Its row, given that of each virtual register.
+    pub fn place(self, rows: &[u16]) -> u16 {
+        self.as_register().map_or(self.0 as u16, |register| rows[register])
+    }
 }
 
 /// The words that an instruction reads and writes.
@@ -51,7 +56,7 @@ impl Words {
     pub fn place(&self, rows: &[u16]) -> Operands {
         let mut operands = [0; MAX_OPERANDS];
         for (operand, word) in operands.iter_mut().zip(&self.all[..self.len.into()]) {
-            *operand = word.as_register().map_or(word.0 as u16, |register| rows[register]);
+            *operand = word.place(rows);
         }
         operands
     }

@@ -10,7 +10,7 @@ use super::draft::{DraftBlock, Word};
 use super::{layout, registers};
 use crate::error::{Result, fail};
 use crate::operations::MOVE;
-use crate::program::{Action, Block, Kernel, Preset, Segments, Step};
+use crate::program::{Action, Block, Kernel, Preset, Segments, Step, Symbol};
 use crate::syntax::{Function, Module, Variable};
 
 /// The static shared memory that a kernel may declare.
@@ -112,6 +112,11 @@ impl<'a> Linker<'a> {
         let (rows, used) = registers::allocate(&blocks, registers, self.kernel.rows);
         self.kernel.rows += used;
         callee.entry = self.kernel.blocks.len() as u32;
+        self.kernel.functions.push(Symbol {
+            name: function.name.to_owned(),
+            line: function.line,
+            return_address: (!function.is_kernel).then(|| callee.return_address.place(&rows)),
+        });
         for block in &blocks {
             self.append(block, &rows, callee.entry);
         }

@@ -12,12 +12,15 @@ mod opcode;
 mod operands;
 mod registers;
 
+use std::sync::Arc;
+
 use crate::error::{Result, fail};
-use crate::program::{Global, Module};
+use crate::program::{Global, Kernel, Module};
 use crate::syntax::{self, Operand, Variable};
 
 pub(crate) fn compile(text: &str) -> Result<Module> {
     let module = syntax::parse(text)?;
+    let source = Arc::<str>::from(text);
     let variables: Vec<_> =
         module.variables.iter().filter(|variable| variable.space != ".shared").collect();
     let globals = variables.iter().map(|variable| {
@@ -25,8 +28,9 @@ pub(crate) fn compile(text: &str) -> Result<Module> {
             .map_err(|error| error.at(format_args!("PTX line {}", variable.line)))
     });
     let kernels = module.functions.iter().filter(|function| function.is_kernel).map(|kernel| {
-        linker::link(&module, &variables, kernel)
-            .map_err(|error| error.at(format_args!("kernel {}", kernel.name)))
+        let linked = linker::link(&module, &variables, kernel)
+            .map_err(|error| error.at(format_args!("kernel {}", kernel.name)))?;
+        Ok(Kernel { source: source.clone(), ..linked })
     });
     Ok(Module {
         globals: globals.collect::<Result<_>>()?,

@@ -32,7 +32,7 @@ impl Machine<'_> {
                 };
                 let error = Status::LaunchFailed
                     .because(format!("the member mask {:#x} {complaint}", members[lane]));
-                return Err(self.blame(error, block.line, warp.thread(lane)));
+                return Err(self.blame(error, block.line, warp, lane));
             }
             exchange(warp, block, kind, ready);
             warp.enqueue(block.next, ready);

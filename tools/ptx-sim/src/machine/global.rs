@@ -11,6 +11,8 @@ use crate::program::{OFFSET_BITS, WINDOWS};
 
 /// The null page and the windows come first.
 const FIRST: usize = 1 + WINDOWS.len();
+/// The upper half of each range stays empty, to catch addresses just before the next allocation.
+const MAX_SIZE: usize = 1 << (OFFSET_BITS - 1);
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Origin {
@@ -43,8 +45,7 @@ fn parts(address: u64) -> (usize, usize) {
 }
 
 fn storage(size: usize, alignment: usize) -> Result<Storage> {
-    let addressable = size as u64 <= 1 << (OFFSET_BITS - 1);
-    match addressable.then(|| Storage::zeroed(size, alignment)).flatten() {
+    match (size <= MAX_SIZE).then(|| Storage::zeroed(size, alignment)).flatten() {
         Some(bytes) => Ok(bytes),
         None => fail!(OutOfMemory, "the host cannot provide {size} bytes"),
     }
@@ -126,7 +127,7 @@ impl GlobalMemory {
         status: Status,
     ) -> Result<(&mut Allocation, Range<usize>)> {
         let (index, offset) = parts(address);
-        let problem = match self.allocations.get_mut(index) {
+        let problem = match self.allocations.get_mut(index).filter(|_| offset <= MAX_SIZE) {
             Some(Some(allocation)) => {
                 let len = allocation.bytes.len();
                 if offset.saturating_add(size) <= len {

@@ -1,6 +1,7 @@
 //! Runs one launch: block after block, and within a block each warp up to the next barrier.
 
 mod access;
+mod blame;
 mod collective;
 mod global;
 mod local;
@@ -11,7 +12,7 @@ mod warp;
 
 pub(crate) use global::{GlobalMemory, Origin};
 
-use crate::error::{Error, Result, Status};
+use crate::error::Result;
 use crate::operations::split;
 use crate::program::{Kernel, Preset};
 use crate::row::{Row, WARP};
@@ -171,26 +172,5 @@ impl Machine<'_> {
         }
         self.shared.clock.barrier();
         Ok(())
-    }
-
-    /// The error for lanes that will never reach the synchronisation on `line`.
-    fn divergence(&self, warp: &Warp, missing: u32, line: u32) -> Error {
-        let lane = missing.trailing_zeros() as usize;
-        let whereabouts = match warp.waiting.iter().find(|group| group.lanes >> lane & 1 == 1) {
-            Some(group) => {
-                format!("waits at line {}", self.kernel.blocks[group.block as usize].line)
-            }
-            None => "has exited".to_owned(),
-        };
-        let error =
-            Status::LaunchFailed.because(format!("divergent barrier: this thread {whereabouts}"));
-        self.blame(error, line, warp.thread(lane))
-    }
-
-    #[cold]
-    fn blame(&self, error: Error, line: u32, thread: usize) -> Error {
-        let (name, block, thread) =
-            (&self.kernel.name, self.block, coordinates(thread as u64, self.launch.block));
-        error.at(format_args!("kernel {name}: PTX line {line}: block {block:?}, thread {thread:?}"))
     }
 }

@@ -113,7 +113,7 @@ impl Machine<'_> {
                     warp.rows[usize::from(batch[0][0])].assign(&Row([active.lanes; WARP]), active)
                 }
             }
-            outcome.map_err(|(lane, error)| self.blame(error, step.line, warp.thread(lane)))?;
+            outcome.map_err(|(lane, error)| self.blame(error, step.line, warp, lane))?;
         }
         Ok(())
     }
@@ -146,12 +146,8 @@ impl Machine<'_> {
                 self.run_collectives(warp)?;
             }
             Exit::Trap => {
-                let error = Status::LaunchFailed.because("trap");
-                return Err(self.blame(
-                    error,
-                    block.line,
-                    warp.thread(lanes.trailing_zeros() as usize),
-                ));
+                let error = Status::LaunchFailed.because("trap, which is how a kernel panics");
+                return Err(self.blame(error, block.line, warp, lanes.trailing_zeros() as usize));
             }
             Exit::Barrier => warp.wait(group),
             Exit::Collective(_) => {

@@ -2,15 +2,19 @@
 
 use super::tokens::Tokens;
 use super::{Function, Instruction, Module, Operand, Statement, Type, Variable};
-use crate::error::{Result, fail};
+use crate::error::{Error, Result, fail};
 
 pub(crate) fn parse(text: &str) -> Result<Module<'_>> {
-    let mut tokens = Tokens::new(text);
-    tokens.module().map_err(|error| error.at(format_args!("PTX line {}", tokens.line)))
+    let (mut tokens, mut inside) = (Tokens::new(text), None);
+    tokens.module(&mut inside).map_err(|error| {
+        let error = error.at(format_args!("PTX line {}", tokens.line));
+        inside.into_iter().fold(error, Error::at)
+    })
 }
 
 impl<'a> Tokens<'a> {
-    fn module(&mut self) -> Result<Module<'a>> {
+    /// `inside` names the function being read, for errors.
+    fn module(&mut self, inside: &mut Option<String>) -> Result<Module<'a>> {
         let mut module = Module::default();
         self.expect(".version")?;
         self.take();
@@ -25,7 +29,10 @@ impl<'a> Tokens<'a> {
                 ".section" => self.skip_past("}")?,
                 ".pragma" => self.skip_past(";")?,
                 ".visible" | ".extern" | ".weak" | ".common" => _ = self.take(),
-                ".entry" | ".func" => module.functions.extend(self.function()?),
+                ".entry" | ".func" => {
+                    module.functions.extend(self.function(inside)?);
+                    *inside = None;
+                }
                 ".global" | ".const" | ".shared" => module.variables.extend(self.declarations()?),
                 _ => return self.unexpected("a function or variable"),
             }
@@ -33,11 +40,13 @@ impl<'a> Tokens<'a> {
     }
 
     /// Gives nothing for a prototype.
-    fn function(&mut self) -> Result<Option<Function<'a>>> {
+    fn function(&mut self, inside: &mut Option<String>) -> Result<Option<Function<'a>>> {
         let mut function =
             Function { line: self.line, is_kernel: self.take() == ".entry", ..Function::default() };
         function.results = self.parameters()?;
         function.name = self.name()?;
+        let kind = if function.is_kernel { "kernel" } else { "function" };
+        *inside = Some(format!("{kind} {}", function.name));
         function.parameters = self.parameters()?;
         loop {
             match self.take() {

@@ -1,0 +1,9 @@
+//! The simulator's own tests. They share nothing with zkdl's kernels.
+
+mod driver;
+mod harness;
+mod memory;
+mod modules;
+mod nvcc;
+mod settings;
+mod synchronisation;
