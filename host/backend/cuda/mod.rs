@@ -2,25 +2,181 @@
 
 mod curve;
 mod driver;
+mod known_answers;
+mod matmul;
 mod planes;
+mod tables;
+#[cfg(test)]
+mod tests;
 
+use std::path::Path;
 use std::{env, fs};
 
-use driver::Device;
-
+use self::curve::Bases;
+use self::driver::Device;
+use self::planes::Planes;
+use self::tables::{Table, bits, booleanity, elementwise, sumcheck, tensor};
+use super::{
+    Axis, Backend, BitRow, Fr, G1Affine, G1Projective, Integers, MatrixProduct, Pair, SparseMatrix,
+    View,
+};
 use crate::{Error, Result};
 
 /// Names a PTX file to load instead of the embedded kernels.
 const PTX_VARIABLE: &str = "ZKDL_PTX";
 const EMBEDDED_PTX: &str = include_str!(concat!(env!("OUT_DIR"), "/kernels.ptx"));
 
+/// A GPU that has passed the known-answer test.
+pub(crate) struct Cuda {
+    device: Device,
+}
+
 /// Opens the GPU with the embedded kernels, or with those that `ZKDL_PTX` names.
 fn open_device() -> Result<Device> {
-    let Some(path) = env::var_os(PTX_VARIABLE).filter(|path| !path.is_empty()) else {
-        return Device::open(EMBEDDED_PTX, "the embedded PTX");
-    };
+    match env::var_os(PTX_VARIABLE).filter(|path| !path.is_empty()) {
+        Some(path) => open_device_with(path.as_ref()),
+        None => Device::open(EMBEDDED_PTX, "the embedded PTX"),
+    }
+}
+
+fn open_device_with(path: &Path) -> Result<Device> {
     let origin = format!("{} (from {PTX_VARIABLE})", path.display());
-    let ptx = fs::read_to_string(&path)
+    let ptx = fs::read_to_string(path)
         .map_err(|cause| Error::Device(format!("cannot read {origin}: {cause}")))?;
     Device::open(&ptx, &origin)
+}
+
+impl Cuda {
+    /// Opens the first GPU that `CUDA_VISIBLE_DEVICES` leaves, and checks that it computes correctly.
+    pub fn open() -> Result<Self> {
+        Self::on(open_device()?)
+    }
+
+    fn on(device: Device) -> Result<Self> {
+        known_answers::check(&device)?;
+        Ok(Self { device })
+    }
+
+    /// The GPU's name, as the driver gives it.
+    pub fn name(&self) -> &str {
+        self.device.name()
+    }
+
+    /// The kernels in the PTX that neither the known-answer test nor any operation has launched.
+    #[cfg(test)]
+    pub fn unlaunched_kernels(&self) -> Vec<&str> {
+        self.device.unlaunched_kernels()
+    }
+
+    /// The bytes copied to the GPU and from it so far.
+    #[cfg(test)]
+    pub fn copied_bytes(&self) -> usize {
+        self.device.copied_bytes()
+    }
+}
+
+impl Backend for Cuda {
+    type Planes = Planes;
+    type Table = Table;
+    type Bases = Bases;
+
+    fn matmul(&self, product: &MatrixProduct<'_>) -> Result<Integers> {
+        matmul::multiply(&self.device, product)
+    }
+
+    fn planes(&self, len: usize, planes: usize) -> Result<Planes> {
+        Planes::zeroed(&self.device, len, planes)
+    }
+
+    fn store(
+        &self,
+        planes: &mut Planes,
+        offset: usize,
+        values: &Integers,
+        width: u32,
+    ) -> Result<()> {
+        planes.store(&self.device, offset, values, width)
+    }
+
+    fn table(&self, values: &[Fr]) -> Result<Table> {
+        Table::new(&self.device, values)
+    }
+
+    fn read(&self, table: &Table) -> Result<Vec<Fr>> {
+        table.read()
+    }
+
+    fn eq_table(&self, point: &[Fr]) -> Result<Table> {
+        elementwise::eq_prefix(&self.device, point, 1 << point.len())
+    }
+
+    fn contract(&self, view: View<'_, Planes>, axis: Axis, weights: &Table) -> Result<Table> {
+        tensor::contract(&self.device, view, axis, weights)
+    }
+
+    fn map_axis(&self, table: &Table, axis: Axis, matrix: &SparseMatrix) -> Result<Table> {
+        tensor::map_axis(&self.device, table, axis, matrix)
+    }
+
+    fn weigh(&self, table: &mut Table, terms: &[(Vec<Fr>, Vec<Fr>)]) -> Result<()> {
+        elementwise::weigh(&self.device, table, terms)
+    }
+
+    fn add(&self, sum: &mut Table, addend: &Table) -> Result<()> {
+        elementwise::add(&self.device, sum, addend)
+    }
+
+    fn dot(&self, left: &Table, right: &Table) -> Result<Fr> {
+        tensor::dot(&self.device, left, right)
+    }
+
+    fn sumcheck_round(&self, pairs: &mut [Pair<Table>], challenge: Option<Fr>) -> Result<[Fr; 2]> {
+        sumcheck::round(&self.device, pairs, challenge)
+    }
+
+    fn combine_bit_rows(
+        &self,
+        rows: &[BitRow<'_, Planes>],
+        weights: &[Fr],
+        slots: usize,
+    ) -> Result<Table> {
+        bits::combine_rows(&self.device, rows, weights, slots)
+    }
+
+    fn booleanity(
+        &self,
+        rows: &[BitRow<'_, Planes>],
+        weights: &[Fr],
+        point: &[Fr],
+        next_challenge: &mut dyn FnMut([Fr; 2]) -> Result<Fr>,
+    ) -> Result<Vec<Fr>> {
+        booleanity::prove(&self.device, rows, weights, point, next_challenge)
+    }
+
+    fn bases(&self, generators: &[G1Affine], blinder: G1Affine) -> Result<Bases> {
+        Bases::new(&self.device, generators, blinder)
+    }
+
+    fn msm(&self, bases: &Bases, scalars: &[Fr]) -> Result<G1Projective> {
+        bases.msm(&self.device, scalars)
+    }
+
+    fn commit_bits(
+        &self,
+        bases: &Bases,
+        rows: &[BitRow<'_, Planes>],
+        blinds: &[Fr],
+    ) -> Result<Vec<G1Affine>> {
+        bases.commit_bits(&self.device, rows, blinds)
+    }
+
+    fn commit_integers(
+        &self,
+        bases: &Bases,
+        view: View<'_, Planes>,
+        row_len: usize,
+        blinds: &[Fr],
+    ) -> Result<Vec<G1Affine>> {
+        bases.commit_integers(&self.device, view, row_len, blinds)
+    }
 }

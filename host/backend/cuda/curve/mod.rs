@@ -3,7 +3,7 @@
 mod bits;
 mod pippenger;
 mod plan;
-mod points;
+pub(super) mod points;
 #[cfg(test)]
 mod tests;
 

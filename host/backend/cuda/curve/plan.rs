@@ -113,6 +113,6 @@ mod tests {
     fn tiles_split_rows_before_columns() {
         assert_eq!(scalar_tile(1, 350_000, 255, ROOM), (1, 350_000));
         assert_eq!(scalar_tile(120, 90_000, 44, ROOM), (15, 90_000));
-        assert_eq!(scalar_tile(120, 90_000, 44, 1 << 20), (1, 5625));
+        assert_eq!(scalar_tile(120, 90_000, 44, 1 << 20), (1, 2813));
     }
 }

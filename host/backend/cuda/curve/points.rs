@@ -24,7 +24,7 @@ pub(super) fn narrow(count: usize) -> u32 {
     u32::try_from(count).expect("tiles keep counts below 2^32")
 }
 
-pub(super) fn from_affine(point: &G1Affine) -> Affine {
+pub(crate) fn from_affine(point: &G1Affine) -> Affine {
     let (x, y) = point.xy().unwrap_or_default();
     Affine { x: bytemuck::cast(x.0.0), y: bytemuck::cast(y.0.0) }
 }
@@ -41,7 +41,7 @@ pub(super) fn to_affine(point: &Affine) -> G1Affine {
 }
 
 /// Jacobian coordinates over `zz`, since `zz³ = zzz²`.
-pub(super) fn to_projective(point: &Xyzz) -> G1Projective {
+pub(crate) fn to_projective(point: &Xyzz) -> G1Projective {
     let [x, y, zz, zzz] = [point.x, point.y, point.zz, point.zzz].map(coordinate);
     G1Projective::new_unchecked(x * zz, y * zzz, zz)
 }

@@ -16,7 +16,7 @@ use zkdl_gpu_kernels::global::Global;
 use super::{Device, During};
 use crate::{Error, Result};
 
-/// `len` values of `T`, aligned to 256 bytes.
+/// `len` values of `T`, aligned for any type.
 pub(crate) struct Buffer<T> {
     device: Device,
     address: u64,
@@ -150,6 +150,7 @@ impl<T: Pod> Buffer<T> {
                 // SAFETY: the range is inside the buffer, and `source` is read before this returns.
                 unsafe { memory::memcpy_htod(target, source.as_ptr().cast(), source.len()) }
                     .during("copying to the GPU")?;
+                self.device.0.copied.fetch_add(source.len(), Relaxed);
             }
         }
         Ok(())
@@ -168,6 +169,7 @@ impl<T: Pod> Buffer<T> {
                 // SAFETY: as above; a copy to pageable memory is complete when it returns.
                 unsafe { sys::cuMemcpyDtoH_v2(target.cast(), self.address_of(range.start), bytes) }
                     .during("copying from the GPU")?;
+                self.device.0.copied.fetch_add(bytes, Relaxed);
             }
         }
         Ok(values)

@@ -8,7 +8,7 @@ use bytemuck::NoUninit;
 use super::{Device, During};
 use crate::{Error, Result};
 
-const WARP: usize = 32;
+pub(crate) const WARP: usize = 32;
 /// Limits that hold on every GPU since compute capability 3.0.
 const MAX_THREADS: usize = 1024;
 const MAX_BLOCKS: usize = (1 << 31) - 1;

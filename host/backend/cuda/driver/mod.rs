@@ -20,7 +20,7 @@ use cust::stream::{Stream, StreamFlags};
 
 pub(crate) use buffer::Buffer;
 use error::During;
-pub(crate) use launch::{Argument, Grid};
+pub(crate) use launch::{Argument, Grid, WARP};
 
 use crate::{Error, Result};
 
@@ -43,6 +43,8 @@ struct Session {
     /// Bytes of device memory that buffers may take, and those that they have taken.
     capacity: usize,
     allocated: AtomicUsize,
+    /// Bytes copied to the GPU and from it.
+    copied: AtomicUsize,
     /// How often each kernel of the module has been launched.
     launches: BTreeMap<String, AtomicU64>,
 }
@@ -91,6 +93,7 @@ impl Device {
             multiprocessors,
             capacity,
             allocated: AtomicUsize::new(0),
+            copied: AtomicUsize::new(0),
             launches,
         })))
     }
@@ -112,6 +115,26 @@ impl Device {
     /// How many bytes to bring to the GPU at once, when work is cut into tiles.
     pub fn tile_bytes(&self) -> usize {
         (self.free_memory() / 2).clamp(TILE_BYTES.0, TILE_BYTES.1)
+    }
+
+    /// The same GPU, as if it had only `bytes` of memory.
+    #[cfg(test)]
+    pub fn with_capacity(mut self, bytes: usize) -> Self {
+        Arc::get_mut(&mut self.0).expect("nothing is allocated yet").capacity = bytes;
+        self
+    }
+
+    /// The same GPU, with work planned as if it had `count` multiprocessors.
+    #[cfg(test)]
+    pub fn with_multiprocessors(mut self, count: usize) -> Self {
+        Arc::get_mut(&mut self.0).expect("nothing is allocated yet").multiprocessors = count;
+        self
+    }
+
+    /// The bytes copied so far, in both directions.
+    #[cfg(test)]
+    pub fn copied_bytes(&self) -> usize {
+        self.0.copied.load(Ordering::Relaxed)
     }
 
     /// The kernels in the PTX that have not been launched since it was loaded.

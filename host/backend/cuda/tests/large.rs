@@ -1,0 +1,52 @@
+//! Work that spans many blocks. Launches are planned by the size of the GPU, so each case runs as
+//! on one that it fills and as on one that it does not.
+
+use crate::backend::conformance::{Fill, bits, curve, integers, tables};
+use crate::backend::cuda::{Cuda, open_device};
+use crate::backend::{Axis, BitField};
+
+fn gpus() -> [Cuda; 2] {
+    [1, 108].map(|count| Cuda { device: open_device().unwrap().with_multiprocessors(count) })
+}
+
+#[test]
+fn long_sums_with_few_outputs() {
+    for gpu in &gpus() {
+        for inner in [1, 3, 33] {
+            let axis = Axis { outer: 1, len: 9000 / inner, inner };
+            integers::contract_case(gpu, axis, BitField::whole(40, true), 5, 2, Fill::Mixed);
+        }
+        tables::map_axis_case(gpu, Axis { outer: 1, len: 1100, inner: 1 }, 2, 1, Fill::Mixed);
+        tables::sumcheck_case(gpu, &[[9000, 5500], [3, 600]], Fill::Mixed);
+        bits::combine_case(gpu, &[1; 5000], 1, Fill::Extreme);
+        bits::booleanity_case(gpu, &[4200, 1, 1100], 16, Fill::Mixed);
+    }
+}
+
+#[test]
+fn more_outputs_than_threads() {
+    for gpu in &gpus() {
+        tables::eq_table_case(gpu, 13);
+        tables::weigh_case(gpu, 70, 71, 2, Fill::Mixed);
+        integers::store_case(gpu, 5000, 10, 79, 75);
+        bits::booleanity_case(gpu, &[3; 1100], 5, Fill::Mixed);
+    }
+}
+
+#[test]
+fn matmul_in_tiles_and_depth_slices() {
+    for gpu in &gpus() {
+        integers::matmul_case(gpu, [33, 17, 35], [32, 32], Fill::Mixed);
+        integers::matmul_case(gpu, [65, 270, 34], [40, 33], Fill::Mixed);
+        integers::matmul_case(gpu, [3, 300, 2], [64, 50], Fill::Extreme);
+    }
+}
+
+#[test]
+fn commitments_in_chunks_and_slices() {
+    for gpu in &gpus() {
+        curve::msm_case(gpu, 1025, &[1025]);
+        curve::commit_bits_case(gpu, &[70; 20], Fill::Mixed);
+        curve::commit_integers_case(gpu, [9, 600], &[BitField::whole(20, true)], 7, Fill::Mixed);
+    }
+}
