@@ -9,6 +9,8 @@
     all(target_arch = "nvptx64", not(feature = "rust-cuda")),
     feature(abi_ptx, stdarch_nvptx)
 )]
+// `cuda_std::kernel` asks about a 32-bit target that rustc no longer knows.
+#![cfg_attr(feature = "rust-cuda", allow(unexpected_cfgs))]
 
 #[macro_use]
 pub mod device;

@@ -37,7 +37,7 @@ where
     /// The element that the integer `limbs` is congruent to.
     #[inline(always)]
     pub fn to_montgomery(limbs: [u32; N]) -> Self {
-        Self::reduce_once(Self::product(&Self::R_SQUARED, &limbs))
+        Self::canonical(Self::product(&Self::R_SQUARED, &limbs))
     }
 
     /// The integer below `p` that this element stands for.
@@ -47,9 +47,16 @@ where
         Self::reduction(&self.0)
     }
 
-    /// `limbs mod p` as they are, with no change of form, for `limbs` below `2p`.
+    /// Any `limbs`, less `p` unless they are below it, with no change of form.
     #[inline(always)]
     pub fn reduce_once(limbs: [u32; N]) -> Self {
+        let (reduced, borrow) = carry::sub(limbs, Self::MODULUS);
+        Self::select(borrow, Self(limbs), Self(reduced))
+    }
+
+    /// [`reduce_once`](Self::reduce_once) for `limbs` below `2p`.
+    #[inline(always)]
+    fn canonical(limbs: [u32; N]) -> Self {
         let reduced = carry::sub(limbs, Self::MODULUS).0;
         Self::select(is_negative(&reduced), Self(limbs), Self(reduced))
     }
@@ -75,7 +82,7 @@ where
     #[inline(always)]
     pub fn square(self) -> Self {
         if Self::HAS_SPARE_BIT {
-            Self::reduce_once(Self::triangular_square(&self.0))
+            Self::canonical(Self::triangular_square(&self.0))
         } else {
             self * self
         }
@@ -85,7 +92,7 @@ where
     #[inline(always)]
     pub fn sum_of_products(a: Self, b: Self, c: Self, d: Self) -> Self {
         if Self::HAS_SPARE_BIT {
-            Self::reduce_once(Self::two_products([&a.0, &b.0, &c.0, &d.0]))
+            Self::canonical(Self::two_products([&a.0, &b.0, &c.0, &d.0]))
         } else {
             a * b + c * d
         }
@@ -125,8 +132,8 @@ macro_rules! operator {
     };
 }
 
-operator!(Add add, AddAssign add_assign, |a, b| Self::reduce_once(carry::add(a, b).0));
-operator!(Mul mul, MulAssign mul_assign, |a, b| Self::reduce_once(Self::product(&a, &b)));
+operator!(Add add, AddAssign add_assign, |a, b| Self::canonical(carry::add(a, b).0));
+operator!(Mul mul, MulAssign mul_assign, |a, b| Self::canonical(Self::product(&a, &b)));
 operator!(Sub sub, SubAssign sub_assign, |a, b| {
     let difference = carry::sub(a, b).0;
     let wrapped = carry::add(difference, Self::MODULUS).0;

@@ -13,15 +13,13 @@ struct Total<const N: usize> {
     stray: Option<u32>,
     even: [u32; N],
     odd: [u32; N],
-    /// A carry out of `even` that has yet to join the top of `odd`.
-    carried: u32,
 }
 
 impl<const N: usize> Total<N>
 where
     Fp<N>: Prime<N>,
 {
-    const ZERO: Self = Self { stray: None, even: [0; N], odd: [0; N], carried: 0 };
+    const ZERO: Self = Self { stray: None, even: [0; N], odd: [0; N] };
 
     /// Adds `a · b`, taking the limbs of `a` below `from` as zero.
     #[inline(always)]
@@ -33,7 +31,7 @@ where
         } else {
             carry::mad_alternate(&mut self.odd[odd_from..], &mut 0, &a[odd_from + 1..], b);
         }
-        carry::mad_alternate(&mut self.even[even_from..], &mut self.carried, &a[even_from..], b);
+        carry::mad_alternate(&mut self.even[even_from..], &mut self.odd[N - 1], &a[even_from..], b);
     }
 
     /// Adds the multiple of `p` that clears the lowest limb, and divides by 2^32.
@@ -45,11 +43,17 @@ where
             // If ptxas sees this constant, it "simplifies" one multiply-add into two instructions.
             modulus[1] = device::opaque_one() ^ (u32::MAX - 1);
         }
-        self.add_row(&modulus, 0, clearing_multiple(lowest, Fp::<N>::FACTOR));
-        self.odd[N - 1] = self.odd[N - 1].wrapping_add(self.carried);
+        let multiple = clearing_multiple(lowest, Fp::<N>::FACTOR);
+        if self.stray.is_none() {
+            // In this order, ptxas adds the carries of both even chains with one instruction.
+            carry::mad_alternate(&mut self.even, &mut self.odd[N - 1], &modulus, multiple);
+            carry::mad_alternate(&mut self.odd, &mut 0, &modulus[1..], multiple);
+        } else {
+            self.add_row(&modulus, 0, multiple);
+        }
         let even = self.even;
         let odd = core::array::from_fn(|i| if i + 2 < N { even[i + 2] } else { 0 });
-        *self = Self { stray: Some(even[1]), even: self.odd, odd, carried: 0 };
+        *self = Self { stray: Some(even[1]), even: self.odd, odd };
     }
 
     #[inline(always)]

@@ -1,0 +1,26 @@
+//! Compiles gpu-kernels with rust-cuda, to a PTX file for `ZKDL_PTX`.
+
+use std::env;
+use std::path::Path;
+use std::process::ExitCode;
+
+use cuda_builder::{CudaBuilder, NvvmArch};
+
+fn main() -> ExitCode {
+    let arguments: Vec<_> = env::args_os().skip(1).collect();
+    let [out] = &arguments[..] else {
+        eprintln!("usage: cargo run --release -- OUT.ptx");
+        return ExitCode::from(2);
+    };
+    let kernels = Path::new(env!("CARGO_MANIFEST_DIR")).join("kernels");
+    match CudaBuilder::new(kernels).arch(NvvmArch::Compute75).copy_to(out).build() {
+        Ok(ptx) => {
+            println!("wrote {}", ptx.display());
+            ExitCode::SUCCESS
+        }
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}

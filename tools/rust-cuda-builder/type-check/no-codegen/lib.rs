@@ -1,0 +1,1 @@
+//! Takes the place of the code generator while the builder is type-checked.
