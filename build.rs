@@ -16,8 +16,12 @@ fn compile_kernels() {
     let kernels = folder("DEP_ZKDL_GPU_KERNELS_ROOT");
     println!("cargo::rerun-if-changed={}", kernels.join("src").display());
     println!("cargo::rerun-if-env-changed={}", gpu_build::COMPILER_VARIABLE);
-    if let Err(message) = gpu_build::compile(&kernels, &folder("OUT_DIR")) {
-        eprintln!("error: {message}");
-        std::process::exit(1);
+    let out = folder("OUT_DIR");
+    match gpu_build::compile(&kernels, &out) {
+        Ok(ptx) => std::fs::write(out.join("kernels.ptx"), ptx).expect("OUT_DIR is writable"),
+        Err(message) => {
+            eprintln!("error: {message}");
+            std::process::exit(1);
+        }
     }
 }

@@ -1,24 +1,29 @@
 //! Compiles gpu-kernels to PTX with rustc's NVPTX back end, for build.rs and for `cargo xtask`.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::{env, fs};
+use std::{env, fs, io};
 
 /// Names the `rustc` that compiles the kernels, instead of the first one found with rust-src.
 pub const COMPILER_VARIABLE: &str = "ZKDL_KERNEL_RUSTC";
-/// Names a target folder for several builds to share, so that `core` is compiled once.
+/// Names a folder for several builds to share, so that `core` and the kernels are compiled once.
 const TARGET_VARIABLE: &str = "ZKDL_KERNEL_TARGET_DIR";
 
 /// The driver compiles PTX for Turing to any later GPU. Jump threading may clone a barrier into
 /// both arms of a branch, where it would wait for ever.
 const RUSTFLAGS: &str = "-Ctarget-cpu=sm_75 -Zmir-enable-passes=-JumpThreading";
 
-/// Compiles the crate in the folder `kernels` to `kernels.ptx` in the folder `out`.
-pub fn compile(kernels: &Path, out: &Path) -> Result<PathBuf, String> {
+/// The PTX of the crate in the folder `kernels`. By default, the build's files go under `out`.
+pub fn compile(kernels: &Path, out: &Path) -> Result<String, String> {
     let rustc = find_compiler()?;
-    let manifest = write_manifest(kernels, &out.join("device-crate"))?;
     let target = env::var_os(TARGET_VARIABLE).map_or_else(|| out.join("target"), PathBuf::from);
-    let ptx = out.join("kernels.ptx");
+    let target = std::path::absolute(&target).map_err(about(&target))?;
+    // Cargo does not track the PTX, so each pair of sources and compiler writes to its own folder.
+    let mut hasher = DefaultHasher::new();
+    (kernels, sysroot(&rustc)).hash(&mut hasher);
+    let folder = target.join(format!("crate-{:016x}", hasher.finish()));
+    let (manifest, ptx) = (write_manifest(kernels, &folder)?, folder.join("kernels.ptx"));
 
     // -Zbuild-std wants the cargo that came with the compiler.
     let sibling = rustc.with_file_name(format!("cargo{}", env::consts::EXE_SUFFIX));
@@ -42,14 +47,18 @@ pub fn compile(kernels: &Path, out: &Path) -> Result<PathBuf, String> {
         return Err(format!("{} could not compile the kernels:\n{log}", rustc.display()));
     }
 
-    let text = fs::read_to_string(&ptx).map_err(|cause| format!("{}: {cause}", ptx.display()))?;
+    let text = fs::read_to_string(&ptx).map_err(about(&ptx))?;
     match text.lines().find(|line| line.starts_with(".extern .func")) {
         Some(line) => Err(format!(
             "a kernel calls a function that the GPU lacks, so the driver could not load it: \
              `{line}`. Avoid the operation behind it, such as dividing 128-bit integers."
         )),
-        None => Ok(ptx),
+        None => Ok(text),
     }
+}
+
+fn about(path: &Path) -> impl FnOnce(io::Error) -> String {
+    move |cause| format!("{}: {cause}", path.display())
 }
 
 /// A crate of the kernels' sources alone. Link-time optimisation of a static library makes one
@@ -78,7 +87,7 @@ codegen-units = 1
     );
     let path = folder.join("Cargo.toml");
     let written = fs::create_dir_all(folder).and_then(|()| fs::write(&path, text));
-    written.map_err(|cause| format!("{}: {cause}", path.display()))?;
+    written.map_err(about(&path))?;
     Ok(path)
 }
 
@@ -104,9 +113,11 @@ fn find_compiler() -> Result<PathBuf, String> {
     })
 }
 
+fn sysroot(rustc: &Path) -> Option<PathBuf> {
+    let output = Command::new(rustc).args(["--print", "sysroot"]).output().ok()?;
+    output.status.success().then(|| String::from_utf8_lossy(&output.stdout).trim().into())
+}
+
 fn has_sources(rustc: &Path) -> bool {
-    Command::new(rustc).args(["--print", "sysroot"]).output().is_ok_and(|output| {
-        let sysroot = PathBuf::from(String::from_utf8_lossy(&output.stdout).trim());
-        output.status.success() && sysroot.join("lib/rustlib/src/rust/library/core").is_dir()
-    })
+    sysroot(rustc).is_some_and(|root| root.join("lib/rustlib/src/rust/library/core").is_dir())
 }

@@ -7,7 +7,7 @@ use std::process::Command;
 use std::{env, fs};
 
 use crate::setup::tools_folder;
-use crate::shell::{Result, cargo, execute, folder, output};
+use crate::shell::{Result, cargo, execute, output, target_folder};
 
 pub fn run(arguments: &[OsString]) -> Result<()> {
     let (program, arguments) =
@@ -27,10 +27,6 @@ pub fn on_simulator(command: &mut Command) -> Result<&mut Command> {
     let target = target_folder()?;
     execute(cargo("build").args(["--quiet", "--package", "ptx-sim", "--target-dir"]).arg(&target))?;
     with_library(command, "simulator", &target.join("debug/libptx_sim.so"))
-}
-
-fn target_folder() -> Result<PathBuf> {
-    folder("CARGO_TARGET_DIR", "target")
 }
 
 fn real_driver() -> Option<PathBuf> {

@@ -1,6 +1,11 @@
 //! Development commands, one to a file. There are no dependencies, so that they build in seconds.
 
 mod gpu_env;
+mod lint;
+mod package;
+mod ptx;
+mod rust_cuda;
+mod sass;
 mod setup;
 mod shell;
 mod sim;
@@ -14,10 +19,16 @@ use shell::{Failure, Result};
 const USAGE: &str = "\
 Usage: cargo xtask COMMAND
 
-  test [ARGS]            Set up, then run every test, the GPU's included; ARGS go to `cargo test`
+  test                   Set up, then run every test, the GPU's included, and every check below
+  test ARGS              Set up, then run only `cargo test ARGS`
   setup                  Install the NVIDIA tools and a compiler for the kernels
   sim -- ARGS            Run `zkdl ARGS`, built with the feature `cuda`, on the PTX simulator
-  gpu-env -- COMMAND...  Run a command on the GPU if there is one, else on the PTX simulator";
+  gpu-env -- COMMAND...  Run a command on the GPU if there is one, else on the PTX simulator
+  ptx --out FILE         Write the kernels' PTX, for ZKDL_PTX
+  sass [--check]         Show each kernel's instructions, registers and spills; fail on a regression
+  lint                   Check formatting, and run clippy with and without `cuda`
+  rust-cuda              Type-check the rust-cuda route
+  package                Build the packaged crates outside the checkout, with and without `cuda`";
 
 fn dispatch(command: &str, arguments: &[OsString]) -> Result<()> {
     let forwarded = arguments.strip_prefix(&["--".into()]).unwrap_or(arguments);
@@ -26,6 +37,11 @@ fn dispatch(command: &str, arguments: &[OsString]) -> Result<()> {
         "setup" if arguments.is_empty() => setup::run(),
         "sim" => sim::run(forwarded),
         "gpu-env" => gpu_env::run(forwarded),
+        "ptx" => ptx::run(arguments),
+        "sass" => sass::run(arguments),
+        "lint" if arguments.is_empty() => lint::run(),
+        "rust-cuda" if arguments.is_empty() => rust_cuda::run(),
+        "package" if arguments.is_empty() => package::run(),
         "help" | "--help" | "-h" => {
             println!("{USAGE}");
             Ok(())

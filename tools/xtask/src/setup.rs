@@ -20,6 +20,7 @@ const DEBIAN_PACKAGES: [&str; 3] = ["rustc-web", "cargo-web", "rust-web-src"];
 
 pub fn run() -> Result<()> {
     install_nvidia_tools()?;
+    install_cpp_compiler()?;
     install_kernel_compiler()
 }
 
@@ -65,19 +66,8 @@ fn has_kernel_compiler() -> bool {
 }
 
 fn install_kernel_compiler() -> Result<()> {
-    if has_kernel_compiler() {
+    if has_kernel_compiler() || install_debian(&DEBIAN_PACKAGES)? && has_kernel_compiler() {
         return Ok(());
-    }
-    let is_root = output(Command::new("id").arg("-u")).is_some_and(|user| user == "0");
-    if is_root && output(Command::new("apt-get").arg("--version")).is_some() {
-        eprintln!("Installing {}", DEBIAN_PACKAGES.join(", "));
-        execute(Command::new("apt-get").args(["update", "-qq"]))?;
-        let mut install = Command::new("apt-get");
-        install.args(["install", "-qq", "--yes", "--no-install-recommends"]).args(DEBIAN_PACKAGES);
-        execute(install.env("DEBIAN_FRONTEND", "noninteractive"))?;
-        if has_kernel_compiler() {
-            return Ok(());
-        }
     }
     Err(format!(
         "the kernels need a Rust compiler with its rust-src. Run\n\n    rustup component add rust-src\n\n\
@@ -85,4 +75,26 @@ fn install_kernel_compiler() -> Result<()> {
         DEBIAN_PACKAGES.join(" ")
     )
     .into())
+}
+
+/// For nvcc, and for the host builds that the simulator is compared with.
+fn install_cpp_compiler() -> Result<()> {
+    if output(Command::new("g++").arg("--version")).is_some() || install_debian(&["g++"])? {
+        return Ok(());
+    }
+    Err("the simulator's tests need g++. On Debian, run\n\n    sudo apt-get install g++\n".into())
+}
+
+/// Gives `false` where there is no `apt-get`, or no right to use it.
+fn install_debian(packages: &[&str]) -> Result<bool> {
+    let is_root = output(Command::new("id").arg("-u")).is_some_and(|user| user == "0");
+    if !is_root || output(Command::new("apt-get").arg("--version")).is_none() {
+        return Ok(false);
+    }
+    eprintln!("Installing {}", packages.join(", "));
+    execute(Command::new("apt-get").args(["update", "-qq"]))?;
+    let mut install = Command::new("apt-get");
+    install.args(["install", "-qq", "--yes", "--no-install-recommends"]).args(packages);
+    execute(install.env("DEBIAN_FRONTEND", "noninteractive"))?;
+    Ok(true)
 }

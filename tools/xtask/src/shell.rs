@@ -1,8 +1,13 @@
 //! Paths in the checkout, and running other programs.
 
 use std::env;
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+
+/// The features of the two builds that are checked: with the CUDA back end, and without. `cust`
+/// turns on `libm`, which `std` overrides; with it on in both, they share one build of arkworks.
+pub const FEATURE_SETS: [&str; 2] = ["zkdl/cuda", "num-traits/libm"];
 
 pub struct Failure {
     pub message: String,
@@ -33,11 +38,26 @@ pub fn folder(variable: &str, default: &str) -> Result<PathBuf> {
     }
 }
 
+pub fn target_folder() -> Result<PathBuf> {
+    folder("CARGO_TARGET_DIR", "target")
+}
+
 /// `cargo SUBCOMMAND` on this workspace, from any working directory.
 pub fn cargo(subcommand: &str) -> Command {
-    let mut command = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+    let mut command = Command::new(cargo_program());
     command.arg(subcommand).arg("--manifest-path").arg(root().join("Cargo.toml"));
     command
+}
+
+/// `cargo SUBCOMMAND` on a package outside the workspace, reusing the workspace's builds.
+pub fn cargo_in(package: &Path, subcommand: &str) -> Result<Command> {
+    let mut command = Command::new(cargo_program());
+    command.arg(subcommand).current_dir(package).env("CARGO_TARGET_DIR", target_folder()?);
+    Ok(command)
+}
+
+fn cargo_program() -> OsString {
+    env::var_os("CARGO").unwrap_or_else(|| "cargo".into())
 }
 
 pub fn execute(command: &mut Command) -> Result<()> {

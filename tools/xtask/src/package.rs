@@ -1,0 +1,48 @@
+//! `cargo xtask package`: builds what `cargo package` makes, away from the rest of the checkout.
+
+use std::path::Path;
+use std::process::{self, Command};
+use std::{env, fs};
+
+use crate::gpu_env::on_simulator;
+use crate::shell::{FEATURE_SETS, Result, cargo, cargo_in, execute, root};
+
+const CRATES: [&str; 2] = ["zkdl", "zkdl-gpu-kernels"];
+/// The workspace has one version.
+const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+pub fn run() -> Result<()> {
+    let scratch = env::temp_dir().join(format!("zkdl-package-{}", process::id()));
+    fs::create_dir(&scratch)?;
+    let outcome = unpack(&scratch).and_then(|()| build(&scratch));
+    fs::remove_dir_all(&scratch)?;
+    outcome
+}
+
+fn unpack(scratch: &Path) -> Result<()> {
+    let mut package = cargo("package");
+    package
+        .args(["--no-verify", "--allow-dirty", "--exclude-lockfile", "--target-dir"])
+        .arg(scratch);
+    execute(package.args(CRATES.map(|name| format!("--package={name}"))))?;
+    for name in CRATES {
+        let archive = format!("package/{name}-{VERSION}.crate");
+        execute(Command::new("tar").args(["-xzf", &archive]).current_dir(scratch))?;
+    }
+    Ok(())
+}
+
+fn build(scratch: &Path) -> Result<()> {
+    let [host, kernels] = CRATES.map(|name| scratch.join(format!("{name}-{VERSION}")));
+    fs::copy(root().join("Cargo.lock"), host.join("Cargo.lock"))?;
+    let patch = format!("patch.crates-io.zkdl-gpu-kernels.path={kernels:?}");
+    for features in FEATURE_SETS {
+        let mut build = cargo_in(&host, "build")?;
+        // With examples, dependencies get the features that they have in tests, and are not rebuilt.
+        build.args(["--lib", "--bins", "--examples", "--features", features, "--config", &patch]);
+        // Optimising zkdl itself would take most of the time, and test nothing more.
+        build.args(["--config", "profile.dev.package.zkdl.opt-level=0"]);
+        execute(on_simulator(&mut build)?)?;
+    }
+    Ok(())
+}

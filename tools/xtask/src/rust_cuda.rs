@@ -1,0 +1,14 @@
+//! `cargo xtask rust-cuda`: type-checks the rust-cuda route, which needs none of its toolchain.
+
+use crate::shell::{Result, cargo, cargo_in, execute, root};
+
+pub fn run() -> Result<()> {
+    // The development profile would spend a minute optimising the procedural macros.
+    let kernels = ["--release", "--package", "zkdl-gpu-kernels", "--features", "rust-cuda"];
+    execute(cargo("clippy").args(kernels).args(["--", "--deny", "warnings"]))?;
+
+    let mut builder = cargo_in(&root().join("tools/rust-cuda-builder/type-check"), "clippy")?;
+    // As on docs.rs, `nvvm` then does not look for the CUDA toolkit.
+    builder.env("DOCS_RS", "1");
+    execute(builder.args(["--locked", "--", "--deny", "warnings"]))
+}
