@@ -36,9 +36,9 @@ pub(super) struct Selection {
     pub target: Option<usize>,
 }
 
-/// The form in which names are compared: without regard to letter case and spacing.
+/// The form in which names are compared: without regard to letter case, spacing and underscores.
 pub(super) fn fold(name: &str) -> String {
-    name.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
+    name.replace('_', " ").split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
 }
 
 impl Columns<'_> {
@@ -99,7 +99,7 @@ impl Columns<'_> {
         if matches.iter().any(|&column| names[column] == wanted) {
             matches.retain(|&column| names[column] == wanted);
         }
-        let problem = match (&matches[..], folded.parse::<usize>()) {
+        let problem = match (&matches[..], wanted.parse::<usize>()) {
             (&[column], _) => return Ok(column),
             ([], Ok(position)) if (1..=self.width).contains(&position) => return Ok(position - 1),
             ([], _) if folded == "last" => return Ok(self.width - 1),

@@ -8,7 +8,7 @@ use zeroize::{DefaultIsZeroes, Zeroize, Zeroizing};
 
 use super::columns::fold;
 use super::dataset::Features;
-use super::labels::Labels;
+use super::labels::{Labels, Names};
 use super::limits;
 use super::matrix::Matrix;
 use super::message::{list, quote, refuse};
@@ -105,10 +105,13 @@ impl Encoding {
             target_scale: None,
         };
         if labels[0].names.is_some() {
-            let names: BTreeSet<_> = labels.iter().flat_map(|part| &part.names).flatten().collect();
-            let place = &labels[0].origin.name;
-            limits::check(place, "classes", names.len() as u64, limits::CLASSES as u64)?;
-            encoding.classes = Some(names.into_iter().cloned().collect());
+            let mut names = Names::default();
+            for part in labels {
+                for name in part.names.iter().flatten() {
+                    names.index(name).map_err(|problem| refuse(&part.origin.name, problem))?;
+                }
+            }
+            encoding.classes.insert(names.into_vec()).sort();
         }
         if standardize {
             encoding.feature_scales = Some(encoding.fit_features(&examples.features)?);

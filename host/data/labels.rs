@@ -6,7 +6,7 @@ use zeroize::Zeroizing;
 
 use super::limits;
 use super::matrix::{Matrix, Origin};
-use super::message::refuse;
+use super::message::{quote, refuse};
 use crate::Result;
 
 /// The labels of one file.
@@ -50,35 +50,43 @@ pub(super) fn count(place: &str, shape: &[usize]) -> Result<usize> {
 
 /// Numbers text labels in order of first appearance.
 #[derive(Default)]
-pub(super) struct Names(HashMap<String, usize>);
+pub(super) struct Names {
+    names: Vec<String>,
+    by_lower_case: HashMap<String, usize>,
+}
 
 impl Names {
-    /// The index of `name`, or what is wrong with it.
-    pub fn index(&mut self, name: &str) -> Result<f64, String> {
-        if let Some(&index) = self.0.get(name) {
-            return Ok(index as f64);
-        }
-        let index = self.0.len();
-        if name.is_empty() {
-            return Err("the label is empty; fill it in or drop the example".into());
-        }
-        if name.len() > limits::LABEL_BYTES {
+    /// The index of a label, or what is wrong with it.
+    pub fn index(&mut self, label: &str) -> Result<f64, String> {
+        if label.len() > limits::LABEL_BYTES {
             return Err(format!("the label is over the limit of {} bytes", limits::LABEL_BYTES));
         }
-        if index == limits::CLASSES {
-            return Err(format!(
-                "there are more than {index} different labels, which is the limit; check --target"
-            ));
+        let name = label.split_whitespace().collect::<Vec<_>>().join(" ");
+        // "a" and "A" may well be two classes, but "yes" and "Yes" are more likely a slip.
+        let key = match name.chars().count() {
+            0 => return Err("the label is empty; fill it in or drop the example".into()),
+            1 => name.clone(),
+            _ => name.to_lowercase(),
+        };
+        let index = *self.by_lower_case.entry(key).or_insert(self.names.len());
+        match self.names.get(index) {
+            Some(known) if *known == name => {}
+            Some(_) => {
+                return Err(format!(
+                    "{} differs from an earlier label only in letter case; spell them alike, or \
+                     rename one",
+                    quote(&name)
+                ));
+            }
+            None if index == limits::CLASSES => {
+                return Err(format!("there are over {index} classes, the limit; check --target"));
+            }
+            None => self.names.push(name),
         }
-        self.0.insert(name.to_owned(), index);
         Ok(index as f64)
     }
 
     pub fn into_vec(self) -> Vec<String> {
-        let mut names = vec![String::new(); self.0.len()];
-        for (name, index) in self.0 {
-            names[index] = name;
-        }
-        names
+        self.names
     }
 }

@@ -18,6 +18,10 @@ pub(super) const CLASSES: usize = 1 << 15;
 /// One text label.
 pub(super) const LABEL_BYTES: usize = 4096;
 
+/// One row of a table.
+pub(super) const ROW_BYTES: u64 = 8 << 20;
+pub(super) const COLUMNS: u64 = 1 << 18;
+
 pub(super) const AXES: usize = 32;
 /// Arrays in one .npz or safetensors file.
 pub(super) const TENSORS: usize = 1 << 14;

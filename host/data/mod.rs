@@ -17,6 +17,8 @@ mod limits;
 mod matrix;
 mod message;
 mod source;
+#[cfg(test)]
+mod tests;
 mod text;
 mod weights;
 

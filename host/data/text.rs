@@ -7,6 +7,9 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use crate::{Error, Result};
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, or else Windows-1252.
+///
+/// Lone carriage returns and no-break spaces, which TOML forbids and editors do not show, become
+/// line feeds and spaces.
 pub(crate) fn decode_text(bytes: &[u8]) -> Result<Cow<'_, str>> {
     let (encoding, mark) = detect(bytes);
     let text = if encoding == UTF_8 && mark == 0 {
@@ -15,13 +18,20 @@ pub(crate) fn decode_text(bytes: &[u8]) -> Result<Cow<'_, str>> {
         encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..])
     };
     match text {
-        Some(text) if !text.contains('\0') => Ok(text),
+        Some(text) if !text.contains('\0') => Ok(plain_spacing(text)),
         Some(_) => Err(Error::Data("the file is binary, or UTF-32; save it as UTF-8 text".into())),
         None => Err(Error::Data(format!(
             "the file starts as {} but does not go on as such; save it again as UTF-8",
             encoding.name()
         ))),
     }
+}
+
+fn plain_spacing(text: Cow<'_, str>) -> Cow<'_, str> {
+    if !text.contains(['\r', '\u{a0}']) {
+        return text;
+    }
+    text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " ").into()
 }
 
 /// The encoding of a file that starts with `head`, and the length of its byte-order mark.
@@ -50,10 +60,13 @@ pub(super) fn is_text(head: &[u8]) -> bool {
     !text.contains(|character| matches!(character, '\0'..='\x08'))
 }
 
-/// Accented Windows-1252 text is almost never valid UTF-8, so validity tells the two apart.
+/// Accented Windows-1252 text is almost never valid UTF-8, so validity tells the two apart, even
+/// where a file was edited in both.
 pub(super) fn utf8_or_windows_1252(bytes: &[u8]) -> Cow<'_, str> {
-    match std::str::from_utf8(bytes) {
-        Ok(text) => Cow::Borrowed(text),
-        Err(_) => WINDOWS_1252.decode_without_bom_handling(bytes).0,
+    if let Ok(text) = std::str::from_utf8(bytes) {
+        return Cow::Borrowed(text);
     }
+    let legacy = |bytes| WINDOWS_1252.decode_without_bom_handling(bytes).0;
+    let pieces = bytes.utf8_chunks().flat_map(|part| [part.valid().into(), legacy(part.invalid())]);
+    Cow::Owned(pieces.collect())
 }

@@ -6,6 +6,7 @@ mod idx;
 mod npy;
 mod safetensors;
 mod stored;
+mod table;
 
 use std::path::Path;
 
@@ -15,6 +16,7 @@ use super::input::Input;
 use super::labels::Labels;
 use super::matrix::Matrix;
 use super::message::refuse;
+use super::text;
 use crate::Result;
 
 /// How much of a file is looked at to recognise it.
@@ -46,6 +48,8 @@ pub(super) fn read(path: &Path, request: Request<'_>) -> Result<Contents> {
         }
     } else if may_be_cifar {
         cifar::read(input, request)
+    } else if text::is_text(&head) {
+        table::read(input, request)
     } else {
         Err(refuse(input.name, unsupported(&head)))
     }
@@ -73,6 +77,8 @@ fn unsupported(head: &[u8]) -> &'static str {
         "Parquet, Arrow, HDF5 and Excel files are not read; export it as CSV or .npz"
     } else if starts(&[b"\xff\xfe\0\0", b"\0\0\xfe\xff"]) {
         "this is UTF-32 text; save it as UTF-8"
+    } else if head.iter().filter(|&&byte| byte < b'\t').count() <= head.len() / 256 {
+        "this looks like text, but has NUL or other control bytes; remove them"
     } else {
         "unknown format, or a file cut short; the formats read are CSV, TSV, .npy, .npz, \
          safetensors, IDX and CIFAR-10 binary (whole records of 3073 bytes)"

@@ -107,7 +107,7 @@ impl Stored {
             } else {
                 utf8_or_windows_1252(item)
             };
-            let index = names.index(text.trim_end_matches('\0').trim());
+            let index = names.index(text.trim_end_matches('\0'));
             values[example] = index.map_err(|problem| refuse(origin.place(example), problem))?;
             Ok(())
         })?;

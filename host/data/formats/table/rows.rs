@@ -1,0 +1,179 @@
+//! Streams a table's rows, whatever its encoding and line ends.
+
+use std::borrow::Cow;
+use std::io::{self, BufRead, Read};
+
+use csv::{ByteRecord, ReaderBuilder};
+use encoding_rs::{Decoder, UTF_8};
+
+use crate::Result;
+use crate::data::input::Input;
+use crate::data::limits;
+use crate::data::message::refuse;
+use crate::data::text::{self, utf8_or_windows_1252};
+
+/// A row with at least one cell that is not empty.
+pub(super) struct Row<'a> {
+    /// Where it starts, counted from 1.
+    pub line: u64,
+    /// Trimmed and unquoted, without the empty cells at the end.
+    pub cells: Vec<Cow<'a, str>>,
+    /// The number of cells with those at the end.
+    pub padded_len: usize,
+}
+
+/// Visits rows while `visit` returns true. A delimiter of `b' '` stands for any run of spaces.
+pub(super) fn for_each(
+    input: &Input,
+    delimiter: u8,
+    mut visit: impl FnMut(Row<'_>) -> Result<bool>,
+) -> Result<()> {
+    let (encoding, mark) = text::detect(&input.head(1024)?);
+    input.read(|bytes| {
+        io::copy(&mut bytes.take(mark as u64), &mut io::sink()).map_err(|e| input.failed(e))?;
+        let utf16 = (encoding != UTF_8).then(|| encoding.new_decoder_without_bom_handling());
+        let mut reader = ReaderBuilder::new()
+            .delimiter(delimiter)
+            .has_headers(false)
+            .flexible(true)
+            .from_reader(Lines::new(bytes, utf16));
+        let mut record = ByteRecord::new();
+        while reader.read_byte_record(&mut record).map_err(|e| input.failed(e.into()))? {
+            let breaks = record.as_slice().iter().filter(|&&byte| byte == b'\n').count();
+            let lines = reader.get_mut();
+            let (unfinished, row_bytes) = (lines.exhausted, std::mem::take(&mut lines.row_bytes));
+            let line = reader.position().line() - breaks as u64 - u64::from(!unfinished);
+            let problem = if row_bytes > limits::ROW_BYTES {
+                format!(
+                    "the row is over the limit of {} bytes, or a quote is open",
+                    limits::ROW_BYTES
+                )
+            } else if unfinished {
+                "a quote is opened and never closed; close or remove it".into()
+            } else if record.len() as u64 > limits::COLUMNS {
+                format!("{} columns is above the limit of {}", record.len(), limits::COLUMNS)
+            } else {
+                let row = Row::new(&record, line, delimiter);
+                if row.cells.is_empty() || visit(row)? {
+                    continue;
+                }
+                return Ok(());
+            };
+            return Err(refuse(format!("{}, line {line}", input.name), problem));
+        }
+        if reader.get_ref().row_bytes > limits::ROW_BYTES {
+            let problem =
+                format!("it has over {} bytes of blank lines in a row", limits::ROW_BYTES);
+            return Err(refuse(&input.name, problem));
+        }
+        Ok(())
+    })
+}
+
+impl<'a> Row<'a> {
+    fn new(record: &'a ByteRecord, line: u64, delimiter: u8) -> Self {
+        let mut cells = Vec::with_capacity(record.len());
+        cells.extend(record.iter().map(|cell| match utf8_or_windows_1252(cell) {
+            Cow::Borrowed(text) => Cow::Borrowed(tidy(text)),
+            Cow::Owned(text) => Cow::Owned(tidy(&text).to_owned()),
+        }));
+        if delimiter == b' ' {
+            cells.retain(|cell| !cell.is_empty());
+            // The space after a comment sign starts no new column.
+            if cells.len() > 1 && cells[0] == "#" {
+                cells[0] = format!("# {}", cells.remove(1)).into();
+            }
+        }
+        let padded_len = cells.len();
+        while cells.pop_if(|cell| cell.is_empty()).is_some() {}
+        Self { line, cells, padded_len }
+    }
+
+    pub fn into_owned(self) -> Row<'static> {
+        let cells = self.cells.into_iter().map(|cell| cell.into_owned().into()).collect();
+        Row { cells, ..self }
+    }
+
+    pub fn cell(&self, column: usize) -> &str {
+        self.cells.get(column).map_or("", |cell| cell)
+    }
+}
+
+/// Strips what cannot be seen, and the quotes that `csv` leaves on a cell that follows a space.
+fn tidy(cell: &str) -> &str {
+    let unseen = |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\x1a');
+    let cell = cell.trim_matches(unseen);
+    let unquoted = cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+    unquoted.map_or(cell, |inner| inner.trim_matches(unseen))
+}
+
+/// Text in an ASCII-compatible encoding in which every line, the last too, ends in `\n`.
+///
+/// `csv` counts only `\n` as a line, and would buffer a row of any length.
+struct Lines<'a> {
+    bytes: &'a mut dyn BufRead,
+    utf16: Option<Decoder>,
+    ready: io::Cursor<Vec<u8>>,
+    after_return: bool,
+    at_end: bool,
+    /// Bytes handed out since the last row. The stream stops when they pass the limit.
+    row_bytes: u64,
+    /// Whether `csv` has asked for more than there is, as it does only outside a finished row.
+    exhausted: bool,
+}
+
+impl<'a> Lines<'a> {
+    fn new(bytes: &'a mut dyn BufRead, utf16: Option<Decoder>) -> Self {
+        let ready = io::Cursor::default();
+        Self {
+            bytes,
+            utf16,
+            ready,
+            after_return: false,
+            at_end: false,
+            row_bytes: 0,
+            exhausted: false,
+        }
+    }
+
+    fn refill(&mut self) -> io::Result<()> {
+        let chunk = self.bytes.fill_buf()?;
+        let consumed = chunk.len();
+        self.at_end = chunk.is_empty();
+        let mut text = match &mut self.utf16 {
+            Some(decoder) => {
+                // Two bytes give at most three, and the decoder holds back at most three.
+                let mut decoded = String::with_capacity(2 * consumed + 16);
+                let _ = decoder.decode_to_string(chunk, &mut decoded, self.at_end);
+                decoded.into_bytes()
+            }
+            None => chunk.to_vec(),
+        };
+        self.bytes.consume(consumed);
+        text.retain_mut(|byte| {
+            let second_half = self.after_return && *byte == b'\n';
+            self.after_return = *byte == b'\r';
+            if self.after_return {
+                *byte = b'\n';
+            }
+            !second_half
+        });
+        if self.at_end {
+            text.push(b'\n');
+        }
+        self.ready = io::Cursor::new(text);
+        Ok(())
+    }
+}
+
+impl Read for Lines<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while self.ready.fill_buf()?.is_empty() && !self.at_end {
+            self.refill()?;
+        }
+        let count = if self.row_bytes > limits::ROW_BYTES { 0 } else { self.ready.read(buffer)? };
+        self.row_bytes += count as u64;
+        self.exhausted = count == 0;
+        Ok(count)
+    }
+}
