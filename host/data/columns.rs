@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use unicode_normalization::UnicodeNormalization;
+
 use super::message::{list, quote, refuse};
 use crate::Result;
 
@@ -36,8 +38,10 @@ pub(super) struct Selection {
     pub target: Option<usize>,
 }
 
-/// The form in which names are compared: without regard to letter case, spacing and underscores.
+/// The form in which names are compared: without regard to letter case, spacing, underscores and
+/// the way accents are stored.
 pub(super) fn fold(name: &str) -> String {
+    let name: String = name.nfc().collect();
     name.replace('_', " ").split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
 }
 

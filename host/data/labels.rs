@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use unicode_normalization::UnicodeNormalization;
 use zeroize::Zeroizing;
 
 use super::limits;
@@ -52,7 +53,7 @@ pub(super) fn count(place: &str, shape: &[usize]) -> Result<usize> {
 #[derive(Default)]
 pub(super) struct Names {
     names: Vec<String>,
-    by_lower_case: HashMap<String, usize>,
+    by_likeness: HashMap<String, usize>,
 }
 
 impl Names {
@@ -62,20 +63,19 @@ impl Names {
             return Err(format!("the label is over the limit of {} bytes", limits::LABEL_BYTES));
         }
         let name = label.split_whitespace().collect::<Vec<_>>().join(" ");
-        // "a" and "A" may well be two classes, but "yes" and "Yes" are more likely a slip.
-        let key = match name.chars().count() {
-            0 => return Err("the label is empty; fill it in or drop the example".into()),
-            1 => name.clone(),
-            _ => name.to_lowercase(),
-        };
-        let index = *self.by_lower_case.entry(key).or_insert(self.names.len());
+        let name = if name.is_ascii() { name } else { name.nfc().collect() };
+        if name.is_empty() {
+            return Err("the label is empty; fill it in or drop the example".into());
+        }
+        let index = *self.by_likeness.entry(likeness(&name)).or_insert(self.names.len());
         match self.names.get(index) {
             Some(known) if *known == name => {}
-            Some(_) => {
+            Some(known) => {
                 return Err(format!(
-                    "{} differs from an earlier label only in letter case; spell them alike, or \
-                     rename one",
-                    quote(&name)
+                    "{} differs from the earlier label {} only in letter case, letter form or a final \
+                     period; spell them alike, or rename one",
+                    quote(&name),
+                    quote(known)
                 ));
             }
             None if index == limits::CLASSES => {
@@ -89,4 +89,12 @@ impl Names {
     pub fn into_vec(self) -> Vec<String> {
         self.names
     }
+}
+
+/// What two labels share if one is probably a slip for the other.
+fn likeness(name: &str) -> String {
+    let plain: String = if name.is_ascii() { name.into() } else { name.nfkc().collect() };
+    let stem = plain.strip_suffix('.').unwrap_or(&plain);
+    // "a" and "A" may well be two classes, unlike "yes" and "Yes".
+    if stem.chars().count() > 1 { stem.to_lowercase() } else { stem.into() }
 }

@@ -28,6 +28,8 @@ pub(super) const TENSORS: usize = 1 << 14;
 pub(super) const TENSOR_NAME_BYTES: usize = 512;
 pub(super) const NPY_HEADER_BYTES: u64 = 4096;
 pub(super) const SAFETENSORS_HEADER_BYTES: u64 = 16 << 20;
+/// Commas and opening brackets in that header. Its parser spends about 100 bytes on each.
+pub(super) const SAFETENSORS_HEADER_ITEMS: usize = 16 * TENSORS;
 pub(super) const WEIGHTS_FILE_BYTES: u64 = 4 << 30;
 
 /// Refuses `count` of `what` in `place` if that is above `limit`.

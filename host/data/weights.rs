@@ -3,13 +3,15 @@
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fmt;
+use std::fs::File;
 use std::path::Path;
 
+use safetensors::tensor::TensorInfo;
 use safetensors::{Dtype, View};
 use zeroize::Zeroizing;
 
 use super::element::{ByteOrder, Element};
-use super::formats::{is_pickle, is_zip, safetensors_header};
+use super::formats::{is_pickle, is_zip, safetensors_head, safetensors_header};
 use super::message::{list, printable, quote};
 use super::{limits, read_limited};
 use crate::{Error, Result};
@@ -36,26 +38,28 @@ impl Weights {
     /// Reads a safetensors file of F16, BF16, F32 or F64 tensors.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
+        let in_file = |error| Error::Weights(format!("{}: {error}", printable(path.display())));
+        let metadata = path.metadata().map_err(Error::io(path))?;
+        // A wrong file is refused before it is read whole. A pipe can be read only once.
+        if metadata.is_file() {
+            let head = File::open(path).and_then(|mut file| safetensors_head(&mut file));
+            let head = Zeroizing::new(head.map_err(Error::io(path))?);
+            header(&head, metadata.len()).map_err(in_file)?;
+        }
         let bytes = Zeroizing::new(read_limited(path, limits::WEIGHTS_FILE_BYTES)?);
-        Self::from_safetensors(&bytes)
-            .map_err(|error| Error::Weights(format!("{}: {error}", printable(path.display()))))
+        Self::from_safetensors(&bytes).map_err(in_file)
     }
 
     /// Parses the contents of a safetensors file of F16, BF16, F32 or F64 tensors.
     pub fn from_safetensors(bytes: &[u8]) -> Result<Self> {
-        let (start, header) = safetensors_header(bytes, bytes.len() as u64).map_err(|problem| {
-            Error::Weights(if is_zip(bytes) || is_pickle(bytes) {
-                "this is a pickle or zip archive, as torch.save writes, not safetensors; export \
-                 it with safetensors.torch.save_file(model.state_dict(), \"model.safetensors\")"
-                    .into()
-            } else {
-                problem
-            })
-        })?;
+        let (start, header) = header(bytes, bytes.len() as u64)?;
         let mut weights = Self::new();
         for (name, info) in header {
             let Some(element) = Element::of_safetensors(info.dtype).filter(|e| e.is_float()) else {
-                let problem = format!("has type {}; save it as F16, BF16, F32 or F64", info.dtype);
+                let problem = format!(
+                    "has type {}; save it as F16, BF16, F32 or F64, or leave it out",
+                    info.dtype
+                );
                 return Err(bad_tensor(&name, problem));
             };
             let stored = &bytes[start..][info.data_offsets.0..info.data_offsets.1];
@@ -168,6 +172,18 @@ impl Weights {
             problems.join("; ")
         )))
     }
+}
+
+fn header(head: &[u8], len: u64) -> Result<(usize, Vec<(String, TensorInfo)>)> {
+    safetensors_header(head, len).map_err(|problem| {
+        Error::Weights(if is_zip(head) || is_pickle(head) {
+            "this is a pickle or zip archive, as torch.save writes, not safetensors; export \
+             it with safetensors.torch.save_file(model.state_dict(), \"model.safetensors\")"
+                .into()
+        } else {
+            problem
+        })
+    })
 }
 
 fn bad_tensor(name: &str, problem: impl fmt::Display) -> Error {

@@ -10,7 +10,7 @@ mod table;
 
 use std::path::Path;
 
-pub(super) use self::safetensors::header as safetensors_header;
+pub(super) use self::safetensors::{head as safetensors_head, header as safetensors_header};
 use super::columns::Request;
 use super::input::Input;
 use super::labels::Labels;
@@ -77,7 +77,7 @@ fn unsupported(head: &[u8]) -> &'static str {
         "Parquet, Arrow, HDF5 and Excel files are not read; export it as CSV or .npz"
     } else if starts(&[b"\xff\xfe\0\0", b"\0\0\xfe\xff"]) {
         "this is UTF-32 text; save it as UTF-8"
-    } else if head.iter().filter(|&&byte| byte < b'\t').count() <= head.len() / 256 {
+    } else if head.iter().filter(|&&byte| byte < b'\t').count() <= 1 + head.len() / 256 {
         "this looks like text, but has NUL or other control bytes; remove them"
     } else {
         "unknown format, or a file cut short; the formats read are CSV, TSV, .npy, .npz, \

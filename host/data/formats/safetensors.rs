@@ -1,5 +1,7 @@
 //! Safetensors: the length of a JSON header, the header, then the tensors' bytes.
 
+use std::io::{self, Read};
+
 use safetensors::tensor::{Metadata, TensorInfo};
 
 use super::stored::{Item, Stored};
@@ -31,6 +33,13 @@ pub(in crate::data) fn header(
         ));
     }
     let json = rest.get(..length as usize).ok_or("the safetensors header is cut short")?;
+    let items = json.iter().filter(|byte| b",[{".contains(byte)).count();
+    if items > limits::SAFETENSORS_HEADER_ITEMS {
+        return Err(format!(
+            "a safetensors header of {items} items is above the limit of {}",
+            limits::SAFETENSORS_HEADER_ITEMS
+        ));
+    }
     let metadata: Metadata = serde_json::from_slice(json)
         .map_err(|cause| format!("the safetensors header is damaged ({})", printable(cause)))?;
     let start = size_of::<u64>() + json.len();
@@ -47,9 +56,17 @@ pub(in crate::data) fn header(
     Ok((start, tensors))
 }
 
+/// As much of a file's start as [`header`] needs.
+pub(in crate::data) fn head(file: &mut dyn Read) -> io::Result<Vec<u8>> {
+    let mut head = Vec::new();
+    file.take(8).read_to_end(&mut head)?;
+    let length = head[..].try_into().map_or(0, u64::from_le_bytes);
+    file.take(length.clamp(1, limits::SAFETENSORS_HEADER_BYTES)).read_to_end(&mut head)?;
+    Ok(head)
+}
+
 pub(super) fn read(input: &Input, request: Request<'_>) -> Result<Contents> {
-    let length = input.head(8)?.try_into().map_or(0, u64::from_le_bytes);
-    let head = input.head(8 + length.clamp(1, limits::SAFETENSORS_HEADER_BYTES))?;
+    let head = input.read(|file| head(file).map_err(|cause| input.failed(cause)))?;
     let (start, tensors) = header(&head, input.len).map_err(|e| refuse(&input.name, e))?;
     limits::check(&input.name, "tensors", tensors.len() as u64, limits::TENSORS as u64)?;
     let names: Vec<_> = tensors.iter().map(|(name, _)| name.as_str()).collect();

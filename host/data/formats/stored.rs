@@ -66,10 +66,17 @@ impl Stored {
     }
 
     /// Reads a file that holds this array alone.
-    pub fn contents(self, request: Request<'_>) -> Result<Contents> {
+    pub fn contents(mut self, request: Request<'_>) -> Result<Contents> {
+        let long_axes: Vec<_> = self.shape.iter().copied().filter(|&axis| axis != 1).collect();
+        let has_target_column =
+            request.target.is_some() && request.role != Role::Features && long_axes.len() == 2;
+        if has_target_column {
+            self.shape = long_axes;
+        }
         let name = &self.input.name;
         let names_columns = request.role == Role::Both || !request.ignore.is_empty();
         match (request.role, &self.shape[..]) {
+            (Role::Labels, _) if has_target_column => self.split_columns(request),
             (Role::Labels, _) => Ok(Contents { features: None, labels: Some(self.labels()?) }),
             (_, [_, _]) if names_columns => self.split_columns(request),
             (Role::Both, _) => Err(refuse(name, "it holds no labels; give them with --labels")),
@@ -125,7 +132,9 @@ impl Stored {
         let selection = self.select(request)?;
         let labels = selection.target.map(|column| self.clone().keep_columns(&[column]));
         let labels = labels.map(|matrix| Labels::from_matrix(matrix?)).transpose()?;
-        Ok(Contents { features: Some(self.keep_columns(&selection.features)?), labels })
+        let features =
+            (request.role != Role::Labels).then(|| self.keep_columns(&selection.features));
+        Ok(Contents { features: features.transpose()?, labels })
     }
 
     fn select(&self, request: Request<'_>) -> Result<Selection> {

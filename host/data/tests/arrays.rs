@@ -112,6 +112,12 @@ fn one_array_can_hold_the_target_column() {
     let table = npy("<f8", "(3, 4)", &f64_bytes(&values));
     assert_sample(load(&table, |s| s.target("3").ignore("1")));
     assert_refused(load(&table, |s| s), &["--target", "--labels", "1 to 4"]);
+    for shape in ["(1, 3, 4)", "(3, 1, 4)", "(3, 4, 1)"] {
+        assert_sample(load(npy("<f8", shape, &f64_bytes(&values)), |s| s.target("3").ignore("1")));
+    }
+    let folder = Folder::new();
+    let source = folder.source("x", x()).labels(folder.file("y", &table));
+    assert_sample(Dataset::load(&source.target("3")));
 }
 
 #[test]

@@ -113,3 +113,21 @@ fn damage_never_causes_a_panic() {
         assert!(refusals > 0);
     }
 }
+
+#[test]
+fn input_that_swells_when_parsed_is_cut_off() {
+    refused_as_data(",".repeat(2 << 20), "line 1: the row is over the limit of 262144 columns");
+    let json = format!(r#"{{"x":{{"shape":[{}0]}}}}"#, "[0],".repeat(1 << 18));
+    let file = [&(json.len() as u64).to_le_bytes(), json.as_bytes()].concat();
+    refused_as_data(&file, "items is above the limit");
+    assert_refused(Weights::from_safetensors(&file), &["items is above the limit"]);
+}
+
+#[test]
+fn a_weights_file_is_judged_by_its_header_first() {
+    let folder = Folder::new();
+    let path = folder.file("model", zip(&[("model/data.pkl", b"")]));
+    let file = std::fs::File::options().write(true).open(&path).unwrap();
+    file.set_len(limits::WEIGHTS_FILE_BYTES + 1).unwrap();
+    assert_refused(Weights::load(&path), &["model", "torch.save"]);
+}

@@ -216,3 +216,42 @@ fn messages_cannot_control_a_terminal() {
     assert!(message.contains(r"\u{1b}[2Ja") && message.len() < 500, "{message}");
     assert!(!message.contains(['\x1b', '\u{202e}']));
 }
+
+#[test]
+fn a_label_spelled_two_ways_never_makes_two_classes() {
+    let table = |label| format!("a,entre\u{301}e\n1,café\n2,{label}\n3,tea");
+    let data = with_target(table("cafe\u{301}"), "entrée").unwrap();
+    assert_eq!(numbers(&data).1, [0.0, 0.0, 1.0]);
+    for slip in ["café.", "ｃａｆé", "CAFÉ"] {
+        assert_refused(with_target(table(slip), "2"), &["line 3", r#"earlier label "café""#]);
+    }
+}
+
+#[test]
+fn every_level_of_a_pandas_index_is_dropped() {
+    for index in [",", "Unnamed: 0,Unnamed: 1"] {
+        let rows = "1,0,1.5,-2000,dog\n1,1,0.25,3,cat\n2,0,4,1234.5,café";
+        assert_clean(with_target(format!("{index},a,b,kind\n{rows}"), "kind"), index);
+    }
+    let features = ",0,1\n0,1.5,-2000\n1,0.25,3\n2,4,1234.5";
+    assert_clean(load_pair(features, ",0\n0,2\n1,1\n2,0"), "an unnamed series");
+    assert_refused(with_target(",0,1\n5,2,1\n7,4,0", "3"), &["line 1, column 1", "empty"]);
+}
+
+#[test]
+fn a_row_of_totals_is_no_example() {
+    let read = |rows| load(format!("id,a,y\n{rows}"), |s| s.target("y").ignore("id"));
+    assert_refused(read("p,1,0\nq,2,1\nTotal,3,1"), &["line 4", "total"]);
+    assert_eq!(read("total,1,0\nq,2,1\ntotal,3,1").unwrap().examples(), 3);
+}
+
+#[test]
+fn spreadsheet_errors_are_no_comments() {
+    assert_refused(with_target("a,b,y\n1,2,0\n#N/A,#N/A,\n3,4,1", "y"), &["line 3", "#N/A"]);
+    assert_refused(with_target("#N/A,2,\n1,2,0\n3,4,1", "3"), &["line 1", "#N/A"]);
+}
+
+#[test]
+fn a_stray_nul_is_named() {
+    assert_refused(with_target(CLEAN.replace("dog", "dog\0"), "kind"), &["NUL"]);
+}

@@ -78,6 +78,11 @@ impl Cell {
         matches!(Self::parse(text), Self::Number(_))
     }
 
+    /// `#N/A` and its kin are missing values, not comments.
+    pub fn opens_comment(text: &str) -> bool {
+        text.starts_with('#') && Self::is_text(text)
+    }
+
     pub fn is_text(text: &str) -> bool {
         matches!(Self::parse(text), Self::Text)
     }

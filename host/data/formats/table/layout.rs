@@ -76,11 +76,14 @@ impl Layout {
     /// The columns that hold data: all but spacers and the row numbers that pandas and R add.
     pub fn data_columns(&self) -> Vec<usize> {
         let filled = (0..self.kinds.len()).filter(|&column| self.kinds[column] != Kind::Spacer);
-        let is_index = |rank: usize, column: usize| {
-            let name = self.names.as_ref().map(|names| fold(&names[column]));
-            name.is_some_and(|n| (rank == 0 && n.is_empty()) || n.starts_with("unnamed: 0"))
+        let name_is = |column: usize, test: fn(&str) -> bool| {
+            self.names.as_ref().is_some_and(|names| test(&fold(&names[column])))
         };
-        filled.enumerate().filter(|&(rank, column)| !is_index(rank, column)).map(|c| c.1).collect()
+        // An index of several levels takes several columns, and pandas names them on reading.
+        filled
+            .skip_while(|&c| name_is(c, |name| name.is_empty() || name.starts_with("unnamed: ")))
+            .filter(|&c| !name_is(c, |name| name.starts_with("unnamed: 0")))
+            .collect()
     }
 }
 
@@ -184,7 +187,8 @@ impl Sample {
                 Err(refuse(
                     format!("{file}, line {}", row.line),
                     format!(
-                        "{} names, but the rows below have {} cells; give each column one name",
+                        "{} names, but the rows below have {} cells; give each column one name, \
+                         or save the table without row numbers",
                         row.cells.len(),
                         self.width
                     ),
@@ -211,11 +215,24 @@ impl Sample {
         let count = numbers(row);
         let counts_up =
             counted.zip(0..).all(|(cell, number): (_, usize)| *cell == number.to_string());
-        if !counts_up || count < if has_names { 2 } else { 3 } {
+        let body = &self.rows[index + 1..];
+        let is_indexed = has_index
+            && body.len() > 1
+            && body
+                .iter()
+                .zip(0..)
+                .all(|(row, number): (_, usize)| row.cell(0) == number.to_string());
+        let fewest = if is_indexed {
+            1
+        } else if has_names {
+            2
+        } else {
+            3
+        };
+        if !counts_up || count < fewest {
             return Ok(false);
         }
         // pandas writes every float with a decimal mark, so such a column has no bare integer.
-        let body = &self.rows[index + 1..];
         let is_float = |column| body.iter().all(|row| row.cell(column).contains(['.', ',']));
         if has_names || has_index || (!body.is_empty() && (0..count).any(is_float)) {
             return Ok(true);
@@ -239,7 +256,7 @@ fn holds_numbers(rows: &[Row<'_>], column: usize) -> bool {
 /// For a row that is not as wide as the table.
 fn is_title(row: &Row<'_>) -> bool {
     let filled: Vec<_> = row.cells.iter().filter(|cell| !cell.is_empty()).collect();
-    filled[0].starts_with('#') || (Cell::is_text(filled[0]) && 2 * numbers(row) <= filled.len())
+    Cell::opens_comment(filled[0]) || (Cell::is_text(filled[0]) && 2 * numbers(row) <= filled.len())
 }
 
 fn looks_like_names(row: &Row<'_>, width: usize) -> bool {

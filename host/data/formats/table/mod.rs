@@ -94,8 +94,12 @@ impl Table {
         };
         let kinds = &self.layout.kinds;
         let spacers: Vec<_> = (0..kinds.len()).filter(|&c| kinds[c] == Kind::Spacer).collect();
+        let mut first_summary = None;
         self.for_each_example(|row| {
             self.check_width(row)?;
+            if first_summary.is_none() && self.is_summary(row) {
+                first_summary = Some((survey.examples, row.line));
+            }
             if let Some(&column) = spacers.iter().find(|&&column| !row.cell(column).is_empty()) {
                 let problem = "the column is empty in earlier rows; delete this cell or the column";
                 return Err(self.refuse_cell(row, column, problem));
@@ -114,7 +118,22 @@ impl Table {
             survey.examples += 1;
             limits::check(&self.input.name, "examples", survey.examples as u64, limits::EXAMPLES)
         })?;
+        // In an earlier row too, the word is more likely a category.
+        if let Some((_, line)) = first_summary.filter(|&(at, _)| at + 1 == survey.examples) {
+            let problem =
+                "the last row looks like a total; delete it, or rename it if it is an example";
+            return Err(refuse(format!("{}, line {line}", self.input.name), problem));
+        }
         Ok(survey)
+    }
+
+    /// A total's caption would otherwise go unseen in an index or an ignored column.
+    fn is_summary(&self, row: &Row<'_>) -> bool {
+        let caption = row.cell(0).trim_end_matches(':');
+        self.selection.target != Some(0)
+            && ["total", "totals", "grand total", "sum"]
+                .iter()
+                .any(|w| caption.eq_ignore_ascii_case(w))
     }
 
     fn scan(&self, mark: Mark, sink: &mut Sink<'_>) -> Result<()> {
@@ -134,7 +153,7 @@ impl Table {
 
     fn for_each_example(&self, mut visit: impl FnMut(&Row<'_>) -> Result<()>) -> Result<()> {
         rows::for_each(&self.input, self.layout.delimiter, |row| {
-            let is_comment = row.cell(0).starts_with('#')
+            let is_comment = Cell::opens_comment(row.cell(0))
                 && row.cells.len() < self.layout.kinds.len()
                 && !row.cells.iter().any(|cell| Cell::is_number(cell));
             if row.line >= self.layout.first_line && !is_comment {

@@ -12,6 +12,10 @@ use crate::data::limits;
 use crate::data::message::refuse;
 use crate::data::text::{self, utf8_or_windows_1252};
 
+/// `csv` spends a word on each cell before a row can be judged, so a row is cut off at this many
+/// delimiters. The margin is for those within quotes.
+const MOST_DELIMITERS: u64 = 4 * limits::COLUMNS;
+
 /// A row with at least one cell that is not empty.
 pub(super) struct Row<'a> {
     /// Where it starts, counted from 1.
@@ -36,17 +40,23 @@ pub(super) fn for_each(
             .delimiter(delimiter)
             .has_headers(false)
             .flexible(true)
-            .from_reader(Lines::new(bytes, utf16));
+            .from_reader(Lines::new(bytes, utf16, delimiter));
         let mut record = ByteRecord::new();
         while reader.read_byte_record(&mut record).map_err(|e| input.failed(e.into()))? {
             let breaks = record.as_slice().iter().filter(|&&byte| byte == b'\n').count();
             let lines = reader.get_mut();
             let (unfinished, row_bytes) = (lines.exhausted, std::mem::take(&mut lines.row_bytes));
+            let delimiters = std::mem::take(&mut lines.row_delimiters);
             let line = reader.position().line() - breaks as u64 - u64::from(!unfinished);
             let problem = if row_bytes > limits::ROW_BYTES {
                 format!(
                     "the row is over the limit of {} bytes, or a quote is open",
                     limits::ROW_BYTES
+                )
+            } else if delimiters > MOST_DELIMITERS {
+                format!(
+                    "the row is over the limit of {} columns, or a quote is open",
+                    limits::COLUMNS
                 )
             } else if unfinished {
                 "a quote is opened and never closed; close or remove it".into()
@@ -118,12 +128,15 @@ struct Lines<'a> {
     at_end: bool,
     /// Bytes handed out since the last row. The stream stops when they pass the limit.
     row_bytes: u64,
+    delimiter: u8,
+    /// How many of those bytes were the delimiter.
+    row_delimiters: u64,
     /// Whether `csv` has asked for more than there is, as it does only outside a finished row.
     exhausted: bool,
 }
 
 impl<'a> Lines<'a> {
-    fn new(bytes: &'a mut dyn BufRead, utf16: Option<Decoder>) -> Self {
+    fn new(bytes: &'a mut dyn BufRead, utf16: Option<Decoder>, delimiter: u8) -> Self {
         let ready = io::Cursor::default();
         Self {
             bytes,
@@ -132,6 +145,8 @@ impl<'a> Lines<'a> {
             after_return: false,
             at_end: false,
             row_bytes: 0,
+            delimiter,
+            row_delimiters: 0,
             exhausted: false,
         }
     }
@@ -171,7 +186,10 @@ impl Read for Lines<'_> {
         while self.ready.fill_buf()?.is_empty() && !self.at_end {
             self.refill()?;
         }
-        let count = if self.row_bytes > limits::ROW_BYTES { 0 } else { self.ready.read(buffer)? };
+        let is_over = self.row_bytes > limits::ROW_BYTES || self.row_delimiters > MOST_DELIMITERS;
+        let count = if is_over { 0 } else { self.ready.read(buffer)? };
+        self.row_delimiters +=
+            buffer[..count].iter().filter(|&&b| b == self.delimiter).count() as u64;
         self.row_bytes += count as u64;
         self.exhausted = count == 0;
         Ok(count)
