@@ -1,7 +1,8 @@
 //! `cargo xtask package`: builds what `cargo package` makes, away from the rest of the checkout.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::path::Path;
-use std::process::{self, Command};
+use std::process::Command;
 use std::{env, fs};
 
 use crate::gpu_env::on_simulator;
@@ -12,8 +13,13 @@ const CRATES: [&str; 2] = ["zkdl", "zkdl-gpu-kernels"];
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 pub fn run() -> Result<()> {
-    let scratch = env::temp_dir().join(format!("zkdl-package-{}", process::id()));
-    fs::create_dir(&scratch)?;
+    // With the same path each time, a build replaces the last one's files in the target folder.
+    let checkout = BuildHasherDefault::<DefaultHasher>::new().hash_one(root());
+    let scratch = env::temp_dir().join(format!("zkdl-package-{checkout:016x}"));
+    // An interrupted run leaves it behind.
+    let _ = fs::remove_dir_all(&scratch);
+    fs::create_dir(&scratch)
+        .map_err(|cause| format!("cannot create {}: {cause}", scratch.display()))?;
     let outcome = unpack(&scratch).and_then(|()| build(&scratch));
     fs::remove_dir_all(&scratch)?;
     outcome
@@ -27,7 +33,8 @@ fn unpack(scratch: &Path) -> Result<()> {
     execute(package.args(CRATES.map(|name| format!("--package={name}"))))?;
     for name in CRATES {
         let archive = format!("package/{name}-{VERSION}.crate");
-        execute(Command::new("tar").args(["-xzf", &archive]).current_dir(scratch))?;
+        // The archive's own times are fixed, so cargo would take changed files for built ones.
+        execute(Command::new("tar").args(["-xmzf", &archive]).current_dir(scratch))?;
     }
     Ok(())
 }

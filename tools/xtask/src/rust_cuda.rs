@@ -1,5 +1,6 @@
 //! `cargo xtask rust-cuda`: type-checks the rust-cuda route, which needs none of its toolchain.
 
+use crate::setup::nvidia_toolkit;
 use crate::shell::{Result, cargo, cargo_in, execute, root};
 
 pub fn run() -> Result<()> {
@@ -8,7 +9,7 @@ pub fn run() -> Result<()> {
     execute(cargo("clippy").args(kernels).args(["--", "--deny", "warnings"]))?;
 
     let mut builder = cargo_in(&root().join("tools/rust-cuda-builder/type-check"), "clippy")?;
-    // As on docs.rs, `nvvm` then does not look for the CUDA toolkit.
-    builder.env("DOCS_RS", "1");
+    // The build script of `nvvm` wants to find a CUDA toolkit, though nothing is linked.
+    builder.env("CUDA_PATH", nvidia_toolkit()?);
     execute(builder.args(["--locked", "--", "--deny", "warnings"]))
 }

@@ -7,7 +7,7 @@ use std::process::Command;
 use std::thread;
 
 use crate::ptx;
-use crate::setup::{install_nvidia_tools, tools_folder};
+use crate::setup::nvidia_toolkit;
 use crate::shell::Result;
 
 /// The A100's architecture, which the figures are for.
@@ -35,7 +35,6 @@ pub fn run(arguments: &[OsString]) -> Result<()> {
         [option] if option == "--check" => true,
         _ => return Err("usage: cargo xtask sass [--check]".into()),
     };
-    install_nvidia_tools()?;
     let source = ptx::work_folder()?.join("kernels.ptx");
     ptx::write(&source)?;
 
@@ -57,7 +56,7 @@ pub fn run(arguments: &[OsString]) -> Result<()> {
 
 /// All that the tool prints.
 fn nvidia_tool(name: &str, options: &[&str], input: &Path) -> Result<String> {
-    let tool = tools_folder()?.join("nvidia/cu13/bin").join(name);
+    let tool = nvidia_toolkit()?.join("bin").join(name);
     let output = Command::new(&tool).args(options).arg(input).output();
     let output = output.map_err(|cause| format!("cannot run {}: {cause}", tool.display()))?;
     let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();

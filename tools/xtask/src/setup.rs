@@ -24,12 +24,17 @@ pub fn run() -> Result<()> {
     install_kernel_compiler()
 }
 
-/// Holds `nvidia/cu13/bin`, with `nvcc`, `ptxas` and `nvdisasm`.
 pub fn tools_folder() -> Result<PathBuf> {
     folder("ZKDL_TOOLS", ".tools")
 }
 
-pub fn install_nvidia_tools() -> Result<()> {
+/// Holds `include/cuda.h`, and `bin` with `nvcc`, `ptxas` and `nvdisasm`. Installs them if need be.
+pub fn nvidia_toolkit() -> Result<PathBuf> {
+    install_nvidia_tools()?;
+    Ok(tools_folder()?.join("nvidia/cu13"))
+}
+
+fn install_nvidia_tools() -> Result<()> {
     let tools = tools_folder()?;
     let (receipt, wanted) = (tools.join("installed.txt"), NVIDIA_PACKAGES.join("\n"));
     if fs::read_to_string(&receipt).is_ok_and(|installed| installed == wanted) {
