@@ -1,9 +1,12 @@
 //! What the bucket method asks of a path: many independent affine additions at once.
 
+use bytemuck::{Pod, Zeroable};
+
 use crate::backend::G1Affine;
 
 /// Names a point of a [`Store`]. Handles of sums compare above handles of inputs.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
+#[repr(transparent)]
 pub(super) struct Handle(u32);
 
 impl Handle {
@@ -44,7 +47,8 @@ impl<P> Store<'_, P> {
 }
 
 /// `sum = left + right`. The sum may replace one of its own operands, but no other's in the batch.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
 pub(super) struct Addition {
     pub left: Handle,
     pub right: Handle,

@@ -11,31 +11,18 @@ use crate::backend::G1Affine;
 // multiplies and inverts much faster.
 
 #[inline]
-fn mul(left: &Fq, right: &Fq) -> Fq {
+pub(super) fn mul(left: &Fq, right: &Fq) -> Fq {
     let mut product = blst_fp::default();
     // SAFETY: a `blst_fp` is six words, as is each operand.
     unsafe { blst::blst_fp_mul(&mut product, left.0.0.as_ptr().cast(), right.0.0.as_ptr().cast()) };
     Fq::new_unchecked(BigInt(product.l))
 }
 
-fn invert(value: &Fq) -> Fq {
+pub(super) fn invert(value: &Fq) -> Fq {
     let mut inverse = blst_fp::default();
     // SAFETY: both pointers come from references.
     unsafe { blst::blst_fp_eucl_inverse(&mut inverse, &blst_fp { l: value.0.0 }) };
     Fq::new_unchecked(BigInt(inverse.l))
-}
-
-/// Inverts `values`, none of them zero, with one inversion. `prefixes` is scratch of their length.
-pub(super) fn invert_all(values: &mut [Fq], prefixes: &mut [Fq]) {
-    let mut product = Fq::ONE;
-    for (value, prefix) in values.iter().zip(&mut *prefixes) {
-        *prefix = product;
-        product = mul(&product, value);
-    }
-    let mut inverse = invert(&product);
-    for (value, prefix) in values.iter_mut().zip(prefixes).rev() {
-        (*value, inverse) = (mul(&inverse, prefix), mul(&inverse, value));
-    }
 }
 
 /// The denominator of the slope through two points, or one if their sum needs no slope.
@@ -70,8 +57,8 @@ fn add_with_inverse(left: &G1Affine, right: &G1Affine, inverse_run: &Fq) -> G1Af
 
 #[derive(Clone, Default)]
 pub(super) struct PortableAdder {
-    runs: Vec<Fq>,
-    prefixes: Vec<Fq>,
+    /// The run of each addition, and the product of all earlier runs.
+    runs: Vec<(Fq, Fq)>,
 }
 
 impl Adder for PortableAdder {
@@ -87,10 +74,16 @@ impl Adder for PortableAdder {
 
     fn add(&mut self, store: &mut Store<'_, G1Affine>, additions: &[Addition]) {
         self.runs.clear();
-        self.runs.extend(additions.iter().map(|a| run(store.get(a.left), store.get(a.right))));
-        self.prefixes.resize(additions.len(), Fq::ONE);
-        invert_all(&mut self.runs, &mut self.prefixes);
-        for (addition, inverse_run) in additions.iter().zip(&self.runs) {
+        let mut product = Fq::ONE;
+        for addition in additions {
+            let run = run(store.get(addition.left), store.get(addition.right));
+            self.runs.push((run, product));
+            product = mul(&product, &run);
+        }
+        let mut inverse = invert(&product);
+        for (addition, (run, prefix)) in additions.iter().zip(&self.runs).rev() {
+            let inverse_run = &mul(&inverse, prefix);
+            inverse = mul(&inverse, run);
             store.sums[addition.sum.index()] =
                 add_with_inverse(store.get(addition.left), store.get(addition.right), inverse_run);
         }
