@@ -135,6 +135,16 @@ impl<M: Modulus<N>, const N: usize> Packed<M, N> {
         Loose(self.0, PhantomData)
     }
 
+    /// `self` in `lanes`, and `other` elsewhere.
+    #[inline(always)]
+    pub fn select(mut self, lanes: __mmask8, other: Self) -> Self {
+        // SAFETY: `self` proves the features.
+        unsafe {
+            unroll!(i in 0..N => self.0[i] = _mm512_mask_mov_epi64(other.0[i], lanes, self.0[i]))
+        };
+        self
+    }
+
     /// `self + other`, which must be below `R`.
     #[inline(always)]
     pub fn add(self, other: Self) -> Self {
@@ -220,7 +230,12 @@ impl<M: Modulus<N>, const N: usize> Loose<M, N> {
     }
 
     #[inline(always)]
-    pub fn sub(mut self, other: Packed<M, N>) -> Self {
+    pub fn sub(self, other: Packed<M, N>) -> Self {
+        self.sub_loose(other.loose())
+    }
+
+    #[inline(always)]
+    pub fn sub_loose(mut self, other: Self) -> Self {
         // SAFETY: `self` proves the features.
         unsafe { unroll!(i in 0..N => self.0[i] = _mm512_sub_epi64(self.0[i], other.0[i])) };
         self
@@ -237,13 +252,6 @@ impl<M: Modulus<N>, const N: usize> Loose<M, N> {
             });
         }
         self
-    }
-
-    /// The lanes whose top limb, before carries, is below `bound`.
-    #[inline(always)]
-    pub fn top_limb_below(self, bound: i64) -> __mmask8 {
-        // SAFETY: `self` proves the features.
-        unsafe { _mm512_cmplt_epi64_mask(self.0[N - 1], _mm512_set1_epi64(bound)) }
     }
 
     /// The same integers, which must be in `0..R`.

@@ -1,62 +1,42 @@
-//! What the bucket method asks of a path: many independent affine additions at once.
-
-use bytemuck::{Pod, Zeroable};
+//! What the bucket method asks of a path: the sums of many short lists of points at once.
 
 use crate::backend::G1Affine;
 
-/// Names a point of a [`Store`]. Handles of sums compare above handles of inputs.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
-#[repr(transparent)]
-pub(super) struct Handle(u32);
+/// The most points in a list.
+pub(super) const LONGEST: u32 = 32;
 
-impl Handle {
-    /// Names no point.
-    pub const NONE: Self = Self(u32::MAX);
-    const SUM: u32 = 1 << 31;
+/// A run of [`Batch::members`].
+#[derive(Clone, Copy, Default)]
+pub(super) struct List {
+    pub start: u32,
+    pub len: u32,
+}
 
-    pub fn input(index: usize) -> Self {
-        Self(index as u32)
+/// Lists of 1 to [`LONGEST`] points, longest first.
+pub(super) struct Batch<'a, P> {
+    pub points: &'a [P],
+    /// Indices into `points`.
+    pub members: &'a [u32],
+    pub lists: &'a [List],
+}
+
+impl<'a, P> Batch<'a, P> {
+    /// The length of the longest list.
+    pub fn depth(&self) -> u32 {
+        self.lists.first().map_or(0, |list| list.len)
     }
 
-    pub fn sum(index: usize) -> Self {
-        Self(index as u32 | Self::SUM)
-    }
-
+    /// The point at `depth` in each list that has one.
     #[inline]
-    pub fn is_sum(self) -> bool {
-        self.0 >= Self::SUM
-    }
-
-    #[inline]
-    pub fn index(self) -> usize {
-        (self.0 & !Self::SUM) as usize
+    pub fn layer(&self, depth: u32) -> impl ExactSizeIterator<Item = &'a P> + use<'a, P> {
+        let Self { points, members, lists } = *self;
+        let lists = &lists[..lists.partition_point(|list| list.len > depth)];
+        lists.iter().map(move |list| &points[members[(list.start + depth) as usize] as usize])
     }
 }
 
-/// The points that additions read and write.
-pub(super) struct Store<'a, P> {
-    pub inputs: &'a [P],
-    pub sums: &'a mut [P],
-}
-
-impl<P> Store<'_, P> {
-    #[inline]
-    pub fn get(&self, handle: Handle) -> &P {
-        &[self.inputs, self.sums][usize::from(handle.is_sum())][handle.index()]
-    }
-}
-
-/// `sum = left + right`. The sum may replace one of its own operands, but no other's in the batch.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-pub(super) struct Addition {
-    pub left: Handle,
-    pub right: Handle,
-    pub sum: Handle,
-}
-
-/// Adds affine points in batches that share one inversion, for six multiplications each. It owns
-/// its scratch space, so each thread takes a clone.
+/// Adds affine points a layer at a time. A layer's additions share one inversion, and then take six
+/// multiplications each. An adder owns its scratch space, so each thread takes a clone.
 pub(super) trait Adder: Clone + Send + Sync {
     type Point: Copy + Send + Sync;
 
@@ -64,6 +44,6 @@ pub(super) trait Adder: Clone + Send + Sync {
 
     fn export(point: &Self::Point) -> G1Affine;
 
-    /// Correct for any points: equal, opposite or the identity.
-    fn add(&mut self, store: &mut Store<'_, Self::Point>, additions: &[Addition]);
+    /// Writes the sum of each list. Correct for any points: equal, opposite or the identity.
+    fn sum(&mut self, batch: &Batch<'_, Self::Point>, sums: &mut [Self::Point]);
 }

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use rayon::prelude::*;
 
 use super::adder::Adder;
-use super::buckets::{Buckets, Totals};
+use super::buckets::{Buckets, Entry, Totals};
 use super::matrices::{PackedRows, Slice, SlicedRows};
 use super::subset_sums::subset_sums;
 use crate::backend::cpu::planes::Planes;
@@ -85,11 +85,9 @@ fn sums_of_kind<A: Adder>(adder: &A, generators: &[A::Point], rows: &[Row]) -> V
 /// `Σ (bit b of flag) · generators[8s + b]` for each `s`. The flag is not zero.
 fn merge<A: Adder>(adder: &A, generators: &[A::Point], flag: u8) -> Vec<A::Point> {
     let slots = generators.len() / LANES;
-    let (mut buckets, mut totals) = (Buckets::new(adder.clone()), Totals::new());
-    buckets.start(slots);
-    for index in (0..generators.len()).filter(|index| flag >> (index % LANES) & 1 == 1) {
-        buckets.add(generators, index, index / LANES);
-    }
-    buckets.finish(generators, &mut totals);
+    let flagged = (0..generators.len() as u32).filter(|index| flag >> (index % u8::BITS) & 1 == 1);
+    let entries = Vec::from_iter(flagged.map(|index| Entry { index, key: index / u8::BITS }));
+    let mut totals = Totals::new();
+    Buckets::new(adder.clone()).sum(generators, &entries, slots, &mut totals);
     (0..slots).filter_map(|slot| totals.index(slot)).map(|index| totals.points[index]).collect()
 }

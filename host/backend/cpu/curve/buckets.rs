@@ -1,150 +1,145 @@
-//! Sums points by key, in batches of independent additions.
+//! Sums points by key.
 //!
-//! A point that meets another in its bucket joins the batch with it. One that meets a sum still
-//! waiting for the batch takes the bucket over, and that sum comes back afterwards like any other
-//! point. So no two additions of a batch touch the same point, and batches stay full even if every
-//! point has the same key.
+//! A counting sort lists the points of each key. Long lists are cut into pieces, whose sums are the
+//! lists of the next level, so an adder gets full batches even if every point has the same key.
 
-use super::adder::{Adder, Addition, Handle, Store};
+use super::adder::{Adder, Batch, LONGEST, List};
 use crate::backend::G1Affine;
 
-/// Additions that share an inversion. More would push the adder's scratch out of the cache.
+/// The most lists in a batch. More would push the adder's scratch space out of the cache.
 const BATCH: usize = 1024;
 
-#[derive(Clone, Copy)]
-struct Bucket {
-    point: Handle,
-    /// The number of the batch that computes `point`, or zero.
-    batch: u32,
-}
+/// Marks a bucket that got no point.
+const EMPTY: u32 = u32::MAX;
 
-/// One thread's buckets, reused from one job to the next.
-pub(super) struct Buckets<A: Adder> {
-    adder: A,
-    buckets: Vec<Bucket>,
-    sums: Vec<A::Point>,
-    batch: Vec<Addition>,
-    batch_number: u32,
-    /// Sums of this batch that lost their buckets, with their keys.
-    displaced: Vec<(Handle, usize)>,
-    /// Entries of `sums` that this batch is the last to read.
-    spent: Vec<Handle>,
-    /// Entries of `sums` that nothing refers to.
-    free: Vec<Handle>,
+/// An input's index, and the key of the bucket that it goes to.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Entry {
+    pub index: u32,
+    pub key: u32,
 }
 
 /// The sum of each bucket.
 pub(super) struct Totals<P> {
     pub points: Vec<P>,
-    buckets: Vec<Bucket>,
+    positions: Vec<u32>,
 }
 
 impl<P> Totals<P> {
     pub fn new() -> Self {
-        Self { points: Vec::new(), buckets: Vec::new() }
+        Self { points: Vec::new(), positions: Vec::new() }
     }
 
     /// Where in `points` the bucket's sum is, unless it got no point.
     #[inline]
     pub fn index(&self, key: usize) -> Option<usize> {
-        let point = self.buckets[key].point;
-        (point != Handle::NONE).then(|| point.index())
+        let position = self.positions[key];
+        (position != EMPTY).then_some(position as usize)
     }
+}
+
+/// One thread's buffers, reused from one job to the next.
+pub(super) struct Buckets<A: Adder> {
+    adder: A,
+    /// The buckets that are not yet one point, with their keys.
+    open: Vec<(u32, List)>,
+    members: Vec<u32>,
+    pieces: Vec<List>,
 }
 
 impl<A: Adder> Buckets<A> {
     pub fn new(adder: A) -> Self {
-        Self {
-            adder,
-            buckets: Vec::new(),
-            sums: Vec::new(),
-            batch: Vec::with_capacity(BATCH),
-            batch_number: 1,
-            displaced: Vec::new(),
-            spent: Vec::new(),
-            free: Vec::new(),
-        }
+        Self { adder, open: Vec::new(), members: Vec::new(), pieces: Vec::new() }
     }
 
-    /// Begins a job with `count` empty buckets. Every call until [`finish`](Self::finish) must pass
-    /// the same `inputs`.
-    pub fn start(&mut self, count: usize) {
-        self.buckets.clear();
-        self.buckets.resize(count, Bucket { point: Handle::NONE, batch: 0 });
-        self.batch_number = 1;
-        self.free.clear();
-        // Entries from earlier jobs are as good as new ones, and already mapped.
-        self.free.extend((0..self.sums.len()).rev().map(Handle::sum));
-        self.sums.reserve((count + 2 * BATCH).saturating_sub(self.sums.len()));
-    }
-
-    /// Adds `inputs[index]` to bucket `key`.
-    #[inline(always)]
-    pub fn add(&mut self, inputs: &[A::Point], index: usize, key: usize) {
-        self.place(Handle::input(index), key);
-        while self.batch.len() == BATCH {
-            self.run_batch(inputs);
-        }
-    }
-
-    /// Completes the job. Its results trade places with the buffers of `totals`.
-    pub fn finish(&mut self, inputs: &[A::Point], totals: &mut Totals<A::Point>) {
-        while !self.batch.is_empty() {
-            self.run_batch(inputs);
-        }
-        for key in 0..self.buckets.len() {
-            let point = self.buckets[key].point;
-            if point != Handle::NONE && !point.is_sum() {
-                let copy = self.allocate();
-                self.sums[copy.index()] = inputs[point.index()];
-                self.buckets[key].point = copy;
+    /// Overwrites `totals` with the sums of `key_count` buckets.
+    pub fn sum(
+        &mut self,
+        inputs: &[A::Point],
+        entries: &[Entry],
+        key_count: usize,
+        totals: &mut Totals<A::Point>,
+    ) {
+        self.sort(entries, key_count);
+        totals.positions.clear();
+        totals.positions.resize(key_count, EMPTY);
+        let mut used = 0;
+        while !self.open.is_empty() {
+            let next_members = self.cut(used as u32, &mut totals.positions);
+            let count = self.pieces.len();
+            if totals.points.len() < used + count {
+                totals.points.resize(used + count, A::import(&G1Affine::identity()));
             }
+            let (earlier, sums) = totals.points.split_at_mut(used);
+            let points = if used == 0 { inputs } else { earlier };
+            let size = count.div_ceil(count.div_ceil(BATCH));
+            for (lists, sums) in self.pieces.chunks(size).zip(sums[..count].chunks_mut(size)) {
+                self.adder.sum(&Batch { points, members: &self.members, lists }, sums);
+            }
+            self.members.clear();
+            self.members.extend(next_members);
+            used += count;
         }
-        std::mem::swap(&mut self.sums, &mut totals.points);
-        std::mem::swap(&mut self.buckets, &mut totals.buckets);
     }
 
-    /// Lengthens the batch by at most one.
-    #[inline(always)]
-    fn place(&mut self, point: Handle, key: usize) {
-        let Bucket { point: held, batch } = self.buckets[key];
-        self.buckets[key] = if held == Handle::NONE {
-            Bucket { point, batch: 0 }
-        } else if batch == self.batch_number {
-            self.displaced.push((held, key));
-            Bucket { point, batch: 0 }
-        } else {
-            // The sum replaces an operand, unless both are inputs.
-            let (lower, upper) = (held.min(point), held.max(point));
-            let sum = if upper.is_sum() { upper } else { self.allocate() };
-            if lower.is_sum() {
-                self.spent.push(lower);
+    /// Opens a list for each key that has entries.
+    fn sort(&mut self, entries: &[Entry], key_count: usize) {
+        let mut places = vec![0; key_count];
+        entries.iter().for_each(|entry| places[entry.key as usize] += 1);
+        let mut start = 0;
+        for (key, place) in (0..).zip(&mut places) {
+            let len = std::mem::replace(place, start);
+            if len > 0 {
+                self.open.push((key, List { start, len }));
             }
-            self.batch.push(Addition { left: held, right: point, sum });
-            Bucket { point: sum, batch: self.batch_number }
+            start += len;
+        }
+        self.members.resize(entries.len(), 0);
+        let members = &mut self.members[..];
+        for entry in entries {
+            let place = &mut places[entry.key as usize];
+            members[*place as usize] = entry.index;
+            *place += 1;
+        }
+    }
+
+    /// Cuts the open lists into `pieces`, longest first, whose sums will lie from position `first`
+    /// on. A list of one piece closes. Returns the members of those that stay open.
+    fn cut(&mut self, first: u32, positions: &mut [u32]) -> Vec<u32> {
+        // Longer pieces move fewer points, but too few pieces would make inversions dominate.
+        let longest = ((2 * self.members.len() / BATCH) as u32).clamp(2, LONGEST);
+        let pieces = |mut rest: List| {
+            std::iter::from_fn(move || {
+                let piece = List { start: rest.start, len: rest.len.min(longest) };
+                rest = List { start: rest.start + piece.len, len: rest.len - piece.len };
+                (piece.len > 0).then_some(piece)
+            })
         };
-    }
-
-    #[inline]
-    fn allocate(&mut self) -> Handle {
-        self.free.pop().unwrap_or_else(|| {
-            self.sums.push(A::import(&G1Affine::identity()));
-            Handle::sum(self.sums.len() - 1)
-        })
-    }
-
-    #[inline(never)]
-    fn run_batch(&mut self, inputs: &[A::Point]) {
-        self.adder.add(&mut Store { inputs, sums: &mut self.sums }, &self.batch);
-        self.batch.clear();
-        self.batch_number += 1;
-        self.free.append(&mut self.spent);
-        // There is at most one for each addition just made, so the next batch has room.
-        let returning = self.displaced.len();
-        for index in 0..returning {
-            let (sum, key) = self.displaced[index];
-            self.place(sum, key);
+        let mut places = [0; LONGEST as usize + 1];
+        for &(_, list) in &self.open {
+            pieces(list).for_each(|piece| places[piece.len as usize] += 1);
         }
-        self.displaced.drain(..returning);
+        let count =
+            places.iter_mut().rev().fold(0, |start, place| start + std::mem::replace(place, start));
+        self.pieces.resize(count as usize, List::default());
+
+        let mut members = Vec::new();
+        let mut place = |piece: List| {
+            let place = &mut places[piece.len as usize];
+            self.pieces[*place as usize] = piece;
+            *place += 1;
+            first + *place - 1
+        };
+        self.open.retain_mut(|(key, list)| {
+            if list.len <= longest {
+                positions[*key as usize] = place(*list);
+                return false;
+            }
+            let start = members.len() as u32;
+            members.extend(pieces(*list).map(&mut place));
+            *list = List { start, len: members.len() as u32 - start };
+            true
+        });
+        members
     }
 }

@@ -24,6 +24,7 @@ use self::matrices::{PackedRows, ScalarBits};
 use self::portable::PortableAdder;
 use self::subset_sums::subset_sums;
 use super::Path;
+use super::memory::with_huge_pages;
 use super::planes::Planes;
 use crate::backend::{BitRow, Fr, G1Affine, G1Projective, View};
 
@@ -106,8 +107,11 @@ struct Prepared<A: Adder> {
 
 impl<A: Adder> Prepared<A> {
     fn new(adder: A, generators: &[G1Affine], blinder: G1Affine) -> Self {
-        let import =
-            |points: &[G1Affine]| points.par_iter().with_min_len(GRAIN).map(A::import).collect();
+        let import = |points: &[G1Affine]| {
+            let mut imported = with_huge_pages(Vec::with_capacity(points.len()));
+            points.par_iter().with_min_len(GRAIN).map(A::import).collect_into_vec(&mut imported);
+            imported
+        };
         let doublings = std::iter::successors(Some(blinder.into()), |point: &G1Projective| {
             Some(point.double())
         });

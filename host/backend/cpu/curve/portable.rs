@@ -4,7 +4,7 @@ use ark_bls12_381::Fq;
 use ark_ff::{AdditiveGroup, BigInt, Field};
 use blst::blst_fp;
 
-use super::adder::{Adder, Addition, Store};
+use super::adder::{Adder, Batch};
 use crate::backend::G1Affine;
 
 // blst shares arkworks' Montgomery form. It picks its assembly at run time, so in a plain build it
@@ -57,6 +57,7 @@ fn add_with_inverse(left: &G1Affine, right: &G1Affine, inverse_run: &Fq) -> G1Af
 
 #[derive(Clone, Default)]
 pub(super) struct PortableAdder {
+    layer: Vec<G1Affine>,
     /// The run of each addition, and the product of all earlier runs.
     runs: Vec<(Fq, Fq)>,
 }
@@ -72,20 +73,26 @@ impl Adder for PortableAdder {
         *point
     }
 
-    fn add(&mut self, store: &mut Store<'_, G1Affine>, additions: &[Addition]) {
-        self.runs.clear();
-        let mut product = Fq::ONE;
-        for addition in additions {
-            let run = run(store.get(addition.left), store.get(addition.right));
-            self.runs.push((run, product));
-            product = mul(&product, &run);
-        }
-        let mut inverse = invert(&product);
-        for (addition, (run, prefix)) in additions.iter().zip(&self.runs).rev() {
-            let inverse_run = &mul(&inverse, prefix);
-            inverse = mul(&inverse, run);
-            store.sums[addition.sum.index()] =
-                add_with_inverse(store.get(addition.left), store.get(addition.right), inverse_run);
+    fn sum(&mut self, batch: &Batch<'_, G1Affine>, sums: &mut [G1Affine]) {
+        sums.iter_mut().zip(batch.layer(0)).for_each(|(sum, point)| *sum = *point);
+        for depth in 1..batch.depth() {
+            // Copied in one loop, the scattered points' cache misses overlap.
+            self.layer.clear();
+            self.layer.extend(batch.layer(depth));
+            self.runs.clear();
+            let mut product = Fq::ONE;
+            for (sum, point) in sums.iter().zip(&self.layer) {
+                let run = run(sum, point);
+                self.runs.push((run, product));
+                product = mul(&product, &run);
+            }
+            let mut inverse = invert(&product);
+            for ((sum, point), (run, prefix)) in
+                sums.iter_mut().zip(&self.layer).zip(&self.runs).rev()
+            {
+                *sum = add_with_inverse(sum, point, &mul(&inverse, prefix));
+                inverse = mul(&inverse, run);
+            }
         }
     }
 }

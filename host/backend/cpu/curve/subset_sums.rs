@@ -11,7 +11,7 @@ use std::sync::Mutex;
 use rayon::prelude::*;
 
 use super::adder::Adder;
-use super::buckets::{Buckets, Totals};
+use super::buckets::{Buckets, Entry, Totals};
 use crate::backend::G1Affine;
 
 /// Columns read at a time.
@@ -113,19 +113,24 @@ pub(super) fn subset_sums<A: Adder>(
 
 struct Worker<A: Adder> {
     buckets: Buckets<A>,
+    entries: Vec<Entry>,
     totals: Totals<A::Point>,
     spare: Totals<A::Point>,
 }
 
 impl<A: Adder> Worker<A> {
     fn new(adder: A) -> Self {
-        Self { buckets: Buckets::new(adder), totals: Totals::new(), spare: Totals::new() }
+        Self {
+            buckets: Buckets::new(adder),
+            entries: Vec::new(),
+            totals: Totals::new(),
+            spare: Totals::new(),
+        }
     }
 
     /// Sums the points of each pattern into `totals`.
     fn fill(&mut self, task: &Task, points: &[A::Point], matrix: &impl BitMatrix) {
-        self.buckets.start(task.key_count);
-        let mut block = [0; BLOCK];
+        let (mut block, mut len) = ([0; BLOCK], 0);
         for group in &task.groups {
             let rows = group.first_row..group.first_row + group.height;
             let columns = rows.clone().map(|row| matrix.row_len(row)).max().unwrap_or(0);
@@ -133,14 +138,18 @@ impl<A: Adder> Worker<A> {
                 let patterns = &mut block[..BLOCK.min(columns - first)];
                 patterns.fill(0);
                 matrix.read(rows.clone(), first, patterns);
-                for (column, &pattern) in (first..).zip(&*patterns) {
-                    if pattern != 0 {
-                        self.buckets.add(points, column, group.first_key + usize::from(pattern));
-                    }
+                let room = self.entries.len().max(len + patterns.len());
+                self.entries.resize(room, Entry::default());
+                let entries = &mut self.entries[..];
+                // Zeros are unpredictable, so they are written and overwritten, not branched on.
+                for (index, &pattern) in (first as u32..).zip(&*patterns) {
+                    entries[len] =
+                        Entry { index, key: group.first_key as u32 + u32::from(pattern) };
+                    len += usize::from(pattern != 0);
                 }
             }
         }
-        self.buckets.finish(points, &mut self.totals);
+        self.buckets.sum(points, &self.entries[..len], task.key_count, &mut self.totals);
     }
 
     /// Halves the groups until each is one row, whose sum is the bucket of pattern 1.
@@ -148,34 +157,31 @@ impl<A: Adder> Worker<A> {
         let first_row = task.groups[0].first_row;
         while !task.groups.is_empty() {
             let mut halves = Task::default();
-            let mut splits = Vec::new();
+            let mut entries = Vec::with_capacity(2 * task.key_count);
             for group in task.groups {
                 if group.height > 1 {
                     let low = halves.push(group.first_row, group.height / 2);
                     let high = halves.push(low.first_row + low.height, group.height - low.height);
-                    splits.push((group, low, high));
+                    self.split(group, low, high, &mut entries);
                 } else if let Some(index) = self.totals.index(group.first_key + 1) {
                     sums[group.first_row - first_row] = A::export(&self.totals.points[index]);
                 }
             }
-            self.buckets.start(halves.key_count);
-            for (group, low, high) in splits {
-                self.split(group, low, high);
-            }
-            self.buckets.finish(&self.totals.points, &mut self.spare);
+            self.buckets.sum(&self.totals.points, &entries, halves.key_count, &mut self.spare);
             std::mem::swap(&mut self.totals, &mut self.spare);
             task = halves;
         }
     }
 
-    /// Adds each total of `group` to the buckets of its pattern's two halves.
-    fn split(&mut self, group: Group, low: Group, high: Group) {
+    /// Sends each total of `group` to the buckets of its pattern's two halves.
+    fn split(&self, group: Group, low: Group, high: Group, entries: &mut Vec<Entry>) {
         for pattern in 1..1 << group.height {
             let Some(index) = self.totals.index(group.first_key + pattern) else { continue };
             for (half, part) in [(low, pattern % (1 << low.height)), (high, pattern >> low.height)]
             {
                 if part != 0 {
-                    self.buckets.add(&self.totals.points, index, half.first_key + part);
+                    entries
+                        .push(Entry { index: index as u32, key: (half.first_key + part) as u32 });
                 }
             }
         }

@@ -1,17 +1,15 @@
 //! Points lie in memory one by one, and in registers limb by limb. This moves them between the two.
 
 use std::arch::x86_64::*;
-use std::marker::PhantomData;
 
 use ark_bls12_381::Fq;
 use ark_ff::{BigInt, BigInteger, MontFp, PrimeField};
 
-use crate::backend::cpu::curve::adder::{Addition, Handle, Store};
 use crate::backend::cpu::curve::portable::mul;
 use crate::backend::cpu::ifma::{PackedFq, from_lanes, to_lanes, to_limbs, to_words, unroll};
 
 /// Additions in a vector.
-const WIDTH: usize = 8;
+pub(super) const WIDTH: usize = 8;
 
 /// The limbs of `value · 2^416` modulo `p`, below `5p/4`. It fills one cache line.
 #[derive(Clone, Copy)]
@@ -37,6 +35,7 @@ impl Coordinate {
 }
 
 #[derive(Clone, Copy)]
+#[repr(align(128))]
 pub(in crate::backend::cpu::curve) struct Point {
     pub(super) x: Coordinate,
     pub(super) y: Coordinate,
@@ -45,90 +44,50 @@ pub(in crate::backend::cpu::curve) struct Point {
 /// Marks the identity: no number has such limbs.
 pub(super) const IDENTITY: Coordinate = Coordinate([u64::MAX; 8]);
 
-/// A batch as addresses, worked out and checked once so that the passes spend nothing on them.
-pub(super) struct Batch<'a> {
-    /// The left operand, right operand and sum of each addition. Repeats fill the last vector.
-    addresses: Vec<[*mut Point; 3]>,
-    store: PhantomData<&'a mut Point>,
+/// One point for each of some lists, in vectors. Repeats fill the last vector.
+#[derive(Default)]
+pub(super) struct Layer<'a> {
+    points: Vec<&'a Point>,
+    /// The number of lists.
+    pub len: usize,
 }
 
-pub(super) const LEFT: usize = 0;
-pub(super) const RIGHT: usize = 1;
-const SUM: usize = 2;
-
-impl<'a> Batch<'a> {
-    #[target_feature(enable = "avx512f")]
-    pub fn new(store: &'a mut Store<'_, Point>, additions: &[Addition]) -> Self {
-        let handles: &[Handle] = bytemuck::cast_slice(additions);
-        let (input_count, sum_count) = (store.inputs.len(), store.sums.len());
-        let exists = |h: &Handle| h.index() < if h.is_sum() { sum_count } else { input_count };
-        // Without early exits, these loops run on whole vectors.
-        assert!(handles.iter().fold(true, |all, handle| all & exists(handle)));
-        assert!(additions.iter().fold(true, |all, addition| all & addition.sum.is_sum()));
-
-        let (inputs, sums) = (store.inputs.as_ptr().cast_mut(), store.sums.as_mut_ptr());
-        let padded = additions.len().next_multiple_of(WIDTH);
-        let mut addresses = vec![[std::ptr::null_mut(); 3]; padded];
-        for (address, handle) in addresses.as_flattened_mut().iter_mut().zip(handles) {
-            let base = if handle.is_sum() { sums } else { inputs };
-            *address = base.wrapping_add(handle.index());
+impl<'a> Layer<'a> {
+    pub fn replace(&mut self, points: impl Iterator<Item = &'a Point>) {
+        self.points.clear();
+        self.points.extend(points);
+        self.len = self.points.len();
+        if let Some(&last) = self.points.last() {
+            self.points.resize(self.len.next_multiple_of(WIDTH), last);
         }
-        for repeat in additions.len()..padded {
-            addresses[repeat] = addresses[repeat - 1];
-        }
-        Self { addresses, store: PhantomData }
     }
 
-    pub fn vector_count(&self) -> usize {
-        self.addresses.len() / WIDTH
-    }
-
+    /// The `x` and `y` of a vector. Sets the top bit of a lane of `marks` at the identity.
     #[inline]
     #[target_feature(enable = "avx512f,avx512ifma")]
-    pub fn read(
-        &self,
-        vector: usize,
-        side: usize,
-        pick: impl Fn(&Point) -> &Coordinate,
-    ) -> PackedFq {
-        let addresses = &self.addresses.as_chunks::<WIDTH>().0[vector];
-        // SAFETY: `new` checked that each address is that of a point in the borrowed store.
-        let point = |lane: usize| unsafe { &*addresses[lane][side] };
-        let mut rows = [_mm512_setzero_si512(); WIDTH];
-        unroll!(lane in 0..WIDTH => rows[lane] = from_lanes(pick(point(lane)).0));
-        PackedFq::from_limbs(transpose(rows))
+    pub fn read(&self, vector: usize, marks: &mut __m512i) -> [PackedFq; 2] {
+        let points = &self.points.as_chunks::<WIDTH>().0[vector];
+        let (mut x, mut y) = ([*marks; WIDTH], [*marks; WIDTH]);
+        unroll!(lane in 0..WIDTH => x[lane] = from_lanes(points[lane].x.0));
+        unroll!(lane in 0..WIDTH => y[lane] = from_lanes(points[lane].y.0));
+        let (x, y) = (transpose(x), transpose(y));
+        *marks = _mm512_or_si512(*marks, x[0]);
+        [PackedFq::from_limbs(x), PackedFq::from_limbs(y)]
     }
 
-    /// Asks for the cache line at `offset` in each operand of a vector, if there is such a vector.
+    /// A function that asks for one quarter of a vector's points, if there is such a vector. Asking
+    /// for all at once would stall the multiplications.
     #[inline]
     #[target_feature(enable = "avx512f")]
-    pub fn prefetch(&self, vector: usize, offset: usize) {
-        if let Some(addresses) = self.addresses.as_chunks::<WIDTH>().0.get(vector) {
-            for address in addresses.iter().flat_map(|addition| &addition[..SUM]) {
-                _mm_prefetch::<_MM_HINT_T0>(address.wrapping_byte_add(offset).cast());
+    pub fn prefetcher(&self, vector: usize) -> impl Fn(usize) {
+        static NOTHING: [&Point; WIDTH] = [&Point { x: IDENTITY, y: IDENTITY }; WIDTH];
+        let points = self.points.as_chunks().0.get(vector).unwrap_or(&NOTHING);
+        move |quarter| {
+            for point in &points[2 * quarter..][..2] {
+                _mm_prefetch::<_MM_HINT_T0>(point.x.0.as_ptr().cast());
+                _mm_prefetch::<_MM_HINT_T0>(point.y.0.as_ptr().cast());
             }
         }
-    }
-
-    /// Batches walk through the inputs in order, so the next will most likely read the points after
-    /// this one's last. This asks for a vector's share of those.
-    #[inline]
-    #[target_feature(enable = "avx512f")]
-    pub fn prefetch_next_batch(&self, vector: usize) {
-        let Some(last) = self.addresses.last() else { return };
-        let first = last[RIGHT].wrapping_add(WIDTH * vector).cast::<Coordinate>();
-        for line in 0..2 * WIDTH {
-            _mm_prefetch::<_MM_HINT_T1>(first.wrapping_add(line).cast());
-        }
-    }
-
-    #[inline]
-    #[target_feature(enable = "avx512f")]
-    pub fn write(&mut self, vector: usize, x: PackedFq, y: PackedFq) {
-        let addresses = &self.addresses.as_chunks::<WIDTH>().0[vector];
-        let (x, y) = (separate(x), separate(y));
-        // SAFETY: `new` checked that each address is among the sums, which are borrowed mutably.
-        unsafe { unroll!(i in 0..WIDTH => *addresses[i][SUM] = Point { x: x[i], y: y[i] }) };
     }
 }
 

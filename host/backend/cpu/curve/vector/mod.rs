@@ -1,87 +1,136 @@
 //! Batch-affine addition on AVX-512 IFMA, eight points at a time.
 //!
+//! Each lane sums one list, so only the points that it adds are moved between lanes. One pass over
+//! the vectors finishes a layer's additions and starts those of the next.
+//!
 //! The vector code knows only the chord rule. A batch that needs more, which independent generators
-//! never cause, is noticed before anything is written and goes to the portable adder.
+//! never cause, is summed again by the portable adder.
 
 mod memory;
 
 use std::arch::x86_64::*;
-use std::mem::offset_of;
 
 use ark_bls12_381::Fq;
 use ark_ff::{Field, Zero};
 
-use self::memory::{Batch, Coordinate, IDENTITY, LEFT, Point, RIGHT, separate};
-use super::adder::{Adder, Addition, Handle, Store};
+use self::memory::{Coordinate, IDENTITY, Layer, Point, WIDTH, separate};
+use super::adder::{Adder, Batch, LONGEST, List};
 use super::portable::{PortableAdder, invert};
 use crate::backend::G1Affine;
-use crate::backend::cpu::ifma::{Loose, Modulus, PackedFq, from_lanes, to_lanes, unroll};
+use crate::backend::cpu::ifma::{Loose, Modulus, PackedFq, from_lanes, unroll};
 
 /// How many vectors ahead points are requested from memory.
 const PREFETCH: usize = 2;
 
-/// What the first pass keeps of a vector of additions.
+/// Eight running sums. Multiples of `p` keep the coordinates above those of any stored point.
+///
+/// Each addition takes `x` less than `5p/4` further from `64p`, and `y` is between `2p` and `6p`.
+/// So factors are below `128p`, and products below `p + p/2^21`.
 #[derive(Clone, Copy)]
-struct Chord {
-    left_x: PackedFq,
-    /// `right.x − left.x + 2p`.
+struct Sums {
+    x: Loose<Fq, 8>,
+    y: Loose<Fq, 8>,
+}
+
+const _: () = assert!(5 * (LONGEST + 1) < 4 * 64, "x must stay between 5p/4 and 128p");
+
+/// Eight additions that wait for their inverses.
+#[derive(Clone, Copy)]
+struct Chords {
+    /// The points being added.
+    x: PackedFq,
+    y: PackedFq,
+    /// From those points to the running sums.
     run: PackedFq,
-    /// The product of all earlier runs in each lane.
-    prefix: PackedFq,
+    /// The rise, times all earlier runs in the lane.
+    scaled_rise: PackedFq,
+}
+
+impl Chords {
+    /// Starts to add the points in `lanes`, and multiplies their runs into `product`.
+    #[inline(always)]
+    fn new(sums: Sums, [x, y]: [PackedFq; 2], lanes: __mmask8, product: &mut PackedFq) -> Self {
+        let mut run = sums.x.sub(x).carry();
+        if lanes != !0 {
+            // Idle lanes need a run that is zero only if the product already is.
+            run = run.select(lanes, *product);
+        }
+        let scaled_rise = product.mul(sums.y.sub(y).carry());
+        *product = product.mul(run);
+        Self { x, y, run, scaled_rise }
+    }
+
+    /// The new sums. `inverse` is that of the product up to these runs, and sheds them.
+    #[inline(always)]
+    fn finish(&self, inverse: &mut PackedFq, prefetch: impl Fn(usize)) -> Sums {
+        prefetch(0);
+        let slope = inverse.mul(self.scaled_rise);
+        prefetch(1);
+        *inverse = inverse.mul(self.run);
+        prefetch(2);
+        let x = slope.square_loose().sub(self.run).sub(self.x).sub(self.x).add_modulus::<128>(!0);
+        prefetch(3);
+        let across = self.x.loose().sub_loose(x).add_modulus::<128>(!0).carry();
+        Sums { x, y: slope.mul_loose(across).sub(self.y).add_modulus::<4>(!0) }
+    }
 }
 
 #[derive(Clone)]
 pub(super) struct VectorAdder {
-    chords: Vec<Chord>,
+    chords: Vec<Chords>,
 }
 
 impl VectorAdder {
     /// Having an adder proves these features.
-    #[target_feature(enable = "avx512f,avx512ifma")]
+    #[target_feature(enable = "avx512f,avx512dq,avx512ifma")]
     pub fn new() -> Self {
         Self { chords: Vec::new() }
     }
 
-    /// Fills `chords`, and returns the inverse of each lane's product of runs. There is none if an
-    /// addition meets the identity or two equal `x`.
-    #[target_feature(enable = "avx512f,avx512ifma")]
-    fn multiply_runs(&mut self, batch: &Batch) -> Option<PackedFq> {
-        self.chords.clear();
-        let mut product = PackedFq::splat(&Coordinate::import(&Fq::ONE).0);
-        let mut top_limbs = _mm512_setzero_si512();
-        for vector in 0..batch.vector_count() {
-            batch.prefetch(vector + PREFETCH, offset_of!(Point, x));
-            let left_x = batch.read(vector, LEFT, |point| &point.x);
-            let right_x = batch.read(vector, RIGHT, |point| &point.x);
-            top_limbs = _mm512_or_si512(top_limbs, left_x.limbs()[7]);
-            top_limbs = _mm512_or_si512(top_limbs, right_x.limbs()[7]);
-            let run = right_x.sub::<2>(left_x);
-            self.chords.push(Chord { left_x, run, prefix: product });
-            product = run.mul(product);
+    /// Fails if it meets the identity, or an addition of two equal `x`.
+    #[target_feature(enable = "avx512f,avx512dq,avx512ifma")]
+    fn sum_by_chords(&mut self, batch: &Batch<'_, Point>, out: &mut [Point]) -> Option<()> {
+        let one = PackedFq::splat(&Coordinate::import(&Fq::ONE).0);
+        let blank = Chords { x: one, y: one, run: one, scaled_rise: one };
+        self.chords.resize(self.chords.len().max(out.len().div_ceil(WIDTH)), blank);
+        let (mut first, mut next) = (Layer::default(), Layer::default());
+        first.replace(batch.layer(0));
+        let (mut live, mut inverse, mut marks) = (first.len, one, _mm512_setzero_si512());
+        for depth in 0..batch.depth() {
+            next.replace(batch.layer(depth + 1));
+            let (vectors, mut product) = (live.div_ceil(WIDTH), one);
+            // Runs leave an inverse in the opposite order to how they joined the product.
+            let order =
+                |step: usize| if depth % 2 == 0 { step } else { (vectors - 1).wrapping_sub(step) };
+            for step in 0..vectors {
+                let (vector, start) = (order(step), WIDTH * order(step));
+                let prefetch = next.prefetcher(order(step + PREFETCH));
+                let sums = if depth == 0 {
+                    (0..4).for_each(first.prefetcher(vector + PREFETCH));
+                    (0..4).for_each(prefetch);
+                    let [x, y] = first.read(vector, &mut marks);
+                    Sums { x: x.loose().add_modulus::<64>(!0), y: y.loose().add_modulus::<4>(!0) }
+                } else {
+                    self.chords[vector].finish(&mut inverse, prefetch)
+                };
+                let staying = next.len.saturating_sub(start).min(WIDTH);
+                if staying < WIDTH {
+                    let (x, y) = (separate(shrink(sums.x)), separate(shrink(sums.y)));
+                    for lane in staying..WIDTH.min(live - start) {
+                        out[start + lane] = Point { x: x[lane], y: y[lane] };
+                    }
+                }
+                if staying > 0 {
+                    let (points, lanes) = (next.read(vector, &mut marks), !0 >> (WIDTH - staying));
+                    self.chords[vector] = Chords::new(sums, points, lanes, &mut product);
+                }
+            }
+            live = next.len;
+            if live > 0 {
+                inverse = invert_lanes(product)?;
+            }
         }
-        if to_lanes(top_limbs).contains(&IDENTITY.0[7]) {
-            return None;
-        }
-        invert_lanes(product)
-    }
-
-    /// Peels the inverse of each run off `inverse`, last first, and writes the sums.
-    #[target_feature(enable = "avx512f,avx512ifma")]
-    fn write_sums(&self, batch: &mut Batch, mut inverse: PackedFq) {
-        for (vector, chord) in self.chords.iter().enumerate().rev() {
-            batch.prefetch(vector.wrapping_sub(PREFETCH), offset_of!(Point, y));
-            let left_y = batch.read(vector, LEFT, |point| &point.y);
-            let right_y = batch.read(vector, RIGHT, |point| &point.y);
-            let slope = right_y.sub::<2>(left_y).mul(chord.prefix.mul(inverse));
-            batch.prefetch_next_batch(self.chords.len() - 1 - vector);
-            inverse = chord.run.mul(inverse);
-            // x = slope² − left.x − right.x and y = slope · (left.x − x) − left.y. Every factor is
-            // below 4p, so every product is below p + p/2^31.
-            let x = slope.square_loose().sub(chord.left_x).sub(chord.left_x).sub(chord.run);
-            let x = lift(x.add_modulus::<2>(!0));
-            let y = lift(slope.mul_loose(chord.left_x.sub::<2>(x)).sub(left_y));
-            batch.write(vector, x, y);
-        }
+        (_mm512_movepi64_mask(marks) == 0).then_some(())
     }
 }
 
@@ -102,14 +151,10 @@ impl Adder for VectorAdder {
         G1Affine::new_unchecked(point.x.export(), point.y.export())
     }
 
-    fn add(&mut self, store: &mut Store<'_, Point>, additions: &[Addition]) {
+    fn sum(&mut self, batch: &Batch<'_, Point>, sums: &mut [Point]) {
         // SAFETY: `self` proves the features.
-        unsafe {
-            let mut batch = Batch::new(store, additions);
-            match self.multiply_runs(&batch) {
-                Some(inverse) => self.write_sums(&mut batch, inverse),
-                None => add_portably(store, additions),
-            }
+        if unsafe { self.sum_by_chords(batch, sums) }.is_none() {
+            sum_portably(batch, sums);
         }
     }
 }
@@ -138,26 +183,27 @@ fn invert_lanes(mut product: PackedFq) -> Option<PackedFq> {
 }
 
 #[cold]
-fn add_portably(store: &mut Store<'_, Point>, additions: &[Addition]) {
-    let export = |handle| VectorAdder::export(store.get(handle));
-    let inputs: Vec<_> = additions.iter().map(|addition| export(addition.left)).collect();
-    let mut sums: Vec<_> = additions.iter().map(|addition| export(addition.right)).collect();
-    let in_place =
-        |i| Addition { left: Handle::input(i), right: Handle::sum(i), sum: Handle::sum(i) };
-    let renumbered: Vec<_> = (0..additions.len()).map(in_place).collect();
-    PortableAdder::default().add(&mut Store { inputs: &inputs, sums: &mut sums }, &renumbered);
-    for (addition, sum) in additions.iter().zip(&sums) {
-        store.sums[addition.sum.index()] = VectorAdder::import(sum);
+fn sum_portably(batch: &Batch<'_, Point>, sums: &mut [Point]) {
+    let (mut points, mut lists) = (Vec::new(), Vec::new());
+    for &List { start, len } in batch.lists {
+        lists.push(List { start: points.len() as u32, len });
+        let members = batch.members[start as usize..][..len as usize].iter();
+        points.extend(members.map(|&index| VectorAdder::export(&batch.points[index as usize])));
     }
+    let members = &Vec::from_iter(0..points.len() as u32);
+    let mut exported = vec![G1Affine::identity(); lists.len()];
+    PortableAdder::default().sum(&Batch { points: &points, members, lists: &lists }, &mut exported);
+    sums.iter_mut().zip(&exported).for_each(|(sum, point)| *sum = VectorAdder::import(point));
 }
 
-/// Brings integers between `−5p/2` and `9p/8` into `0..5p/4`.
-///
-/// It looks only at the top limb, which pending carries move by less than 2^6. The thresholds leave
-/// `p/8` to spare, which is more than 2^13 there.
-#[inline(always)]
-fn lift(value: Loose<Fq, 8>) -> PackedFq {
-    const EIGHTH: i64 = <Fq as Modulus<8>>::P[7] as i64 / 8;
-    let value = value.add_modulus::<2>(value.top_limb_below(-7 * EIGHTH));
-    value.add_modulus::<1>(value.top_limb_below(EIGHTH)).carry()
+/// Brings integers in `0..128p` into `0..5p/4`, with a quotient estimated from the top limb.
+#[inline]
+#[target_feature(enable = "avx512f,avx512dq,avx512ifma")]
+fn shrink(value: Loose<Fq, 8>) -> PackedFq {
+    const P: [u64; 8] = <Fq as Modulus<8>>::P;
+    let (mut limbs, p) = (value.carry().limbs(), PackedFq::splat(&P).limbs());
+    let reciprocal = _mm512_set1_epi64((1 << 52) / (P[7] as i64 + 1));
+    let quotient = _mm512_madd52hi_epu64(_mm512_setzero_si512(), limbs[7], reciprocal);
+    unroll!(i in 0..8 => limbs[i] = _mm512_sub_epi64(limbs[i], _mm512_mullo_epi64(quotient, p[i])));
+    PackedFq::from_limbs(limbs).loose().carry()
 }
