@@ -42,6 +42,41 @@ impl BitMatrix for PackedRows<'_> {
     }
 }
 
+/// Strings of bytes, with a column for each of [`MASKS`](Self::MASKS) in each byte. Top bits that
+/// are equal in every row of a group take one column together.
+pub(super) struct SignExtendedRows<'a>(pub PackedRows<'a>);
+
+impl SignExtendedRows<'_> {
+    /// The bits that each column stands for: one bit, or all from one on.
+    pub const MASKS: [u8; 2 * LANES] =
+        [1, 2, 4, 8, 16, 32, 64, 128, 0xff, 0xfe, 0xfc, 0xf8, 0xf0, 0xe0, 0xc0, 0x80];
+}
+
+impl BitMatrix for SignExtendedRows<'_> {
+    fn row_count(&self) -> usize {
+        self.0.row_count()
+    }
+
+    fn row_len(&self, row: usize) -> usize {
+        2 * self.0.row_len(row)
+    }
+
+    fn busy_columns(&self, row: usize) -> usize {
+        self.0.row_len(row) / 3
+    }
+
+    fn read(&self, rows: Range<usize>, first: usize, patterns: &mut [u16]) {
+        let mut plain = vec![0; patterns.len() / 2];
+        self.0.read(rows, first / 2, &mut plain);
+        for (slot, plain) in patterns.chunks_mut(2 * LANES).zip(plain.as_chunks::<LANES>().0) {
+            let sign = plain[LANES - 1];
+            let low = plain.iter().rposition(|&pattern| pattern != sign).map_or(0, |last| last + 1);
+            slot[..low].copy_from_slice(&plain[..low]);
+            slot[LANES + low] = sign;
+        }
+    }
+}
+
 /// One bit of each of `bytes`.
 #[derive(Clone, Copy)]
 pub(super) struct Slice<'a> {

@@ -34,7 +34,7 @@ pub(super) trait BitMatrix: Sync {
     }
 
     /// Sets bit `j` of `patterns[c]` if row `rows.start + j` has a one in column `first + c`.
-    /// The patterns start as zero, and `first` is a multiple of 8.
+    /// The patterns start as zero, and `first` is a multiple of 16.
     fn read(&self, rows: Range<usize>, first: usize, patterns: &mut [u16]);
 }
 

@@ -103,16 +103,19 @@ fn bit_rows_of_every_kind_and_length() {
     let (fixtures, mut rng) = fixtures(LANES * 530, LANES * 30);
     for fixture in &fixtures {
         let slots = fixture.generators.len() / LANES;
-        // The planes: random, half zero, three kinds of flags, a rare flag, and zero.
+        // The planes: random, half zero, three kinds of flags, a rare flag, small numbers of
+        // either sign with outliers, and zero.
         let word = |_| {
-            let [a, b, coins, ..] = rng.next_u32().to_le_bytes();
+            let [a, b, coins, c] = rng.next_u32().to_le_bytes();
             let half = |bit: u8, value: u8| (coins >> bit & 1) * value;
-            let bytes = [a, half(0, b), half(1, 0xff), half(2, 1), half(3, 0x6c), half(4, 3), 0, 0];
+            let small = (c as i8 >> if a < 8 { a } else { 6 }) as u8;
+            let flags = [half(1, 0xff), half(2, 1), half(3, 0x6c), half(4, 3)];
+            let bytes = [a, half(0, b), flags[0], flags[1], flags[2], flags[3], small, 0];
             i128::from(u64::from_le_bytes(bytes))
         };
-        let planes = planes_of(&(0..slots + 20).map(word).collect::<Vec<_>>(), 7);
+        let planes = planes_of(&(0..slots + 20).map(word).collect::<Vec<_>>(), 8);
         let mut rows = Vec::new();
-        for (plane, count) in [24, 24, 24, 24, 24, 5, 2].into_iter().enumerate() {
+        for (plane, count) in [24, 24, 24, 24, 24, 5, 130, 2].into_iter().enumerate() {
             // Starts wrap around so that rows repeat.
             let len = |i| [slots, slots - 1, 0, 1, 3].get(i % 21).copied().unwrap_or(9 + i % 21);
             rows.extend((0..count).map(|i| BitRow {
