@@ -35,6 +35,9 @@ pub(crate) struct Kernel {
     pub shared: Segments,
     pub max_threads: Option<u64>,
     pub required_block: Option<[u32; 3]>,
+    /// Fences, acquires and releases order global memory in ways that the search for races does
+    /// not follow, so it leaves such a kernel alone.
+    pub has_fences: bool,
     /// The module's text, and the kernel with its callees, for error messages.
     pub source: Arc<str>,
     pub functions: Vec<Symbol>,

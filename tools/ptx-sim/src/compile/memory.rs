@@ -32,7 +32,9 @@ impl<'a> Builder<'_, 'a> {
         size: usize,
     ) -> Result<(Access, Value)> {
         let mut space = self.space(opcode);
-        let atomic = opcode.take_any(ORDERINGS).is_some() || matches!(opcode.name, "atom" | "red");
+        let ordering = opcode.take_any(ORDERINGS);
+        self.linker.kernel.has_fences |= ordering.is_some_and(|ordering| ordering != "relaxed");
+        let atomic = ordering.is_some() || matches!(opcode.name, "atom" | "red");
         opcode.take_any(SCOPES);
         let is_hint = |name: &str| {
             CACHE_HINTS.contains(&name) || name.starts_with("L1::") || name.starts_with("L2::")
@@ -137,6 +139,7 @@ impl<'a> Builder<'_, 'a> {
 
     /// One thread runs at a time, so memory is sequentially consistent and a fence has nothing to do.
     pub fn fence(&mut self, opcode: &mut Opcode) -> Result<()> {
+        self.linker.kernel.has_fences = true;
         opcode.take_any(ORDERINGS);
         opcode.require(SCOPES).map(drop)
     }

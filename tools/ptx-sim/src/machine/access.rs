@@ -1,5 +1,6 @@
 //! Executes loads, stores and atomics: checks each address, and sends it to its state space.
 
+use super::history::Moment;
 use super::races::Kind;
 use super::warp::Warp;
 use super::{Data, Machine};
@@ -97,11 +98,27 @@ impl Machine<'_> {
     }
 
     #[inline(always)]
+    fn check_order(&mut self, address: u64, size: usize, thread: usize, kind: Kind) -> Result<()> {
+        if self.kernel.has_fences {
+            return Ok(());
+        }
+        let (launch_start, clock) = (self.global.launch_start, &self.shared.clock);
+        let [now, last_barrier, block_start] =
+            [clock.now, clock.last_barrier, self.shared.block_start]
+                .map(|time| launch_start + u64::from(time));
+        let moment = Moment { thread, now, last_barrier, block_start, launch_start };
+        self.global.touch(address, size, kind, &moment)
+    }
+
+    #[inline(always)]
     fn read(&mut self, warp: &Warp, lane: usize, place: Place, access: Access) -> Result<Data> {
         let (size, kind) =
             (usize::from(access.size), if access.atomic { Kind::Atomic } else { Kind::Read });
         match place {
-            Place::Global(address) => self.global.load(address, size),
+            Place::Global(address) => {
+                self.check_order(address, size, warp.thread(lane), kind)?;
+                self.global.load(address, size)
+            }
             Place::Shared(offset) => self.shared.load(offset, size, warp.thread(lane), kind),
             Place::Local(offset) => warp.local.load(offset, size, lane),
             Place::Parameter(offset) => {
@@ -122,7 +139,10 @@ impl Machine<'_> {
         let (size, kind) =
             (usize::from(access.size), if access.atomic { Kind::Atomic } else { Kind::Write });
         match place {
-            Place::Global(address) => self.global.store(address, size, data)?,
+            Place::Global(address) => {
+                self.check_order(address, size, warp.thread(lane), kind)?;
+                self.global.store(address, size, data)?
+            }
             Place::Shared(offset) => {
                 self.shared.store(offset, size, warp.thread(lane), kind, data)?
             }
@@ -150,8 +170,11 @@ impl Machine<'_> {
                 }
             }
             Some(place @ (Place::Global(_) | Place::Parameter(_))) => {
-                let data =
-                    self.read(warp, 0, place, access).map_err(|error| (active.first(), error))?;
+                let mut read =
+                    |lane| self.read(warp, lane, place, access).map_err(|error| (lane, error));
+                // Two readers are enough to race with whichever thread writes.
+                read(active.first())?;
+                let data = read(active.lanes.ilog2() as usize)?;
                 for (&target, word) in targets.iter().zip(data) {
                     warp.rows[usize::from(target)].assign(&Row([word; WARP]), active);
                 }

@@ -5,6 +5,8 @@ use std::ops::Range;
 
 use super::Data;
 use super::access::{from_bytes, to_bytes};
+use super::history::{History, Moment};
+use super::races::Kind;
 use super::storage::Storage;
 use crate::error::{Error, Result, Status, fail};
 use crate::program::{OFFSET_BITS, WINDOWS};
@@ -27,6 +29,8 @@ struct Allocation {
     bytes: Storage,
     /// Sixteen bytes to an entry, so that an aligned access needs only one.
     written: Vec<u16>,
+    /// None until a kernel touches it.
+    history: Option<History>,
     origin: Origin,
 }
 
@@ -35,6 +39,8 @@ pub(crate) struct GlobalMemory {
     pub capacity: usize,
     pub used: usize,
     pub peak: usize,
+    /// The time at which the running launch started, or the next one will.
+    pub(super) launch_start: u64,
 }
 
 fn parts(address: u64) -> (usize, usize) {
@@ -83,7 +89,7 @@ impl Allocation {
 
 impl GlobalMemory {
     pub fn new(capacity: usize) -> Self {
-        Self { allocations: Vec::new(), capacity, used: 0, peak: 0 }
+        Self { allocations: Vec::new(), capacity, used: 0, peak: 0, launch_start: 1 }
     }
 
     pub fn allocate(&mut self, size: usize, origin: Origin) -> Result<u64> {
@@ -107,7 +113,7 @@ impl GlobalMemory {
 
     fn insert(&mut self, bytes: Storage, written: u16, origin: Origin) -> u64 {
         let written = vec![written; bytes.len().div_ceil(16)];
-        self.allocations.push(Some(Allocation { bytes, written, origin }));
+        self.allocations.push(Some(Allocation { bytes, written, history: None, origin }));
         ((FIRST + self.allocations.len() - 1) as u64) << OFFSET_BITS
     }
 
@@ -161,6 +167,20 @@ impl GlobalMemory {
         allocation.written[bytes.start / 16] |= bits(bytes.start, size);
         to_bytes(data, &mut allocation.bytes[bytes]);
         Ok(())
+    }
+
+    /// Checks an access for races.
+    #[inline(always)]
+    pub(super) fn touch(
+        &mut self,
+        address: u64,
+        size: usize,
+        kind: Kind,
+        moment: &Moment,
+    ) -> Result<()> {
+        let (allocation, bytes) = self.find(address, size, Status::IllegalAddress)?;
+        let len = allocation.bytes.len();
+        allocation.history.get_or_insert_with(|| History::new(len)).touch(bytes, kind, moment)
     }
 
     /// Checks the bounds of a copy.

@@ -4,6 +4,7 @@ mod access;
 mod blame;
 mod collective;
 mod global;
+mod history;
 mod local;
 mod races;
 mod shared;
@@ -89,11 +90,12 @@ pub(crate) fn run(
     for warp in &mut warps {
         machine.preset(warp, |_| true);
     }
-    for index in schedule.order(volume(launch.grid)) {
+    let outcome = schedule.order(volume(launch.grid)).try_for_each(|index| {
         machine.block = coordinates(index, launch.grid);
-        machine.run_block(&mut warps, schedule)?;
-    }
-    Ok(())
+        machine.run_block(&mut warps, schedule)
+    });
+    machine.global.launch_start += u64::from(machine.shared.clock.now) + 1;
+    outcome
 }
 
 pub(crate) fn volume(dimensions: [u32; 3]) -> u64 {

@@ -9,10 +9,20 @@ pub(super) enum Kind {
     Atomic,
 }
 
+impl Kind {
+    /// The kinds of access that this one must be ordered after, as error messages put them.
+    #[inline(always)]
+    pub fn conflicts(self) -> impl Iterator<Item = (Self, &'static str)> {
+        [(Self::Write, "wrote"), (Self::Read, "read"), (Self::Atomic, "atomically accessed")]
+            .into_iter()
+            .filter(move |&(earlier, _)| earlier != self || self == Self::Write)
+    }
+}
+
 /// Time advances at every synchronisation, and never restarts within a launch.
 pub(super) struct Clock {
     pub now: u32,
-    last_barrier: u32,
+    pub last_barrier: u32,
     /// For each thread and each lane of its warp: that lane's accesses before this time are visible to the thread.
     visible: Vec<[u32; WARP]>,
 }

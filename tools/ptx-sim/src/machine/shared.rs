@@ -20,7 +20,7 @@ pub(super) struct SharedMemory {
     /// One for each word, until the first narrower access splits them into one for each byte.
     cells: Vec<Cell>,
     cell_shift: u32,
-    block_start: u32,
+    pub block_start: u32,
 }
 
 impl SharedMemory {
@@ -72,14 +72,8 @@ impl SharedMemory {
             self.cell_shift = 0;
         }
         for cell in &mut self.cells[offset >> self.cell_shift..(offset + size) >> self.cell_shift] {
-            for (earlier, verb) in [
-                (Kind::Write, "wrote"),
-                (Kind::Read, "read"),
-                (Kind::Atomic, "atomically accessed"),
-            ] {
-                if (earlier != kind || kind == Kind::Write)
-                    && let Some(rival) = self.clock.rival(&cell.accessors[earlier as usize], thread)
-                {
+            for (earlier, verb) in kind.conflicts() {
+                if let Some(rival) = self.clock.rival(&cell.accessors[earlier as usize], thread) {
                     fail!(
                         LaunchFailed,
                         "shared-memory race: thread {rival} {verb} this address, with no barrier since"

@@ -1,6 +1,7 @@
 //! The simulator's own tests. They share nothing with zkdl's kernels.
 
 mod driver;
+mod global_races;
 mod harness;
 mod memory;
 mod modules;

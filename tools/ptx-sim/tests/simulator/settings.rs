@@ -77,7 +77,7 @@ fn device_memory_can_be_capped() {
 fn statistics_count_instructions_launches_and_bytes() {
     if is_child() {
         let gpu = Gpu::new();
-        let ptx = module(".entry idle() { ret; }", "@!%first ret; st.global.u32 [%own], 1;");
+        let ptx = module(".entry idle() { ret; }", "@!%first ret; red.global.or.b32 [%own], 1;");
         gpu.run(&ptx, 1, 40).unwrap();
         gpu.run(&ptx, 2, 1).unwrap();
         return checked(cuMemcpyDtoD_v2(gpu.allocate(3).unwrap(), gpu.upload(&[0; 3]), 8)).unwrap();
