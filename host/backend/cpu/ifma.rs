@@ -282,6 +282,14 @@ impl<M: Modulus<N>, const N: usize> Wide<M, N> {
         unroll!(i in 0..N => self.add_row(left, right.0[i], i));
     }
 
+    /// Multiplies by `K`, which takes as much room as that many copies.
+    #[inline(always)]
+    pub fn scale<const K: u64>(&mut self) {
+        for limb in self.0.as_flattened_mut() {
+            *limb = from_lanes(to_lanes(*limb).map(|lane| K * lane));
+        }
+    }
+
     /// Adds `left · limb · 2^(52·at)`, for a constant `at` below `N`. Reads 52 bits of `limb`.
     #[inline(always)]
     pub fn add_row(&mut self, left: Packed<M, N>, limb: __m512i, at: usize) {

@@ -2,30 +2,35 @@
 
 use std::arch::x86_64::*;
 
+use ark_ff::{AdditiveGroup, Field};
 use rayon::prelude::*;
 
 use super::fr::{
-    Limbs, Multiplier, PRODUCTS, Short, WIDTH, canonical, carry, interpolate, limbs_of, load,
-    load_scaled, pack, shifted_copies, shrink, store, total,
+    Multiplier, PRODUCTS, Short, WIDTH, canonical, interpolate, limbs_of, load, load_scaled, pack,
+    shifted_copies, shrink, store, total, unpack,
 };
-use super::nibbles::{NibbleTable, ROOM, is_zero};
-use super::vector::{BYTES, load_bytes, prefetch, splat, transpose, unzip};
-use crate::backend::Fr;
+use super::look_up::{BLOCK, LookUp};
+use super::vector::{BYTES, load_bytes, splat, transpose, unzip};
 use crate::backend::cpu::booleanity::{PATTERNS, PairWeights, TILE};
-use crate::backend::cpu::ifma::{LIMB_MASK, PackedFr, Wide, from_lanes, to_lanes, unroll};
+use crate::backend::cpu::ifma::{LIMB_MASK, PackedFr, Wide, to_lanes, unroll};
 use crate::backend::cpu::memory::{with_huge_pages, zero_table};
 use crate::backend::cpu::portable;
+use crate::backend::{Fr, LANES};
 
 const _: () = assert!(TILE <= PRODUCTS * WIDTH, "a tile's sums must fit their accumulators");
 
-/// Entries that are looked up at once.
-const BLOCK: usize = 4 * WIDTH;
+/// The most blocks in a group.
+const GROUP: usize = 16;
+const _: () = assert!(NON_SQUARE as usize * GROUP <= PRODUCTS, "a group must fit its accumulator");
+
+/// The size of a group times that of an entry, beyond which its tables would crowd the cache.
+const GROUP_BYTES: usize = 32;
 
 /// Here lanes are limbs: a total is one cache line, and takes a product without any reduction.
 #[target_feature(enable = "avx512bw,avx512dq,avx512ifma")]
 pub(crate) fn histogram<'a>(tiles: impl Iterator<Item = (&'a [u8], Fr)>, eq: &[Fr]) -> Vec<Fr> {
     /// Patterns between fetching a total and adding to it.
-    const AHEAD: usize = 16;
+    const AHEAD: usize = 32;
     let eq: Vec<[u64; 5]> = eq.iter().map(limbs_of).collect();
     let mut totals = with_huge_pages(Vec::with_capacity(PATTERNS));
     totals.resize(PATTERNS, splat(0));
@@ -37,7 +42,7 @@ pub(crate) fn histogram<'a>(tiles: impl Iterator<Item = (&'a [u8], Fr)>, eq: &[F
         copies[..5].copy_from_slice(&shifted_copies::<{ 3 * 52 }>(&weight).limbs());
         let copies = transpose(copies);
         for (&entry, &later) in nonzero[..len].iter().zip(&nonzero[AHEAD..]) {
-            prefetch(&totals[usize::from(later as u16)]);
+            _mm_prefetch::<_MM_HINT_T0>(totals.as_ptr().wrapping_add(later as u16 as usize).cast());
             let (total, eq) = (&mut totals[usize::from(entry as u16)], &eq[entry as usize >> 16]);
             let (mut low, mut high) = (splat(0), splat(0));
             unroll!(i in 0..5 => {
@@ -79,76 +84,6 @@ fn list_patterns(list: &mut [u32], tile: &[u8]) -> usize {
     len
 }
 
-/// Turns bits into entries: the sums of the weights of their set bits.
-struct LookUp {
-    tables: Vec<NibbleTable>,
-    entry_bytes: usize,
-}
-
-impl LookUp {
-    #[target_feature(enable = "avx512ifma")]
-    fn new(bit_weights: &[Fr]) -> Self {
-        Self { tables: NibbleTable::of(bit_weights), entry_bytes: bit_weights.len() / 8 }
-    }
-
-    /// Word `word` of the low and of the high entries of the eight pairs from byte `at` on. An entry
-    /// shorter than a word is followed by bits that no table reads.
-    #[inline]
-    #[target_feature(enable = "avx512bw")]
-    fn words(&self, bytes: &[u8], at: usize, word: usize) -> [__m512i; 2] {
-        let size = self.entry_bytes;
-        let first = load_bytes(bytes, at + 8 * word);
-        let pairs = match size {
-            1 => _mm512_cvtepu16_epi64(_mm512_castsi512_si128(first)),
-            2 => _mm512_cvtepu32_epi64(_mm512_castsi512_si256(first)),
-            4 => first,
-            8 => return unzip(first, load_bytes(bytes, at + BYTES)),
-            _ => {
-                let read = |entry: usize| {
-                    let start = at + entry * size + 8 * word;
-                    match bytes.get(start..).unwrap_or_default() {
-                        rest @ [_, _, _, _, _, _, _, _, ..] => {
-                            u64::from_le_bytes(rest.as_chunks().0[0])
-                        }
-                        rest => rest.iter().rfold(0, |high, &byte| high << 8 | u64::from(byte)),
-                    }
-                };
-                let mut lanes = [[0; WIDTH]; 2];
-                unroll!(pair in 0..8 => [lanes[0][pair], lanes[1][pair]] = [read(2 * pair), read(2 * pair + 1)]);
-                return lanes.map(from_lanes);
-            }
-        };
-        [pairs, _mm512_srlv_epi64(pairs, splat(8 * size as u64))]
-    }
-
-    /// The entries of block `block`, below `16p`, as the lows and highs of two vectors of pairs.
-    /// Returns false, and leaves `entries` alone, if they are all zero.
-    #[target_feature(enable = "avx512bw,avx512ifma")]
-    fn block(&self, entries: &mut [Limbs; 4], bytes: &[u8], block: usize) -> bool {
-        let half = BLOCK / 2 * self.entry_bytes;
-        let (mut sums, mut any) = ([[splat(0); 5]; 4], false);
-        for (word, tables) in self.tables.chunks(16).enumerate() {
-            let [a, b] = self.words(bytes, 2 * block * half, word);
-            let [c, d] = self.words(bytes, (2 * block + 1) * half, word);
-            if !is_zero([a, b, c, d]) {
-                any = true;
-                for (nibble, table) in tables.iter().enumerate() {
-                    table.add_to(&mut sums, &[a, b, c, d], nibble);
-                }
-            }
-            if (word + 1) % (ROOM / 16) == 0 {
-                unroll!(v in 0..4 => sums[v] = shrink(sums[v]).limbs());
-            }
-        }
-        if any && self.tables.len() <= 16 {
-            unroll!(v in 0..4 => entries[v] = carry(sums[v]));
-        } else if any {
-            unroll!(v in 0..4 => entries[v] = shrink(sums[v]).limbs());
-        }
-        any
-    }
-}
-
 /// A round's two sums, lane by lane.
 struct Sums([Wide<Fr, 5>; 2]);
 
@@ -163,39 +98,116 @@ impl Sums {
     }
 }
 
+/// The weight of a block within its group, as `root²`, or [`NON_SQUARE`] times that.
+struct Member {
+    position: usize,
+    is_square: bool,
+    /// Scaled.
+    root: PackedFr,
+    /// Gives entries times `root`, scaled.
+    look_up: LookUp,
+}
+
+/// The smallest integer without a square root.
+const NON_SQUARE: u64 = 5;
+
+impl Member {
+    #[target_feature(enable = "avx512ifma")]
+    fn new(position: usize, weight: Fr, bit_weights: &[Fr]) -> Self {
+        let plain = weight.sqrt();
+        let root = plain.or_else(|| (weight / Fr::from(NON_SQUARE)).sqrt());
+        let root = root.expect("the quotient of two non-squares is a square") * Fr::from(16);
+        let look_up = LookUp::new(&Vec::from_iter(bit_weights.iter().map(|weight| root * weight)));
+        Self {
+            position,
+            is_square: plain.is_some(),
+            root: PackedFr::splat(&limbs_of(&root)),
+            look_up,
+        }
+    }
+}
+
+/// A pair's weight is that of its block within a group of blocks, times the rest. The look-up
+/// tables absorb the square root of the first, so a whole group's squares take one reduction and
+/// one product with the rest.
 #[target_feature(enable = "avx512bw,avx512ifma")]
 pub(crate) fn streamed_sums(
     rows: &[&[u8]],
     bit_weights: &[Fr],
     weights: &PairWeights<'_>,
 ) -> [Fr; 2] {
-    let scale = Fr::from(16);
-    let look_up = LookUp::new(&Vec::from_iter(bit_weights.iter().map(|weight| scale * weight)));
-    let eq = &weights.within_tile;
-    let eq = Vec::from_iter((0..eq.len().max(BLOCK)).step_by(WIDTH).map(|at| load(eq, at)));
-    weights.sums(rows, 2 * look_up.entry_bytes, |tile| {
-        let mut sums = Sums([Wide::zero(); 2]);
-        let mut entries = [[splat(0); 5]; 4];
-        for block in 0..tile.len().div_ceil(BLOCK * look_up.entry_bytes) {
-            if look_up.block(&mut entries, tile, block) {
-                for (&[low, high], &eq) in entries.as_chunks().0.iter().zip(&eq[2 * block..]) {
-                    sums.add(PackedFr::from_limbs(low), PackedFr::from_limbs(high), eq);
+    let entry_bytes = bit_weights.len() / LANES;
+    let size = (GROUP_BYTES / entry_bytes).clamp(1, GROUP);
+    // Each factor of an eq table sums to one, so summing over one factor leaves the other.
+    let mut of_block = vec![Fr::ZERO; size];
+    let mut rest = vec![[Fr::ZERO; WIDTH]; weights.within_tile.len().div_ceil(size * WIDTH)];
+    for (pair, weight) in weights.within_tile.iter().enumerate() {
+        of_block[pair / WIDTH % size] += weight;
+        rest[pair / WIDTH / size][pair % WIDTH] += weight;
+    }
+    let rest = Vec::from_iter(rest.into_iter().map(|lanes| unpack::<0>(lanes)));
+    let members =
+        of_block.iter().enumerate().map(|(at, &weight)| Member::new(at, weight, bit_weights));
+    let mut members: Vec<_> = members.collect();
+    members.sort_by_key(|member| member.is_square);
+
+    weights.sums(rows, 2 * entry_bytes, |tile| {
+        let mut sums = [Wide::zero(); 2];
+        let mut entries = [[[splat(0); 5]; 2]; GROUP];
+        let mut nonzero = [&members[0]; GROUP];
+        for (group, &rest) in
+            rest[..tile.len().div_ceil(size * BLOCK * entry_bytes)].iter().enumerate()
+        {
+            let (mut len, mut non_squares) = (0, 0);
+            for member in &members {
+                if member.look_up.block(&mut entries[len], tile, size * group + member.position) {
+                    nonzero[len] = member;
+                    len += 1;
+                    non_squares += usize::from(!member.is_square);
                 }
             }
+            if len == 0 {
+                continue;
+            }
+            let entry = |index: usize, side: usize| PackedFr::from_limbs(entries[index][side]);
+            let constant = group_sum(len, non_squares, |sum, i| {
+                sum.add_product(entry(i, 0), entry(i, 0).sub::<1>(nonzero[i].root));
+            });
+            let quadratic = group_sum(len, non_squares, |sum, i| {
+                let slope = entry(i, 1).sub::<16>(entry(i, 0));
+                sum.add_product(slope, slope);
+            });
+            sums[0].add_product(constant, rest);
+            sums[1].add_product(quadratic, rest);
         }
-        [total(sums.0[0]), total(sums.0[1])]
+        [total(sums[0]), total(sums[1])]
     })
+}
+
+/// The sum, below `2p`, of the `len` products that `add` adds. The first `non_squares` count
+/// [`NON_SQUARE`] times.
+#[inline]
+#[target_feature(enable = "avx512ifma")]
+fn group_sum(len: usize, non_squares: usize, add: impl Fn(&mut Wide<Fr, 5>, usize)) -> PackedFr {
+    let mut sum = Wide::zero();
+    for index in 0..len {
+        add(&mut sum, index);
+        if index + 1 == non_squares {
+            sum.scale::<NON_SQUARE>();
+        }
+    }
+    shrink(sum.reduce().carry().limbs())
 }
 
 #[target_feature(enable = "avx512bw,avx512ifma")]
 pub(crate) fn entries(out: &mut [&mut [Fr]], rows: &[&[u8]], bit_weights: &[Fr]) {
     let look_up = LookUp::new(bit_weights);
     out.par_iter_mut().zip(rows).for_each(|(out, row)| {
-        let mut entries = [[splat(0); 5]; 4];
+        let mut entries = [[splat(0); 5]; 2];
         for (block, out) in out.chunks_mut(BLOCK).enumerate() {
             if look_up.block(&mut entries, row, block) {
                 for (v, &entries) in entries.iter().enumerate() {
-                    let slots = out.iter_mut().skip(v / 2 * 2 * WIDTH + v % 2).step_by(2);
+                    let slots = out.iter_mut().skip(v).step_by(2);
                     slots.zip(&pack(canonical(entries))).for_each(|(slot, entry)| *slot = *entry);
                 }
             }

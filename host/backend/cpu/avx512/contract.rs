@@ -133,8 +133,8 @@ fn along_lines<const L: usize, const N: usize>(out: &mut [Fr], block: &Block<'_>
             let end = block.len.end.min(start + RUN);
             let ahead = if end < len { RUN } else { WIDTH * len - start };
             let mut lines = [[splat(0); WIDTH]; N];
-            for line in 0..out.len() {
-                let source = &block.weights(first + line)[start..end];
+            for (line, o) in (first..first + out.len()).enumerate() {
+                let source = &block.weights(o)[start..end];
                 if unpacked != Some(source.as_ptr()) {
                     unpacked = Some(source.as_ptr());
                     let used = source.iter().rposition(|w| *w != Fr::ZERO).map_or(0, |k| k + 1);
@@ -144,7 +144,7 @@ fn along_lines<const L: usize, const N: usize>(out: &mut [Fr], block: &Block<'_>
                     }
                 }
                 if !together {
-                    let index = block.index(first + line, start, 0);
+                    let index = block.index(o, start, 0);
                     integers.read(0, index, WIDTH * weights.len(), ahead);
                 }
                 // Lanes past the end of the line hold other integers, but zero weights.

@@ -5,6 +5,7 @@ pub(super) mod booleanity;
 pub(super) mod contract;
 mod decode;
 mod fr;
+mod look_up;
 pub(super) mod matmul;
 mod nibbles;
 pub(super) mod planes;

@@ -34,13 +34,18 @@ impl NibbleTable {
     }
 
     /// Adds to each lane of `sums` the entry that nibble `nibble` of that lane of `words` selects.
-    /// Four vectors share the loads of the table.
+    /// The vectors share the loads of the table.
     #[inline]
     #[target_feature(enable = "avx512f")]
-    pub fn add_to(&self, sums: &mut [Limbs; 4], words: &[__m512i; 4], nibble: usize) {
+    pub fn add_to<const V: usize>(
+        &self,
+        sums: &mut [Limbs; V],
+        words: &[__m512i; V],
+        nibble: usize,
+    ) {
         let mut indices = *words;
-        unroll!(v in 0..4 => indices[v] = _mm512_srlv_epi64(words[v], splat(4 * nibble as u64)));
-        unroll!(i in 0..5 => unroll!(v in 0..4 => {
+        unroll!(v in 0..V => indices[v] = _mm512_srlv_epi64(words[v], splat(4 * nibble as u64)));
+        unroll!(i in 0..5 => unroll!(v in 0..V => {
             let limb = _mm512_permutex2var_epi64(self.0[0][i], indices[v], self.0[1][i]);
             sums[v][i] = _mm512_add_epi64(sums[v][i], limb)
         }));
@@ -50,7 +55,8 @@ impl NibbleTable {
 /// Whether no bit is set.
 #[inline]
 #[target_feature(enable = "avx512f")]
-pub(super) fn is_zero([a, b, c, d]: [__m512i; 4]) -> bool {
-    let any = _mm512_or_si512(_mm512_or_si512(a, b), _mm512_or_si512(c, d));
+pub(super) fn is_zero<const V: usize>(vectors: [__m512i; V]) -> bool {
+    let mut any = splat(0);
+    unroll!(v in 0..V => any = _mm512_or_si512(any, vectors[v]));
     _mm512_test_epi64_mask(any, any) == 0
 }
