@@ -1,0 +1,192 @@
+//! The two sumchecks: of a batch of inner products, and of booleanity.
+//!
+//! In each round the prover sends the constant and leading coefficients of a quadratic. The claim
+//! fixes the middle one, so a round has nothing to check: a lie is carried to the last claim.
+
+use ark_ff::Field;
+
+use super::hiding::{Hidden, HidingSender};
+use super::multilinear::{eq_weights, variables};
+use crate::Result;
+use crate::backend::{Backend, Fr, Pair};
+
+/// The messages and challenges of one sumcheck.
+#[derive(Default)]
+pub(crate) struct Rounds {
+    messages: Vec<[Hidden; 2]>,
+    pub challenges: Vec<Fr>,
+}
+
+impl Rounds {
+    pub fn push(&mut self, message: [Hidden; 2], challenge: Fr) -> Fr {
+        self.messages.push(message);
+        self.challenges.push(challenge);
+        challenge
+    }
+
+    /// Sends one round's sums, and returns its challenge.
+    pub fn send(&mut self, sender: &mut HidingSender, sums: [Fr; 2]) -> Fr {
+        self.push(sums.map(|sum| sender.send(sum)), sender.clear.transcript.challenge())
+    }
+
+    /// What is left of a claim on inner products: each round's claim is g(0) + g(1).
+    pub fn reduce(&self, claim: Hidden) -> Hidden {
+        self.reduce_with(claim, |_, claim, [c0, c2]| claim - c0 - c0 - c2)
+    }
+
+    /// What is left of a claim weighted by eq(`point`, ·). The eq factor stays out of the messages,
+    /// so round k's claim is (1 − point[k]) · g(0) + point[k] · g(1).
+    pub fn reduce_weighted(&self, claim: Hidden, point: &[Fr]) -> Hidden {
+        self.reduce_with(claim, |round, claim, [c0, c2]| {
+            &(claim - c0) * point[round].inverse().expect("challenges are not zero") - c2
+        })
+    }
+
+    fn reduce_with(
+        &self,
+        claim: Hidden,
+        middle: impl Fn(usize, Hidden, &[Hidden; 2]) -> Hidden,
+    ) -> Hidden {
+        let rounds = self.messages.iter().zip(&self.challenges).enumerate();
+        rounds.fold(claim, |claim, (round, (message, r))| {
+            let [c0, c2] = message;
+            &(middle(round, claim, message) + &(c2 * *r)) * *r + c0
+        })
+    }
+
+    /// The weights that these rounds put on each axis of a table of `shape`, and a common factor.
+    ///
+    /// Each axis is bound from its top bit, as if padded with zeros to a power of two. Rounds that
+    /// are left over bind variables along which the table has only entry 0.
+    pub fn weights(&self, shape: &[usize]) -> (Vec<Vec<Fr>>, Fr) {
+        let mut unused = &self.challenges[..];
+        let axis = |&len: &usize| {
+            let point;
+            (point, unused) = unused.split_at(variables(len));
+            eq_weights(point, len)
+        };
+        let weights = shape.iter().map(axis).collect();
+        (weights, unused.iter().map(|r| Fr::ONE - r).product())
+    }
+}
+
+/// The number of rounds that bind a table of `shape`.
+pub(crate) fn rounds_for(shape: &[usize]) -> usize {
+    shape.iter().map(|&len| variables(len)).sum()
+}
+
+/// The two tables of an inner product, as `[shape…, rest]`. Only the axes of `shape` get bound.
+pub(crate) struct Tables<T> {
+    pub left: T,
+    pub right: T,
+    pub shape: Vec<usize>,
+    pub rest: usize,
+}
+
+/// Where each of `rounds` rounds splits the tables.
+fn splits<T>(tables: &Tables<T>, rounds: usize) -> Vec<usize> {
+    let of_axis = |axis: usize| {
+        let inner = tables.shape[axis + 1..].iter().product::<usize>() * tables.rest;
+        (0..variables(tables.shape[axis])).rev().map(move |bit| inner << bit)
+    };
+    (0..tables.shape.len())
+        .flat_map(of_axis)
+        .chain(std::iter::repeat(tables.rest))
+        .take(rounds)
+        .collect()
+}
+
+/// A pair of tables that the prover can build whenever it needs them.
+pub(crate) struct Recipe<'a, T> {
+    /// The entries of both tables together.
+    pub entries: usize,
+    pub build: Box<dyn Fn() -> Result<Tables<T>> + 'a>,
+}
+
+/// The prover of one sumcheck over a batch of inner products.
+///
+/// It keeps at most about `budget` table entries. Pairs that don't fit are built again for each
+/// round, until folding has made room for them.
+pub(crate) struct BatchProver<'a, B: Backend> {
+    backend: &'a B,
+    recipes: Vec<Recipe<'a, B::Table>>,
+    budget: usize,
+    round_count: usize,
+    /// The pairs of the first recipes, and where each is split.
+    pairs: Vec<Pair<B::Table>>,
+    splits: Vec<Vec<usize>>,
+}
+
+impl<'a, B: Backend> BatchProver<'a, B> {
+    pub fn new(
+        backend: &'a B,
+        recipes: Vec<Recipe<'a, B::Table>>,
+        round_count: usize,
+        budget: usize,
+    ) -> Self {
+        Self { backend, recipes, budget, round_count, pairs: Vec::new(), splits: Vec::new() }
+    }
+
+    /// Builds each pair that is not kept, folds it by `challenges`, shows it to `visit`, and keeps
+    /// it if there is room.
+    fn visit_others(
+        &mut self,
+        challenges: &[Fr],
+        mut visit: impl FnMut(&mut Pair<B::Table>, &[usize]) -> Result<()>,
+    ) -> Result<()> {
+        let mut entries = 0;
+        for (index, recipe) in self.recipes.iter().enumerate() {
+            entries += recipe.entries >> challenges.len();
+            if index < self.pairs.len() {
+                continue;
+            }
+            let tables = (recipe.build)()?;
+            let splits = splits(&tables, self.round_count);
+            let mut pair =
+                [Pair { left: tables.left, right: tables.right, fold_at: None, sum_at: None }];
+            for (&challenge, &split) in challenges.iter().zip(&splits) {
+                pair[0].fold_at = Some(split);
+                self.backend.sumcheck_round(&mut pair, Some(challenge))?;
+            }
+            visit(&mut pair[0], &splits)?;
+            if entries <= self.budget || challenges.len() == self.round_count {
+                self.pairs.extend(pair);
+                self.splits.push(splits);
+            }
+        }
+        Ok(())
+    }
+
+    /// The sum of the inner products. Call it before [`prove`](Self::prove), or not at all.
+    pub fn total(&mut self) -> Result<Fr> {
+        let (backend, mut total) = (self.backend, Fr::from(0));
+        self.visit_others(&[], |pair, _| {
+            total += backend.dot(&pair.left, &pair.right)?;
+            Ok(())
+        })?;
+        Ok(total)
+    }
+
+    /// Runs the rounds. Returns them, and the `rest` entries that are left of each table.
+    pub fn prove(mut self, sender: &mut HidingSender) -> Result<(Rounds, Vec<Pair<B::Table>>)> {
+        let (backend, mut rounds) = (self.backend, Rounds::default());
+        for round in 0..=self.round_count {
+            for (pair, splits) in self.pairs.iter_mut().zip(&self.splits) {
+                pair.fold_at = round.checked_sub(1).map(|previous| splits[previous]);
+                pair.sum_at = splits.get(round).copied();
+            }
+            let mut sums =
+                backend.sumcheck_round(&mut self.pairs, rounds.challenges.last().copied())?;
+            self.visit_others(&rounds.challenges, |pair, splits| {
+                pair.sum_at = splits.get(round).copied();
+                let more = backend.sumcheck_round(std::slice::from_mut(pair), None)?;
+                sums = [sums[0] + more[0], sums[1] + more[1]];
+                Ok(())
+            })?;
+            if round < self.round_count {
+                rounds.send(sender, sums);
+            }
+        }
+        Ok((rounds, self.pairs))
+    }
+}
