@@ -1,0 +1,59 @@
+//! Commitments to tensors of integers: states at a boundary, and the data set.
+
+use super::layout::{Layout, planes_for};
+use crate::Result;
+use crate::backend::{Backend, BitField, Integers, View};
+use crate::crypto::encoding::{PointBytes, encode_point};
+use crate::crypto::generators::CommitKey;
+use crate::crypto::random::SecretScalars;
+use crate::graph::{Examples, Part};
+
+/// The values that one call converts, to bound the memory that a large data set needs.
+const BLOCK: usize = 1 << 20;
+
+/// What opens the rows of a commitment: a tensor on the back end, and a blind for each row.
+pub(crate) struct Committed<B: Backend> {
+    planes: B::Planes,
+    field: BitField,
+    pub blinds: SecretScalars,
+}
+
+impl<B: Backend> Committed<B> {
+    pub fn new(backend: &B, values: &Integers, blinds: SecretScalars) -> Result<Self> {
+        let field = BitField::whole(values.width(), true);
+        let mut planes = backend.planes(values.len(), planes_for(field.width))?;
+        backend.store(&mut planes, 0, values, field.width)?;
+        Ok(Self { planes, field, blinds })
+    }
+
+    /// One part of the examples at `indices`, each of `len` values of `format`.
+    pub fn examples(
+        backend: &B,
+        (examples, part, indices): (&dyn Examples, Part, &[usize]),
+        (len, format): (usize, BitField),
+        blinds: SecretScalars,
+    ) -> Result<Self> {
+        let mut planes = backend.planes(indices.len() * len, planes_for(format.width))?;
+        let per_block = BLOCK.div_ceil(len);
+        for (block, indices) in indices.chunks(per_block).enumerate() {
+            backend.store(
+                &mut planes,
+                block * per_block * len,
+                &examples.read(part, indices),
+                format.width,
+            )?;
+        }
+        Ok(Self { planes, field: format, blinds })
+    }
+
+    pub(super) fn view(&self) -> View<'_, B::Planes> {
+        View { planes: &self.planes, field: self.field }
+    }
+
+    /// The commitment itself.
+    pub fn rows(&self, backend: &B, key: &CommitKey<B>, layout: Layout) -> Result<Vec<PointBytes>> {
+        let rows =
+            backend.commit_integers(&key.bases, self.view(), layout.row_len(), &self.blinds)?;
+        Ok(rows.into_iter().map(encode_point).collect())
+    }
+}
