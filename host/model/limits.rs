@@ -1,0 +1,20 @@
+//! Limits on a spec. They are far above real use, and bound what a hostile proof can ask of a verifier.
+
+pub(crate) const SPEC_BYTES: usize = 1 << 18;
+pub(crate) const LAYERS: usize = 512;
+/// Values in an example, units in a linear layer, and channels.
+pub(crate) const WIDTH: usize = 1 << 18;
+/// A side of a kernel, stride or padding.
+pub(crate) const KERNEL: usize = 256;
+pub(crate) const PARAMETERS: usize = 1 << 28;
+/// Values that one layer holds for a batch, a convolution's patches included.
+pub(crate) const TENSOR: usize = 1 << 30;
+pub(crate) const BATCH_SIZE: usize = 1 << 16;
+pub(crate) const STEPS: usize = 1 << 26;
+pub(crate) const STEPS_PER_CHUNK: usize = 1 << 12;
+/// Outputs of the last layer. A class index is committed as a 32-bit number with 16 fractional bits.
+pub(crate) const CLASSES: usize = 1 << 15;
+pub(crate) const EXAMPLES: usize = 100_000_000;
+/// Examples that one chunk trains on, and bytes that it commits to.
+pub(crate) const CHUNK_EXAMPLES: usize = 1 << 21;
+pub(crate) const CHUNK_BYTES: usize = 1 << 35;
