@@ -1,8 +1,49 @@
 //! Zero-knowledge proofs that a neural network was trained exactly as declared.
+//!
+//! The owner of a model proves its training, revealing neither the data nor the weights:
+//!
+//! ```
+//! use zkdl::{Dataset, Run, Spec};
+//!
+//! let spec: Spec = r#"
+//!     model = { input = [64], layers = [{ type = "linear", out = 10 }] }
+//!     training = { loss = "mse", learning_rate = 0.5, batch_size = 16, steps = 8 }
+//! "#.parse()?;
+//! let (data, _held_out) = Dataset::digits();
+//! # let out = tempfile::tempdir().unwrap();
+//! let proved = Run::new(&spec, &data).prove(&out)?;
+//!
+//! // An auditor needs only the proof file.
+//! let statement = zkdl::verify(&proved.proof)?;
+//! statement.expect_spec(&spec)?;
+//! assert_eq!(statement.model_digest, proved.statement.model_digest);
+//! # Ok::<(), zkdl::Error>(())
+//! ```
+
+#![deny(missing_docs)]
 
 mod backend;
+#[forbid(unsafe_code)]
+mod crypto;
 mod data;
+mod device;
 mod error;
+#[forbid(unsafe_code)]
+mod graph;
+#[forbid(unsafe_code)]
+mod model;
+pub mod primitives;
+#[forbid(unsafe_code)]
+mod protocol;
+#[forbid(unsafe_code)]
+mod run;
+mod timings;
 
 pub use data::{Array, DataSource, Dataset, Weights};
-pub use error::{Error, Result};
+pub use device::Device;
+pub use error::{Error, Rejection, Result};
+pub use model::spec::Spec;
+pub use run::{
+    LayerOverview, NumberFormat, Overview, Progress, Proof, Proved, Run, Score, Shards, Stage,
+    Statement, Trained, commit, prove_task, verify,
+};

@@ -1,0 +1,85 @@
+//! The choice of back end.
+
+use std::fmt;
+#[cfg(feature = "cuda")]
+use std::sync::Arc;
+
+use crate::Result;
+use crate::backend::cpu::Cpu;
+#[cfg(feature = "cuda")]
+use crate::backend::cuda::Cuda;
+
+/// Where the arithmetic runs. Every device computes exactly the same values.
+#[derive(Clone)]
+pub struct Device(pub(crate) Choice);
+
+#[derive(Clone)]
+pub(crate) enum Choice {
+    Reference,
+    Cpu(Cpu),
+    #[cfg(feature = "cuda")]
+    Cuda(Arc<Cuda>),
+}
+
+/// Evaluates `$body` with `$backend` bound to a reference to the back end of `$device`.
+macro_rules! on_backend {
+    ($device:expr, $backend:ident => $body:expr) => {
+        match &$device.0 {
+            $crate::device::Choice::Reference => {
+                let $backend = &$crate::backend::reference::Reference;
+                $body
+            }
+            $crate::device::Choice::Cpu($backend) => $body,
+            #[cfg(feature = "cuda")]
+            $crate::device::Choice::Cuda(cuda) => {
+                let $backend = &**cuda;
+                $body
+            }
+        }
+    };
+}
+pub(crate) use on_backend;
+
+impl Device {
+    /// The CPU, with AVX-512 IFMA if it has that and `ZKDL_CPU=portable` is not set.
+    pub fn cpu() -> Self {
+        Self(Choice::Cpu(Cpu::new()))
+    }
+
+    /// The CPU, with the kernels that run on any processor.
+    pub fn portable() -> Self {
+        Self(Choice::Cpu(Cpu::portable()))
+    }
+
+    /// Plain arkworks on one thread: slow, and simple enough to check the others against.
+    pub fn reference() -> Self {
+        Self(Choice::Reference)
+    }
+
+    /// The first GPU, once it has passed a known-answer test. It needs the feature `cuda`.
+    pub fn cuda() -> Result<Self> {
+        #[cfg(feature = "cuda")]
+        return Ok(Self(Choice::Cuda(Arc::new(Cuda::open()?))));
+        #[cfg(not(feature = "cuda"))]
+        Err(crate::Error::Device(
+            "this build has no CUDA support; build zkdl with `--features cuda`, or use the CPU"
+                .into(),
+        ))
+    }
+
+    /// A description for people.
+    pub fn name(&self) -> &str {
+        match &self.0 {
+            Choice::Reference => "reference (arkworks)",
+            Choice::Cpu(cpu) => cpu.name(),
+            #[cfg(feature = "cuda")]
+            Choice::Cuda(cuda) => cuda.name(),
+        }
+    }
+}
+
+impl fmt::Debug for Device {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Device").field(&self.name()).finish()
+    }
+}

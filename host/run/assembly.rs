@@ -1,0 +1,77 @@
+//! Joining a run's finished chunks into its proof, and writing the results.
+
+use std::path::PathBuf;
+
+use super::checkpoint::Checkpoint;
+use super::files;
+use super::folder::{self, Folder};
+use super::job::{FinishedChunk, Job};
+use super::model_opening::ModelOpening;
+use super::proof::Statement;
+use super::setup::Setup;
+use super::trained::Trained;
+use super::training::{Log, States};
+use crate::timings::{Phase, Timings};
+use crate::{Error, Result};
+
+/// A finished run.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Proved {
+    /// The proof file, which anyone may have.
+    pub proof: PathBuf,
+    /// What it proves.
+    pub statement: Statement,
+    /// The model, which is private.
+    pub trained: Trained,
+    /// The seconds that this call spent in each phase. The phases' names may change between releases.
+    pub seconds: Vec<(&'static str, f64)>,
+}
+
+pub(super) fn opening(setup: &Setup, job: &Job, states: &States) -> ModelOpening {
+    let count = setup.model.parameters.len();
+    let mut blinds = Checkpoint::new(&job.key, setup.chunks(), states).blinds(setup, &job.key);
+    blinds.truncate(count);
+    ModelOpening { parameters: states[..count].to_vec(), blinds }
+}
+
+/// Writes the results of a run whose chunks are all finished, and which ends in `states`.
+pub(super) fn finish(
+    setup: &Setup,
+    job: &Job,
+    folder: &Folder,
+    states: States,
+    timings: &mut Timings,
+) -> Result<Proved> {
+    let mut proof = folder.stage(folder::PROOF, &job.header.bytes)?.public()?;
+    let (mut boundary, mut log) = (job.header.start.clone(), Log::default());
+    for index in 0..setup.chunks() {
+        let Some(chunk) =
+            FinishedChunk::load(setup, job, folder, index)?.filter(|chunk| chunk.start == boundary)
+        else {
+            folder.remove(&Folder::chunk(index))?;
+            return Err(Error::Run(format!(
+                "chunk {} is damaged, or does not follow the one before; prove it again with the same command",
+                index + 1
+            )));
+        };
+        proof.append(&chunk.public)?;
+        boundary = chunk.end().to_vec();
+        log.append(chunk.log);
+    }
+
+    let mut results = vec![
+        folder.stage(folder::DATA_OPENING, &job.data_opening.to_bytes(&job.header.data))?,
+        folder.stage(folder::MODEL_OPENING, &opening(setup, job, &states).to_bytes())?,
+    ];
+    if !job.preprocessing.is_empty() {
+        results.push(folder.stage(folder::PREPROCESSING, &job.preprocessing)?);
+    }
+    let trained = Trained::new(setup, states, log)?;
+    // The proof goes last: its presence says that the run is finished.
+    files::install(results.into_iter().chain(trained.stage(folder)?).chain([proof]))?;
+    folder.clear_run()?;
+    timings.lap(Phase::Results);
+    let statement = Statement::new(setup, &job.header, &boundary);
+    Ok(Proved { proof: folder.path(folder::PROOF), statement, trained, seconds: timings.seconds() })
+}

@@ -1,0 +1,169 @@
+//! Committing to a data set, and opening that commitment.
+
+use std::path::Path;
+
+use sha2::{Digest, Sha256};
+
+use super::files::{self, Access};
+use super::folder::{self, Folder};
+use super::header::DataCommitment;
+use super::proof::Proof;
+use super::training::shape_of;
+use super::wire::{Bytes, Kind, Reader, Writer};
+use crate::backend::Backend;
+use crate::backend::cpu::Cpu;
+use crate::crypto::generators::CommitKey;
+use crate::crypto::random::{Secret, SecretScalars};
+use crate::data::{Features, read_limited};
+use crate::device::on_backend;
+use crate::graph::Part;
+use crate::model::limits;
+use crate::protocol::{Committed, DataShape};
+use crate::{Dataset, Device, Error, Rejection, Result};
+
+/// Far more than a commitment to the largest data set takes.
+const FILE_LIMIT: u64 = 1 << 30;
+
+/// Commits to `data` ahead of training, and returns the digest to publish.
+///
+/// It writes `dataset.commitment` and `private/dataset.opening` in `out`, for [`Run::committed`](crate::Run::committed).
+/// It never replaces an opening, as that would leave a published commitment that nobody can open.
+pub fn commit(data: &Dataset, out: impl AsRef<Path>, device: &Device) -> Result<String> {
+    if data.features() > limits::WIDTH {
+        return Err(Error::Data(format!(
+            "each example has {} values, over the limit of {} for a model's input",
+            data.features(),
+            limits::WIDTH
+        )));
+    }
+    let folder = Folder::open(out.as_ref(), Access::Exclusive)?;
+    if [folder::DATA_COMMITMENT, folder::PROOF, folder::JOB].iter().any(|name| folder.has(name)) {
+        return Err(Error::Run(format!(
+            "{} already holds a commitment to a data set; choose another --out",
+            folder.root.display()
+        )));
+    }
+    let opening = DataOpening::new(Secret::fresh()?, data);
+    let commitment = on_backend!(device, backend => opening.commit_alone(backend, data))?;
+    let public = folder.stage(folder::DATA_COMMITMENT, &commitment.to_bytes())?.public()?;
+    files::install([folder.stage(folder::DATA_OPENING, &opening.to_bytes(&commitment))?, public])?;
+    Ok(hex::encode(commitment.digest()))
+}
+
+/// A hash of the committed integers. It is not blinded, so it stays private.
+pub(super) fn fingerprint(data: &Dataset) -> [u8; 32] {
+    fn absorb(hasher: &mut Sha256, values: &[i32]) {
+        for block in values.chunks(1 << 12) {
+            hasher.update(Bytes::new(block.iter().flat_map(|value| value.to_le_bytes()).collect()));
+        }
+    }
+    let DataShape { examples, features, bytes } = shape_of(data);
+    let mut hasher = Sha256::new();
+    [examples, features, bytes.into()]
+        .iter()
+        .for_each(|&number| hasher.update((number as u64).to_le_bytes()));
+    match data.values() {
+        Features::Bytes(values) => hasher.update(values),
+        Features::Fixed(values) => absorb(&mut hasher, values),
+    }
+    absorb(&mut hasher, data.targets());
+    hasher.finalize().into()
+}
+
+/// What the blinds of a data set's commitment derive from.
+#[derive(Clone)]
+pub(super) struct DataOpening {
+    pub seed: Secret,
+    pub fingerprint: [u8; 32],
+}
+
+impl DataOpening {
+    pub fn new(seed: Secret, data: &Dataset) -> Self {
+        Self { seed, fingerprint: fingerprint(data) }
+    }
+
+    /// The blind of each row of `part`. Other data gets other blinds, even from the same seed.
+    pub fn blinds(&self, shape: DataShape, part: Part) -> SecretScalars {
+        self.seed
+            .derive("zkdl data blinds", &[&self.fingerprint, &[part as u8]])
+            .scalars(shape.layout(part).rows())
+    }
+
+    pub fn commit<B: Backend>(
+        &self,
+        backend: &B,
+        key: &CommitKey<B>,
+        data: &Dataset,
+    ) -> Result<DataCommitment> {
+        let (shape, all) = (shape_of(data), (0..data.examples()).collect::<Vec<_>>());
+        let [features, targets] = Part::ALL.map(|part| {
+            let format = (shape.values_per_example(part), shape.format(part));
+            Committed::examples(backend, (data, part, &all), format, self.blinds(shape, part))?
+                .rows(backend, key, shape.layout(part))
+        });
+        Ok(DataCommitment { shape, rows: [features?, targets?] })
+    }
+
+    fn commit_alone<B: Backend>(&self, backend: &B, data: &Dataset) -> Result<DataCommitment> {
+        let [features, targets] = Part::ALL.map(|part| shape_of(data).layout(part).row_len());
+        self.commit(backend, &CommitKey::new(backend, features.max(targets))?, data)
+    }
+
+    pub fn to_bytes(&self, commitment: &DataCommitment) -> Bytes {
+        Writer::new(Kind::DATA_OPENING)
+            .raw(&commitment.digest())
+            .raw(self.seed.as_bytes())
+            .raw(&self.fingerprint)
+            .seal()
+    }
+
+    /// Reads the opening of `commitment`.
+    pub fn from_bytes(bytes: &[u8], commitment: &DataCommitment) -> Result<Self, Rejection> {
+        let mut reader = Reader::unseal(Kind::DATA_OPENING, bytes)?;
+        if reader.array()? != commitment.digest() {
+            return Err(Rejection::Mismatch("the opening belongs to another commitment".into()));
+        }
+        let opening =
+            Self { seed: Secret::from_bytes(reader.array()?), fingerprint: reader.array()? };
+        reader.finish().and(Ok(opening))
+    }
+}
+
+/// Reads what [`commit`] wrote in `root`, and checks that it is about `data`.
+pub(super) fn load(root: &Path, data: &Dataset) -> Result<(DataCommitment, DataOpening)> {
+    let read = |name: &str| read_limited(&root.join(name), FILE_LIMIT).map(Bytes::new);
+    let (public, private) = (read(folder::DATA_COMMITMENT)?, read(folder::DATA_OPENING)?);
+    let parse = || -> Result<_, Rejection> {
+        let commitment =
+            DataCommitment::read(&mut Reader::unseal(Kind::DATA_COMMITMENT, &public)?)?;
+        Ok((DataOpening::from_bytes(&private, &commitment)?, commitment))
+    };
+    let (opening, commitment) = parse().map_err(|reason| {
+        Error::Run(format!("the commitment in {} is unusable: {reason}", root.display()))
+    })?;
+    if opening.fingerprint != fingerprint(data) || commitment.shape != shape_of(data) {
+        return Err(Error::Run(format!(
+            "{} holds a commitment to a different data set; give the same files and data flags as to `zkdl commit`",
+            root.display()
+        )));
+    }
+    Ok((commitment, opening))
+}
+
+impl Proof {
+    /// Checks that `data` is the committed data set, given the contents of `dataset.opening`.
+    ///
+    /// It does not verify the proof.
+    pub fn check_dataset(&self, opening: &[u8], data: &Dataset) -> Result<()> {
+        let committed = &self.header.data;
+        let opening = DataOpening::from_bytes(opening, committed)?;
+        // The opening only supplies blinds: the commitment is made again from the disclosed data.
+        if shape_of(data) != committed.shape
+            || opening.commit_alone(&Cpu::new(), data)? != *committed
+        {
+            let problem = "this is not the committed data set; give the same files and data flags as its owner did";
+            return Err(Rejection::Mismatch(problem.into()).into());
+        }
+        Ok(())
+    }
+}

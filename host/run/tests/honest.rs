@@ -1,0 +1,67 @@
+//! Honest runs are accepted, and come out the same however they are computed.
+
+use std::fs;
+
+use super::{all_kinds, data_for};
+use crate::crypto::random::Secret;
+use crate::{Device, Proof, Run, Spec};
+
+#[test]
+fn every_kind_of_run_verifies_and_opens() {
+    for spec in all_kinds() {
+        let (data, out) = (data_for(&spec, 11, 0), tempfile::tempdir().unwrap());
+        let proved = Run::new(&spec, &data).prove(&out).unwrap();
+        let mut proof = Proof::open(&proved.proof).unwrap();
+        let statement = proof.verify().unwrap();
+        statement.expect_spec(&spec).unwrap();
+        assert_eq!(statement.model_digest, proved.statement.model_digest);
+        assert_eq!(statement.overview.proof_bytes, fs::metadata(&proved.proof).unwrap().len());
+
+        let opening = |name: &str| fs::read(out.path().join("private").join(name)).unwrap();
+        proof.check_model(&opening("model.opening"), &proved.trained.weights).unwrap();
+        proof.check_dataset(&opening("dataset.opening"), &data).unwrap();
+    }
+}
+
+#[test]
+fn weights_depend_neither_on_the_chunk_size_nor_on_proving() {
+    for spec in all_kinds() {
+        let data = data_for(&spec, 7, 1);
+        let trained = Run::new(&spec, &data).train().unwrap();
+        for steps_per_chunk in [Some(1), Some(3), Some(9), None] {
+            let (spec, out) =
+                (Spec { steps_per_chunk, ..spec.clone() }, tempfile::tempdir().unwrap());
+            let proved = Run::new(&spec, &data).prove(&out).unwrap();
+            assert_eq!(proved.trained.parameters, trained.parameters);
+            assert_eq!(proved.trained.losses, trained.losses);
+            crate::verify(proved.proof).unwrap();
+        }
+    }
+}
+
+#[test]
+fn private_initial_weights_verify_and_are_declared() {
+    for spec in all_kinds() {
+        let (data, out) = (data_for(&spec, 5, 2), tempfile::tempdir().unwrap());
+        let weights = Run::new(&spec, &data).train().unwrap().weights;
+        let proved = Run::new(&spec, &data).initial_weights(&weights).prove(&out).unwrap();
+        assert!(crate::verify(proved.proof).unwrap().private_initial_weights);
+    }
+}
+
+/// The proof of `spec` on `device`, with fixed randomness.
+pub(super) fn proof_bytes(spec: &Spec, device: &Device) -> Vec<u8> {
+    let (data, out) = (data_for(spec, 11, 3), tempfile::tempdir().unwrap());
+    let mut run = Run::new(spec, &data).device(device);
+    run.entropy = &|| Ok(Secret::from_bytes([7; 32]));
+    fs::read(run.prove(&out).unwrap().proof).unwrap()
+}
+
+#[test]
+fn every_back_end_gives_the_same_bytes() {
+    for spec in all_kinds() {
+        let expected = proof_bytes(&spec, &Device::reference());
+        assert!(proof_bytes(&spec, &Device::cpu()) == expected);
+        assert!(proof_bytes(&spec, &Device::portable()) == expected);
+    }
+}
