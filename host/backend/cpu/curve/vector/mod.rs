@@ -207,3 +207,44 @@ fn shrink(value: Loose<Fq, 8>) -> PackedFq {
     unroll!(i in 0..8 => limbs[i] = _mm512_sub_epi64(limbs[i], _mm512_mullo_epi64(quotient, p[i])));
     PackedFq::from_limbs(limbs).loose().carry()
 }
+
+#[cfg(test)]
+mod tests {
+    use ark_ec::{AffineRepr, CurveGroup};
+    use ark_ff::AdditiveGroup;
+
+    use super::*;
+    use crate::backend::G1Projective;
+    use crate::backend::cpu::Path;
+
+    /// Other tests would pass even if every batch went to the portable adder.
+    #[test]
+    fn chords_suffice_unless_points_collide() {
+        if Path::detect() != Path::Ifma {
+            return;
+        }
+        let double = |point: &G1Projective| Some(point.double());
+        let doublings = std::iter::successors(Some(G1Affine::generator().into()), double);
+        let mut affine = G1Projective::normalize_batch(&Vec::from_iter(doublings.take(70)));
+        affine.extend([-affine[0], G1Affine::identity()]);
+        let points = &Vec::from_iter(affine.iter().map(VectorAdder::import));
+        let sum = |members: &[u32], lists: &[List]| {
+            let mut sums = vec![points[0]; lists.len()];
+            let batch = Batch { points, members, lists };
+            // SAFETY: the path proves the features.
+            unsafe { VectorAdder::new().sum_by_chords(&batch, &mut sums) }?;
+            Some(Vec::from_iter(sums.iter().map(VectorAdder::export)))
+        };
+
+        let lists = Vec::from_iter((1..=LONGEST).rev().map(|len| List { start: len, len }));
+        let expected = lists.iter().map(|&List { start, len }| {
+            affine[start as usize..][..len as usize].iter().sum::<G1Projective>().into_affine()
+        });
+        assert_eq!(sum(&Vec::from_iter(0..70), &lists), Some(expected.collect()));
+        // Equal points, opposite points, a sum that meets its equal, and the identity.
+        for members in [&[3, 3][..], &[0, 70], &[1, 70, 0], &[71], &[5, 71], &[71, 5]] {
+            let list = List { start: 0, len: members.len() as u32 };
+            assert_eq!(sum(members, &[list]), None, "{members:?}");
+        }
+    }
+}
