@@ -50,6 +50,8 @@ pub struct Overview {
     pub weights: NumberFormat,
     /// The length of the proof file.
     pub proof_bytes: u64,
+    /// The part of that which comes before the first chunk.
+    pub statement_bytes: u64,
     /// An estimate of the prover's peak memory, besides the data set.
     pub memory_bytes: u64,
 }
@@ -130,6 +132,7 @@ impl Overview {
             gradients: format(model.formats.gradient),
             weights: format(model.formats.weight),
             proof_bytes: header_bytes as u64 + setup.bytes_of_chunks(setup.chunks()),
+            statement_bytes: header_bytes as u64,
             memory_bytes: memory::to_prove(&setup.circuit.graph, setup.steps_per_chunk),
         }
     }

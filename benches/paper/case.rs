@@ -1,0 +1,119 @@
+//! One run to measure: its spec and its data.
+
+use std::fs;
+use std::path::PathBuf;
+
+use rand_chacha::ChaCha20Rng;
+use rand_core::{RngCore, SeedableRng};
+use serde::{Deserialize, Serialize};
+use zkdl::{Array, DataSource, Dataset, Spec};
+
+use crate::Result;
+
+const PIXELS: usize = 3072;
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum Network {
+    /// `depth` hidden layers of `width` units on CIFAR-10, with the square loss.
+    Dense {
+        width: usize,
+        depth: usize,
+    },
+    Lenet,
+}
+
+pub const PAPER: Network = Network::Dense { width: 1024, depth: 8 };
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Case {
+    pub network: Network,
+    pub data: Option<PathBuf>,
+    pub examples: usize,
+    pub batch: usize,
+    pub chunk: usize,
+    pub steps: usize,
+    /// 0 for all cores.
+    pub threads: usize,
+}
+
+impl Case {
+    /// Short chunks are repeated, so that the first one's extra work does not stand for all.
+    pub fn paper(data: Option<PathBuf>, batch: usize, chunk: usize) -> Self {
+        let steps = if chunk <= 4 { 4 * chunk } else { chunk.max(32) };
+        Self { network: PAPER, data, examples: 4000, batch, chunk, steps, threads: 0 }
+    }
+
+    pub fn lenet(folder: PathBuf) -> Self {
+        Self {
+            network: Network::Lenet,
+            data: Some(folder),
+            examples: 60_000,
+            batch: 64,
+            chunk: 0,
+            steps: 937,
+            threads: 0,
+        }
+    }
+
+    pub fn label(&self) -> String {
+        let mut label = match self.network {
+            Network::Lenet => return "LeNet-5".into(),
+            PAPER => String::new(),
+            Network::Dense { width, depth } => format!("{depth} × {width}, "),
+        };
+        label += &format!("T' = {}, batch {}", self.chunk, self.batch);
+        let usual = Self::paper(None, self.batch, self.chunk);
+        for (ours, usual, unit) in [
+            (self.steps, usual.steps, "steps"),
+            (self.examples, usual.examples, "images"),
+            (self.threads, 0, "thread(s)"),
+        ] {
+            if ours != usual {
+                label += &format!(", {ours} {unit}");
+            }
+        }
+        label
+    }
+
+    pub fn spec(&self) -> Result<Spec> {
+        let Network::Dense { width, depth } = self.network else {
+            return Ok(Spec::load(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/lenet5.toml"))?);
+        };
+        let hidden =
+            format!("{{ type = 'linear', out = {width} }}, {{ type = 'relu' }}, ").repeat(depth);
+        let Self { batch, chunk, steps, .. } = self;
+        let text = format!(
+            "model = {{ input = [{PIXELS}], layers = [{hidden}{{ type = 'linear', out = 10 }}] }}\n\
+             training = {{ loss = 'mse', learning_rate = 0.01, batch_size = {batch}, steps = {steps} }}\n\
+             proof.steps_per_chunk = {chunk}"
+        );
+        Ok(text.parse()?)
+    }
+
+    /// The training set, and a test set if there is one.
+    pub fn data(&self) -> Result<(Dataset, Option<Dataset>)> {
+        if let (Network::Lenet, Some(folder)) = (self.network, &self.data) {
+            let source = |part: &str| {
+                DataSource::new(folder.join(format!("{part}-images-idx3-ubyte.gz")))
+                    .labels(folder.join(format!("{part}-labels-idx1-ubyte.gz")))
+            };
+            let training = Dataset::load(&source("train"))?;
+            let test = training.load_like(&source("t10k"))?;
+            return Ok((training, Some(test)));
+        }
+        let mut records = vec![0; self.examples.min(4000) * (1 + PIXELS)];
+        match &self.data {
+            Some(path) => records = fs::read(path)?,
+            None => ChaCha20Rng::seed_from_u64(0).fill_bytes(&mut records),
+        }
+        // A file with too few images is repeated.
+        let records = records.chunks_exact(1 + PIXELS).cycle().take(self.examples);
+        let labels: Vec<i64> = records.clone().map(|record| i64::from(record[0] % 10)).collect();
+        let pixels: Vec<u8> = records.flat_map(|record| &record[1..]).copied().collect();
+        let (pixels, labels) = (
+            Array::from_u8(&pixels, &[self.examples, PIXELS]),
+            Array::from_i64(&labels, &[self.examples]),
+        );
+        Ok((Dataset::from_arrays(pixels, labels, false)?, None))
+    }
+}

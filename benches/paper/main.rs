@@ -1,0 +1,136 @@
+//! Reproduces the paper's Table I and its sweep, and measures how costs scale.
+//!
+//! `cargo bench --bench paper -- --help` lists the suites. Each prints Markdown as it goes, and
+//! saves it under `--out`.
+
+mod case;
+mod measure;
+mod plot;
+mod quoted;
+mod report;
+mod yardstick;
+
+use std::error::Error;
+use std::path::PathBuf;
+use std::{fs, io};
+
+use clap::{Parser, ValueEnum};
+
+use crate::case::{Case, Network};
+use crate::measure::{Bench, Measurement};
+
+type Result<T> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
+
+#[derive(Parser)]
+struct Arguments {
+    /// The suites to run
+    #[arg(default_values = ["table", "sweep"])]
+    suites: Vec<Suite>,
+    /// CIFAR-10 in its binary layout. Without it, random images stand in
+    #[arg(long)]
+    data: Option<PathBuf>,
+    /// The folder of Fashion-MNIST's IDX files, for the suite `lenet`
+    #[arg(long, default_value = "/usr/share/datasets/fashion-mnist")]
+    fashion: PathBuf,
+    /// Steps per chunk, the paper's T'. Rows that cannot fit in memory say so
+    #[arg(long, value_delimiter = ',', default_value = "1,4,16,64,256,1024")]
+    chunks: Vec<usize>,
+    /// Batch sizes
+    #[arg(long, value_delimiter = ',', default_value = "16,32,64")]
+    batches: Vec<usize>,
+    /// Where the Markdown and the plot go
+    #[arg(long, default_value = "target/paper")]
+    out: PathBuf,
+    /// Cargo passes this to a benchmark, and leaves it out when it only tests that the target runs
+    #[arg(long, hide = true)]
+    bench: bool,
+    #[arg(long, hide = true)]
+    child: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum Suite {
+    /// The paper's network, for each chunk and batch size
+    Table,
+    /// Other widths and depths
+    Sweep,
+    /// One thread against two, ten times the steps, and ten times the data
+    Scaling,
+    /// Committing to 50,000 images
+    Commit,
+    /// An epoch of LeNet-5 on Fashion-MNIST
+    Lenet,
+}
+
+fn main() -> Result<()> {
+    let arguments = Arguments::parse();
+    if let Some(task) = &arguments.child {
+        return Ok(serde_json::to_writer(
+            io::stdout(),
+            &measure::in_child(&serde_json::from_str(task)?)?,
+        )?);
+    }
+    if !arguments.bench {
+        return Ok(());
+    }
+    fs::create_dir_all(&arguments.out)?;
+    let bench = Bench { scratch: arguments.out.clone() };
+    for &suite in &arguments.suites {
+        let markdown = report::heading(arguments.data.is_some()) + &run(suite, &arguments, &bench)?;
+        println!("{markdown}");
+        fs::write(arguments.out.join(format!("{suite:?}.md").to_lowercase()), markdown)?;
+    }
+    Ok(())
+}
+
+fn run(suite: Suite, arguments: &Arguments, bench: &Bench) -> Result<String> {
+    let paper = |batch: usize, chunk: usize| Case::paper(arguments.data.clone(), batch, chunk);
+    let all = |cases: Vec<Case>| -> Vec<Measurement> {
+        let measure = |case: Case| {
+            bench
+                .measure(&case)
+                .inspect_err(|error| eprintln!("{}: skipped: {error}", case.label()))
+                .ok()
+        };
+        cases.into_iter().filter_map(measure).collect()
+    };
+    Ok(match suite {
+        Suite::Table => {
+            let rows = all(arguments
+                .chunks
+                .iter()
+                .flat_map(|&chunk| arguments.batches.iter().map(move |&batch| paper(batch, chunk)))
+                .collect());
+            fs::write(arguments.out.join("table.svg"), plot::svg(&rows))?;
+            report::tables(&rows)
+        }
+        Suite::Sweep => {
+            let shapes =
+                [(256, 8), (512, 8), (1024, 2), (1024, 4), (1024, 8), (1024, 16), (2048, 8)];
+            report::tables(&all(shapes
+                .map(|(width, depth)| Case {
+                    network: Network::Dense { width, depth },
+                    steps: 16,
+                    ..paper(64, 16)
+                })
+                .into()))
+        }
+        Suite::Scaling => {
+            let base = Case { steps: 16, ..paper(64, 16) };
+            let (long, two_chunks) =
+                (Case { steps: 160, ..base.clone() }, Case { steps: 32, ..base.clone() });
+            let large = Case { examples: 10 * base.examples, ..two_chunks.clone() };
+            report::tables(&all(vec![
+                Case { threads: 1, ..base.clone() },
+                Case { threads: 2, ..base },
+                long,
+                two_chunks,
+                large,
+            ]))
+        }
+        Suite::Commit => {
+            report::commitment(&bench.commit(&Case { examples: 50_000, ..paper(64, 16) })?)
+        }
+        Suite::Lenet => report::tables(&all(vec![Case::lenet(arguments.fashion.clone())])),
+    })
+}

@@ -1,0 +1,106 @@
+//! Measurements as Markdown.
+
+use zkdl::Device;
+
+use crate::measure::{Measurement, ONE_OFF, PER_CHUNK};
+use crate::quoted::{self, Quoted};
+
+const GIB: f64 = (1u64 << 30) as f64;
+
+pub fn heading(real_data: bool) -> String {
+    let data = if real_data { "CIFAR-10" } else { "random images in place of CIFAR-10" };
+    format!(
+        "{}, {} threads, {data}. Times are seconds, with yardsticks in brackets. The paper's figures are quoted from its A100.\n\n",
+        Device::cpu().name(),
+        rayon::current_num_threads()
+    )
+}
+
+fn time(row: &Measurement, seconds: f64) -> String {
+    format!("{seconds:.3} ({:.3})", seconds / row.figures["yardstick"])
+}
+
+fn table(
+    title: &str,
+    columns: &[&str],
+    rows: &[Measurement],
+    cells: impl Fn(&Measurement) -> Vec<String>,
+) -> String {
+    let lines: Vec<String> = rows
+        .iter()
+        .map(|row| format!("| {} | {} |\n", row.case.label(), cells(row).join(" | ")))
+        .collect();
+    format!(
+        "### {title}\n\n| Run | {} |\n|{}\n{}\n",
+        columns.join(" | "),
+        " --- |".repeat(columns.len() + 1),
+        lines.concat()
+    )
+}
+
+pub fn tables(rows: &[Measurement]) -> String {
+    let totals = |row: &Measurement| {
+        let paper = |figure: fn(Quoted) -> f64| {
+            quoted::of(&row.case).map_or("".into(), |quoted| {
+                format!("{:.3}", figure(quoted))
+                    .trim_end_matches('0')
+                    .trim_end_matches('.')
+                    .to_owned()
+            })
+        };
+        let gib = |name: &str| {
+            row.figures.get(name).map_or("unknown".into(), |bytes| format!("{:.2}", bytes / GIB))
+        };
+        vec![
+            time(row, row.per_step(&PER_CHUNK)),
+            paper(|quoted| quoted.prove_seconds),
+            time(row, row.per_step(&["verify"])),
+            paper(|quoted| quoted.verify_seconds),
+            format!("{:.1}", row.per_step(&["chunk_bytes"]) / 1e3),
+            paper(|quoted| quoted.kilobytes),
+            format!("{} ({})", gib("peak_memory"), gib("estimated_memory")),
+        ]
+    };
+    let phases = |row: &Measurement| {
+        PER_CHUNK.iter().map(|phase| time(row, row.per_step(&[phase]))).collect()
+    };
+    let once = |row: &Measurement| {
+        let times =
+            ONE_OFF.iter().chain(&["verify_once"]).map(|&name| time(row, row.figures[name]));
+        times
+            .chain([
+                format!("{:.0}", row.figures["statement_bytes"] / 1e3),
+                format!("{:.3}", row.figures["yardstick"]),
+            ])
+            .collect()
+    };
+    let accuracy = |row: &Measurement| {
+        Some(format!(
+            "{}: test accuracy {:.2}%\n",
+            row.case.label(),
+            100.0 * row.figures.get("accuracy")?
+        ))
+    };
+    table(
+        "Per step",
+        &["Prove", "Paper", "Verify", "Paper", "kB", "Paper", "Peak GiB (estimate)"],
+        rows,
+        totals,
+    ) + &table("Proving a step, by phase", &PER_CHUNK, rows, phases)
+        + &table(
+            "Once per run",
+            &[&ONE_OFF[..], &["verifier", "statement, kB", "yardstick"]].concat(),
+            rows,
+            once,
+        )
+        + &rows.iter().filter_map(accuracy).collect::<String>()
+}
+
+pub fn commitment(row: &Measurement) -> String {
+    format!(
+        "Committing to {} images: {}, {:.0} kB\n",
+        row.case.examples,
+        time(row, row.figures["seconds"]),
+        row.figures["bytes"] / 1e3
+    )
+}
