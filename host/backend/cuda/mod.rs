@@ -62,6 +62,12 @@ impl Cuda {
         self.device.name()
     }
 
+    /// The first GPU, as if it had only `bytes` of memory.
+    #[cfg(test)]
+    pub fn with_capacity(bytes: usize) -> Self {
+        Self { device: open_device().unwrap().with_capacity(bytes) }
+    }
+
     /// The kernels in the PTX that neither the known-answer test nor any operation has launched.
     #[cfg(test)]
     pub fn unlaunched_kernels(&self) -> Vec<&str> {

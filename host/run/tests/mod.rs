@@ -1,5 +1,7 @@
 //! Whole runs on small networks: honest provers, cheating ones, and a simulator.
 
+#[cfg(feature = "cuda")]
+mod gpu;
 mod honest;
 
 use rand_chacha::ChaCha20Rng;

@@ -1,13 +1,13 @@
 //! Work that is larger than the GPU's memory.
 
 use crate::backend::conformance::{Fill, bits, conformance_tests, curve, integers, tables};
-use crate::backend::cuda::{Cuda, open_device};
+use crate::backend::cuda::Cuda;
 use crate::backend::{Axis, BitField};
 
 const CAPACITY: usize = 4096;
 
 fn small_gpu() -> Cuda {
-    Cuda { device: open_device().unwrap().with_capacity(CAPACITY) }
+    Cuda::with_capacity(CAPACITY)
 }
 
 conformance_tests!(small_gpu());
