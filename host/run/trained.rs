@@ -58,6 +58,24 @@ pub(super) fn export(model: &Model, parameters: &[impl AsRef<Integers>]) -> Resu
     Ok(weights)
 }
 
+/// The model of a run on `examples` examples, if it can take those of `data`.
+fn model_for(spec: &Spec, data: &Dataset, examples: usize) -> Result<Model> {
+    let model = Model::new(spec, DataShape { examples, ..shape_of(data) })?;
+    if model.outputs > 1 {
+        data.check_classes(model.outputs)?;
+    }
+    Ok(model)
+}
+
+impl Spec {
+    /// Checks that the examples of `data` fit the model's input, and their labels its outputs.
+    ///
+    /// A run checks its own data. This finds a problem with held-out data before the run, not after.
+    pub fn check_data(&self, data: &Dataset) -> Result<()> {
+        model_for(self, data, self.batch_size).map(drop)
+    }
+}
+
 impl Trained {
     pub(super) fn new(setup: &Setup, mut states: States, log: Log) -> Result<Self> {
         let (model, graph) = (&setup.model, &setup.circuit.graph);
@@ -84,11 +102,7 @@ impl Trained {
     /// Runs the model on held-out `data`, in the arithmetic of training.
     pub fn evaluate(&self, data: &Dataset) -> Result<Score> {
         // The formats follow from the length of the run, so from the size of the training set.
-        let model =
-            Model::new(&self.spec, DataShape { examples: self.examples, ..shape_of(data) })?;
-        if model.outputs > 1 {
-            data.check_classes(model.outputs)?;
-        }
+        let model = model_for(&self.spec, data, self.examples)?;
         let (Compiled { graph, output }, backend) = (model.inference(), Cpu::new());
         let mut trainer = Trainer::new(&graph, &backend, &[output]);
         let (mut parameters, mut totals) = (self.parameters.clone(), Totals::default());
