@@ -1,0 +1,264 @@
+//! The commands and their flags. The comments here are the text of `--help`.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
+use zkdl::{DataSource, Dataset, Error, Result};
+
+const EXIT_STATUS: &str = "Exit status: 0 for success, 1 for a proof or opening that is invalid \
+                           or not the expected one, 2 for anything else.";
+
+/// Zero-knowledge proofs that a neural network was trained exactly as declared
+#[derive(Parser)]
+#[command(name = "zkdl", version, after_help = EXIT_STATUS)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Print one JSON object, for errors too
+    #[arg(long, global = true, help_heading = "General")]
+    pub json: bool,
+    /// The number of threads [default: one for each core]
+    #[arg(long, global = true, value_name = "N", help_heading = "General")]
+    pub threads: Option<NonZeroUsize>,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Train on built-in digits, prove, verify, and see an altered proof rejected
+    Demo(DemoArgs),
+    /// Commit to a data set, to publish its digest ahead of training
+    Commit(CommitArgs),
+    /// Train without a proof, to the same weights as `prove`
+    Train(TrainArgs),
+    /// Train and prove it; an unfinished run carries on from its last finished chunk
+    Prove(ProveArgs),
+    /// Check the chunks that shards have proved, and join them into a proof
+    Assemble {
+        /// The --out folder of `prove --prepare`
+        dir: PathBuf,
+    },
+    /// Verify a proof, and say what it proves and what it does not
+    Verify(VerifyArgs),
+    /// Check that a disclosed model or data set is the one that a proof commits to
+    Open(OpenArgs),
+    /// Describe a spec or a proof, without training or verifying
+    Inspect(InspectArgs),
+}
+
+impl Command {
+    /// What to tell someone who has pressed Ctrl-C.
+    pub fn how_to_resume(&self) -> &'static str {
+        match self {
+            Self::Prove(_) => "run the same command again to resume from the last finished chunk",
+            Self::Assemble { .. } => "run the same command again; finished chunks are kept",
+            _ => "run the same command again to start over",
+        }
+    }
+}
+
+#[derive(Args)]
+pub struct DemoArgs {
+    /// Keep the proof and the model in this folder [default: a temporary one]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// Replace what --out already holds
+    #[arg(long)]
+    pub overwrite: bool,
+    #[command(flatten)]
+    pub device: DeviceArg,
+}
+
+#[derive(Args)]
+#[command(mut_arg("data", |data| data.required(true)))]
+pub struct CommitArgs {
+    /// The folder for the commitment and its private opening
+    #[arg(long, value_name = "DIR")]
+    pub out: PathBuf,
+    #[command(flatten)]
+    pub device: DeviceArg,
+    #[command(flatten)]
+    pub data: DataArgs,
+}
+
+#[derive(Args)]
+#[command(mut_arg("data", |data| data.required(true)))]
+pub struct TrainArgs {
+    /// The TOML file that declares the network and its training
+    pub spec: PathBuf,
+    /// The folder for the results
+    #[arg(long, value_name = "DIR")]
+    pub out: PathBuf,
+    /// Start from these private weights (safetensors) instead of the seed's
+    #[arg(long, value_name = "WEIGHTS")]
+    pub init: Option<PathBuf>,
+    /// Replace a finished result, or an unfinished run of something else
+    #[arg(long)]
+    pub overwrite: bool,
+    /// Refuse a run that needs more than this, such as 6GiB [default: the machine's memory]
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    pub memory_limit: Option<u64>,
+    #[command(flatten)]
+    pub device: DeviceArg,
+    #[command(flatten)]
+    pub data: DataArgs,
+    /// Held-out examples to score the model on; repeatable
+    #[arg(long, value_name = "FILE", help_heading = "Data")]
+    pub test_data: Vec<PathBuf>,
+    /// Their labels, if in a file of their own; repeatable
+    #[arg(long, value_name = "FILE", requires = "test_data", help_heading = "Data")]
+    pub test_labels: Vec<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct ProveArgs {
+    #[command(flatten)]
+    pub run: TrainArgs,
+    /// Use the commitment that `zkdl commit` made in this folder
+    #[arg(long, value_name = "DIR")]
+    pub committed: Option<PathBuf>,
+    /// Only train, and keep a checkpoint for each chunk, so that shards can prove side by side
+    #[arg(long, help_heading = "Shards")]
+    pub prepare: bool,
+    /// Prove share I of N of a prepared run; I counts from 0
+    #[arg(long, value_name = "I/N", value_parser = shard, help_heading = "Shards")]
+    #[arg(conflicts_with_all = ["prepare", "overwrite"])]
+    pub shard: Option<Shard>,
+}
+
+#[derive(Args)]
+pub struct VerifyArgs {
+    /// The proof file
+    pub proof: PathBuf,
+    /// Fail unless the proof is about this spec
+    #[arg(long)]
+    pub spec: Option<PathBuf>,
+    /// Fail unless the proof is about the data set with this digest
+    #[arg(long, value_name = "DIGEST", value_parser = digest)]
+    pub dataset: Option<String>,
+    /// Fail unless the proof is about the model with this digest
+    #[arg(long, value_name = "DIGEST", value_parser = digest)]
+    pub model: Option<String>,
+    /// Write a self-contained HTML report, whatever the verdict
+    #[arg(long, value_name = "FILE")]
+    pub report: Option<PathBuf>,
+}
+
+#[derive(Args)]
+#[command(group(ArgGroup::new("disclosed").required(true).args(["model", "data"])))]
+pub struct OpenArgs {
+    /// The proof file
+    pub proof: PathBuf,
+    /// The owner's private/model.opening or private/dataset.opening
+    #[arg(long, value_name = "FILE")]
+    pub opening: PathBuf,
+    /// The disclosed model (safetensors)
+    #[arg(long, value_name = "WEIGHTS", conflicts_with = "DataArgs")]
+    pub model: Option<PathBuf>,
+    #[command(flatten)]
+    pub data: DataArgs,
+}
+
+#[derive(Args)]
+pub struct InspectArgs {
+    /// A spec or a proof
+    pub file: PathBuf,
+    /// For a spec: the number of examples in the data set
+    #[arg(long, value_name = "N", conflicts_with = "DataArgs")]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..=100_000_000))]
+    pub examples: Option<u32>,
+    #[command(flatten)]
+    pub data: DataArgs,
+}
+
+#[derive(Args)]
+pub struct DataArgs {
+    /// Examples: CSV, TSV, .npy, .npz, safetensors, IDX or CIFAR-10; repeat to join files
+    #[arg(long, value_name = "FILE", help_heading = "Data")]
+    pub data: Vec<PathBuf>,
+    /// Labels in a file of their own: one for all --data, or one for each
+    #[arg(long, value_name = "FILE", requires = "data", help_heading = "Data")]
+    labels: Vec<PathBuf>,
+    /// The column of labels: its name, its number counted from 1, or `last`
+    #[arg(long, value_name = "COLUMN", requires = "data", help_heading = "Data")]
+    target: Option<String>,
+    /// A column to leave out; repeatable
+    #[arg(long, value_name = "COLUMN", requires = "data", help_heading = "Data")]
+    ignore: Vec<String>,
+    /// Give each feature mean 0 and deviation 1; the statistics stay private
+    #[arg(long, requires = "data", help_heading = "Data")]
+    standardize: bool,
+}
+
+impl DataArgs {
+    pub fn load(&self) -> Result<Dataset> {
+        let source = source(&self.data, &self.labels)
+            .ok_or_else(|| Error::Argument("give the examples with --data".into()))?;
+        let source = self.target.iter().fold(source, DataSource::target);
+        let source = self.ignore.iter().fold(source, DataSource::ignore);
+        Dataset::load(&source.standardize(self.standardize))
+    }
+}
+
+/// The data set in these files, if there are any.
+pub fn source(data: &[PathBuf], labels: &[PathBuf]) -> Option<DataSource> {
+    let (first, rest) = data.split_first()?;
+    let source = rest.iter().fold(DataSource::new(first), DataSource::more);
+    Some(labels.iter().fold(source, DataSource::labels))
+}
+
+#[derive(Args)]
+pub struct DeviceArg {
+    /// Where to compute; every device gives the same weights
+    #[arg(long = "device", value_name = "DEVICE", value_enum, default_value = "auto")]
+    pub choice: DeviceChoice,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum DeviceChoice {
+    Auto,
+    Cpu,
+    Cuda,
+}
+
+#[derive(Clone, Copy)]
+pub struct Shard {
+    pub index: usize,
+    pub count: usize,
+}
+
+fn shard(text: &str) -> Result<Shard, &'static str> {
+    let numbers = text.split_once('/').and_then(|(i, n)| i.parse().ok().zip(n.parse().ok()));
+    match numbers {
+        Some((index, count)) if index < count => Ok(Shard { index, count }),
+        _ => Err("write I/N with I counted from 0: four shards are 0/4, 1/4, 2/4 and 3/4"),
+    }
+}
+
+fn digest(text: &str) -> Result<String, &'static str> {
+    let text = text.trim();
+    if text.len() == 64 && text.bytes().all(|digit| digit.is_ascii_hexdigit()) {
+        Ok(text.to_ascii_lowercase())
+    } else {
+        Err("a digest has 64 hexadecimal digits, as `zkdl commit` and `zkdl prove` print it; \
+             to check a file against a proof, use `zkdl open`")
+    }
+}
+
+/// Bytes. A bare `G` is binary, as it is for Slurm and Docker.
+fn size(text: &str) -> Result<u64, &'static str> {
+    let number = text.trim_end_matches(char::is_alphabetic);
+    let unit = text[number.len()..].to_ascii_lowercase();
+    let power = unit.chars().next().and_then(|first| "kmgt".find(first));
+    let scale = match power {
+        None => matches!(&unit[..], "" | "b").then_some(1.0),
+        Some(power) => match &unit[1..] {
+            "" | "i" | "ib" => Some(1024f64.powi(power as i32 + 1)),
+            "b" => Some(1000f64.powi(power as i32 + 1)),
+            _ => None,
+        },
+    };
+    let bytes = number.trim().parse::<f64>().ok().zip(scale).map(|(number, scale)| number * scale);
+    let bytes = bytes.filter(|&bytes| bytes >= 1.0);
+    bytes.map(|bytes| bytes as u64).ok_or("write a size such as 512MiB, 6GiB or 1.5GB")
+}

@@ -1,0 +1,115 @@
+//! `zkdl inspect`: what a spec comes to, or what a proof claims.
+
+use std::path::Path;
+
+use indicatif::{HumanBytes, HumanCount};
+use serde_json::json;
+use zkdl::{Error, Overview, Proof, Result, Spec, Statement};
+
+use crate::args::InspectArgs;
+use crate::output::Outcome;
+use crate::words::{self, count};
+use crate::{open, owner};
+
+/// The size of MNIST.
+const ASSUMED_EXAMPLES: usize = 60_000;
+
+pub fn inspect(args: &InspectArgs) -> Result<Outcome> {
+    match Proof::open(&args.file) {
+        Ok(_) if args.examples.is_some() || !args.data.data.is_empty() => Err(Error::Argument(
+            "a proof states the size of its data set; leave out --examples and --data".into(),
+        )),
+        Ok(proof) => Ok(of_proof(&proof.claim())),
+        Err(Error::Invalid { .. }) if is_meant_as_spec(&args.file) => of_spec(args),
+        Err(error) => Err(error),
+    }
+}
+
+/// Decides whose error a file gets that is not a proof.
+fn is_meant_as_spec(path: &Path) -> bool {
+    let is_text = |head: &[u8]| {
+        let utf16 = head.starts_with(b"\xff\xfe") || head.starts_with(b"\xfe\xff");
+        utf16 || head.iter().all(|byte| !byte.is_ascii_control() || byte.is_ascii_whitespace())
+    };
+    match path.extension().and_then(|extension| extension.to_str()) {
+        Some("toml") => true,
+        Some("zkdl") => false,
+        _ => open::read(path, 256).is_ok_and(|head| !head.is_empty() && is_text(&head)),
+    }
+}
+
+fn of_spec(args: &InspectArgs) -> Result<Outcome> {
+    let (mut outcome, spec) = (Outcome::default(), Spec::load(&args.file)?);
+    let assumed = args.data.data.is_empty() && args.examples.is_none();
+    let examples = if args.data.data.is_empty() {
+        let examples = args.examples.map_or(ASSUMED_EXAMPLES, |examples| examples as usize);
+        let note = if assumed { ", assumed; give --examples N or --data FILE" } else { "" };
+        outcome.row("Data set", count(examples, "example") + note);
+        examples
+    } else {
+        let data = args.data.load()?;
+        spec.check_data(&data)?;
+        owner::describe_data(&data, &mut outcome);
+        data.examples()
+    };
+    let overview = match spec.overview(examples) {
+        Err(Error::Spec(problem)) if assumed => Err(Error::Spec(format!(
+            "{problem} (assuming {}; give --examples N)",
+            count(examples, "example")
+        ))),
+        other => other,
+    }?;
+    describe(&overview, "about ", &mut outcome);
+    outcome.fields(overview);
+    outcome.fields(json!({
+        "kind": "spec",
+        "spec": spec.to_string(),
+        "examples": examples,
+        "examples_assumed": assumed,
+    }));
+    Ok(outcome)
+}
+
+fn of_proof(claim: &Statement) -> Outcome {
+    let mut outcome = Outcome::default();
+    outcome
+        .line("This is what the proof claims. It has not been verified: `zkdl verify` does that.");
+    outcome.line("");
+    outcome.row("Format version", claim.version);
+    outcome.row("Data set", words::size_of_data(claim.examples, claim.features));
+    outcome.row("Data set digest", &claim.dataset_digest);
+    outcome.row("Model digest", &claim.model_digest);
+    let start = if claim.private_initial_weights { "private" } else { "from the seed" };
+    outcome.row("Initial weights", start);
+    describe(&claim.overview, "", &mut outcome);
+    outcome.fields(claim);
+    outcome.fields(json!({ "kind": "proof", "proof_verified": false }));
+    outcome
+}
+
+fn describe(overview: &Overview, about: &str, outcome: &mut Outcome) {
+    outcome.row("Network", words::network(overview));
+    outcome.row("Training", words::training(overview));
+    outcome.row("Batches", format_args!("in {}", words::order(overview)));
+    outcome.row("Activations", words::number_format(overview.activations));
+    outcome.row("Gradients", words::number_format(overview.gradients));
+    outcome.row("Weights", words::number_format(overview.weights));
+    let steps = count(overview.steps_per_chunk, "step");
+    outcome.row("Chunks", format_args!("{} of up to {steps}", HumanCount(overview.chunks as u64)));
+    outcome.row("Proof size", format_args!("{about}{}", HumanBytes(overview.proof_bytes)));
+    let memory = HumanBytes(overview.memory_bytes);
+    outcome.row("Memory to prove", format_args!("about {memory}, besides the data set"));
+
+    let mut row = |index: &str, kind: &str, output: &str, parameters: &str, settings: &str| {
+        outcome
+            .line(format_args!("{index:>3}  {kind:<12}{output:<16}{parameters:>11}  {settings}"));
+    };
+    row("", "", "", "", "");
+    row("", "Layer", "Output", "Parameters", "Settings");
+    row("", "input", &words::shape(&overview.input), "", "");
+    for (index, layer) in overview.layers.iter().enumerate() {
+        let parameters = HumanCount(layer.parameters as u64).to_string();
+        let output = words::shape(&layer.output);
+        row(&index.to_string(), layer.kind, &output, &parameters, &layer.settings);
+    }
+}

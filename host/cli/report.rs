@@ -1,0 +1,188 @@
+//! The auditor's report: one HTML file that loads nothing and runs nothing.
+
+use std::fmt::Display;
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::Path;
+
+use indicatif::HumanCount;
+use sha2::{Digest, Sha256};
+use zkdl::{Error, Overview, Result, Statement};
+
+use crate::args::VerifyArgs;
+use crate::open::about;
+use crate::output::printable;
+use crate::verify::{Audit, PinState};
+use crate::words::{self, count};
+
+const STYLE: &str = include_str!("report.css");
+
+/// Refuses, before any work, a report that has no folder or would replace something else.
+pub fn check_path(path: &Path, args: &VerifyArgs) -> Result<()> {
+    let mut inputs = args.spec.iter().chain([&args.proof]).flat_map(|input| input.canonicalize());
+    let problem = if !folder_of(path).is_dir() {
+        "its folder does not exist"
+    } else if path.exists() && !path.is_file() {
+        "it is not a regular file"
+    } else if path.canonicalize().is_ok_and(|path| inputs.any(|input| input == path)) {
+        "it would replace a file that is being checked"
+    } else {
+        return Ok(());
+    };
+    Err(Error::Argument(format!("--report {}: {problem}; choose another name", path.display())))
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+pub fn write(path: &Path, proof: &Path, audit: &Audit) -> Result<()> {
+    let page = page(audit, &proof_file(proof).map_err(about(proof))?);
+    let replace = || -> io::Result<()> {
+        let create = |path: &Path| File::create_new(path);
+        let mut file = tempfile::Builder::new().make_in(folder_of(path), create)?;
+        file.write_all(page.as_bytes())?;
+        file.as_file().sync_all()?;
+        file.persist(path).map(drop).map_err(|failure| failure.error)
+    };
+    replace().map_err(about(path))
+}
+
+/// The rows that tie the report to one file.
+fn proof_file(path: &Path) -> io::Result<String> {
+    let (file, mut hasher) = (File::open(path)?, Sha256::new());
+    // A device has no length, and may have no end.
+    let len = file.metadata()?.len();
+    let bytes = io::copy(&mut io::Read::take(file, len), &mut hasher)?;
+    let rows = [
+        row("File", text(path.display())),
+        row("Size", count(bytes as usize, "byte")),
+        row("SHA-256", code(hex::encode(hasher.finalize()))),
+        row("Checked by", concat!("zkdl ", env!("CARGO_PKG_VERSION"))),
+    ];
+    Ok(rows.concat())
+}
+
+fn page(audit: &Audit, proof_file: &str) -> String {
+    let (word, sentence) = audit.verdict();
+    let rejection = audit.rejection.iter().map(Error::to_string);
+    let reasons: String = (rejection.chain(audit.differences().into_iter().map(Into::into)))
+        .map(|reason| format!("<p>Reason: {}.</p>", text(reason)))
+        .collect();
+    let class = word.to_lowercase();
+    let mut body = format!(
+        "<div class='verdict {class}'><strong>{word}</strong><p>{sentence}</p>{reasons}</div>\n"
+    );
+    if let Some(statement) = &audit.statement {
+        let heading = match audit.rejection {
+            Some(_) => "What the file claims, but does not prove",
+            None if audit.accepted() => "What was proved",
+            None => "What was proved, which is not what was expected",
+        };
+        body += &section(heading, list(&words::proved(statement)));
+    }
+    let heading = match audit.rejection {
+        Some(_) => "What even a valid proof would not prove",
+        None => "What was not proved",
+    };
+    body += &section(heading, list(&audit.not_proved()));
+    body += &section("Pins", pins(audit));
+    if let Some(statement) = &audit.statement {
+        body += &details(statement, if audit.rejection.is_some() { ", as claimed" } else { "" });
+    }
+    body += &section("Proof file", format!("<table>{proof_file}</table>"));
+    format!(
+        "<!DOCTYPE html>\n<html lang='en'>\n<head>\n<meta charset='utf-8'>\n\
+         <meta name='viewport' content='width=device-width, initial-scale=1'>\n\
+         <meta http-equiv='Content-Security-Policy' \
+         content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
+         <title>{word}: zkdl verification report</title>\n<style>\n{STYLE}</style>\n</head>\n\
+         <body>\n<h1>Verification of a proof of training</h1>\n{body}\
+         <footer>This report is not itself a proof, and it is not signed. To check it, run \
+         <code>zkdl verify</code> on the file with the SHA-256 above.</footer>\n</body>\n</html>\n"
+    )
+}
+
+fn pins(audit: &Audit) -> String {
+    let rows = audit.pins.iter().map(|pin| {
+        let class = match pin.state {
+            PinState::Matches => "valid",
+            PinState::Differs(_) => "rejected",
+            _ => "",
+        };
+        let expected = pin.expected.as_ref().map(code).unwrap_or_default();
+        let state = format!("<span class='pin {class}'>{}</span> {expected}", pin.state.name());
+        row(&format!("Expected {}", pin.name), state)
+    });
+    let note = "A valid proof can be about any spec, data set and model. A pin is what the auditor \
+                told the verifier to expect.";
+    format!("<p>{note}</p><table>{}</table>", rows.collect::<String>())
+}
+
+fn details(statement: &Statement, suffix: &str) -> String {
+    let overview = &statement.overview;
+    let digests = row("Data set", code(&statement.dataset_digest))
+        + &row("Model", code(&statement.model_digest));
+    let note = "Each names a blinded commitment, not a file, and reveals nothing of its contents.";
+    let arithmetic = [
+        row("Activations", words::number_format(overview.activations)),
+        row("Gradients", words::number_format(overview.gradients)),
+        row("Weights", words::number_format(overview.weights)),
+    ];
+    let spec: Vec<_> = statement.spec.to_string().lines().map(text).collect();
+    let sections = [
+        ("Digests", format!("<p>{note}</p><table>{digests}</table>")),
+        ("Network", diagram(overview)),
+        ("Number formats", format!("<table>{}</table>", arithmetic.concat())),
+        ("Spec", format!("<pre>{}</pre>", spec.join("\n"))),
+    ];
+    sections.map(|(heading, html)| section(&format!("{heading}{suffix}"), html)).concat()
+}
+
+/// One box for each layer, joined by arrows that wrap as text does.
+fn diagram(overview: &Overview) -> String {
+    let node = |class: &str, name: &str, output: &[usize], note: &str| {
+        let (name, output) = (text(name), words::shape(output));
+        format!("<li><div class='{class}'><b>{name}</b>{output}<small>{note}</small></div></li>\n")
+    };
+    let mut nodes = node("data", "input", &overview.input, "");
+    for layer in &overview.layers {
+        nodes += &match layer.parameters as u64 {
+            0 => node("fixed", layer.kind, &layer.output, ""),
+            n => node("trained", layer.kind, &layer.output, &format!("{} trained", HumanCount(n))),
+        };
+    }
+    format!(
+        "<p>{}. Each box gives the shape of its output for one example.</p>\
+         <ol class='network'>\n{nodes}</ol>",
+        words::network(overview)
+    )
+}
+
+fn section(heading: &str, html: String) -> String {
+    format!("<section>\n<h2>{heading}</h2>\n{html}\n</section>\n")
+}
+
+fn row(label: &str, html: impl Display) -> String {
+    format!("<tr><th>{label}</th><td>{html}</td></tr>\n")
+}
+
+fn list(items: &[String]) -> String {
+    let item = |item: &String| {
+        let pieces = item.split('`').enumerate();
+        let html =
+            pieces.map(|(index, piece)| if index % 2 == 0 { text(piece) } else { code(piece) });
+        format!("<li>{}</li>\n", html.collect::<String>())
+    };
+    format!("<ul>\n{}</ul>", items.iter().map(item).collect::<String>())
+}
+
+fn code(value: impl Display) -> String {
+    format!("<code>{}</code>", text(value))
+}
+
+/// Everything that comes from a file or the command line goes through here.
+fn text(value: impl Display) -> String {
+    let entities = [('&', "&amp;"), ('<', "&lt;"), ('>', "&gt;"), ('"', "&quot;"), ('\'', "&#39;")];
+    entities.iter().fold(printable(value), |text, (special, entity)| text.replace(*special, entity))
+}
