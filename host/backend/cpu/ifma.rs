@@ -145,12 +145,6 @@ impl<M: Modulus<N>, const N: usize> Packed<M, N> {
         self
     }
 
-    /// `self + other`, which must be below `R`.
-    #[inline(always)]
-    pub fn add(self, other: Self) -> Self {
-        self.loose().add(other).carry()
-    }
-
     /// `self − other + K·p`, which must not be negative.
     #[inline(always)]
     pub fn sub<const K: u64>(self, other: Self) -> Self {
@@ -222,13 +216,6 @@ impl<M: Modulus<N>, const N: usize> Packed<M, N> {
 }
 
 impl<M: Modulus<N>, const N: usize> Loose<M, N> {
-    #[inline(always)]
-    pub fn add(mut self, other: Packed<M, N>) -> Self {
-        // SAFETY: `self` proves the features.
-        unsafe { unroll!(i in 0..N => self.0[i] = _mm512_add_epi64(self.0[i], other.0[i])) };
-        self
-    }
-
     #[inline(always)]
     pub fn sub(self, other: Packed<M, N>) -> Self {
         self.sub_loose(other.loose())
@@ -370,7 +357,7 @@ mod tests {
                     assert!(*result <= product(a) / &radix + &p);
                 }
             };
-            exact(left.add(right), &|a| a + b);
+            exact(left.select(0, right), &|_| b.clone());
             exact(left.sub::<2>(right), &|a| a + &p * 2u8 - b);
             exact(left.reduce::<1>(), &|a| a % &p);
             divided(left.mul(right), &|a| a * b);
