@@ -1,0 +1,79 @@
+"""The caller's values in the few forms that the native module takes. Rust checks their content."""
+
+import json
+import sys
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native
+
+PathArgument: TypeAlias = str | PathLike[str]
+SpecArgument: TypeAlias = Mapping[str, Any] | PathArgument
+WeightsArgument: TypeAlias = Mapping[str, ArrayLike] | PathArgument
+Arrays: TypeAlias = tuple[NDArray[Any], NDArray[Any]]
+
+
+def array(name: str, value: ArrayLike) -> NDArray[Any]:
+    """`value` as a contiguous array of uint8, int64, float32 or float64."""
+    torch = sys.modules.get("torch")
+    if torch and isinstance(value, torch.Tensor):
+        tensor = value.detach().cpu()
+        value = (tensor.float() if tensor.dtype == torch.bfloat16 else tensor).numpy()
+    if isinstance(value, np.ma.MaskedArray) and value.mask.any():
+        raise ValueError(f"{name} has masked values; fill them in, or drop their examples")
+    try:
+        values = np.asarray(value)
+        if values.dtype == object:
+            values = values.astype(np.float64)
+    except (TypeError, ValueError) as cause:
+        raise TypeError(f"{name} does not convert to an array of numbers: {cause}") from cause
+    if values.dtype.kind not in "biuf":
+        raise TypeError(f"{name} has type {values.dtype}; encode it as real numbers")
+    if values.ndim == 0:
+        raise TypeError(f"{name} must be an array, not a single {type(value).__name__}")
+    # Bytes are pixels, so they stay bytes and nothing else becomes them.
+    if values.dtype != np.uint8:
+        usual = "float32" if values.dtype.kind == "f" else "int64"
+        values = values.astype(usual if np.can_cast(values.dtype, usual) else "float64", copy=False)
+    return np.require(values, requirements=["C", "A"])
+
+
+def spec(source: SpecArgument) -> _native.Spec:
+    if isinstance(source, Mapping):
+        return _native.Spec.from_json(json.dumps(source, default=_plain))
+    if not isinstance(source, str | PathLike):
+        raise TypeError(
+            f"spec must be a dict or a path, not a {type(source).__name__}; "
+            "zkdl.from_torch makes one from a PyTorch model"
+        )
+    if isinstance(source, str) and "\n" in source:
+        raise ValueError("a string is taken as a path; for TOML text pass tomllib.loads(text)")
+    return _native.Spec.load(source)
+
+
+def weights(source: WeightsArgument | None) -> dict[str, NDArray[Any]] | PathArgument | None:
+    if isinstance(source, Mapping):
+        return {
+            name: array(f"init[{name!r}]", tensor).astype(np.float64)
+            for name, tensor in source.items()
+        }
+    if source is None or isinstance(source, str | PathLike):
+        return source
+    raise TypeError(f"init must be a state dict or a path, not a {type(source).__name__}")
+
+
+def check_count(name: str, count: int | None, least: int = 1) -> None:
+    if count is not None and (not isinstance(count, int) or count < least):
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {count!r}")
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    raise TypeError(f"a spec holds numbers, strings, lists and dicts, not a {type(value).__name__}")

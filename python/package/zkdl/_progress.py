@@ -1,0 +1,47 @@
+"""Progress on standard error."""
+
+import sys
+from typing import Any, Self
+
+from tqdm import tqdm
+
+
+class Bar:
+    """One progress bar. With `shown` None, it appears only on a terminal or in a notebook."""
+
+    def __init__(self, shown: bool | None, unit: str = "step") -> None:
+        if shown is None:
+            shown = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+        self._shown = shown
+        self._unit = unit
+        self._stage = ""
+        self._bar: Any = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        if self._bar is not None:
+            if failure is None:
+                self.show("done", self._bar.total, self._bar.total)
+            self._bar.close()
+
+    def show(self, stage: str, done: int, total: int, loss: float | None = None) -> None:
+        if not self._shown:
+            return
+        if self._bar is None:
+            # Steps come in bursts between proofs, so only the overall rate predicts the time left.
+            self._bar = tqdm(
+                desc=stage, initial=done, total=total, unit=self._unit, smoothing=0, miniters=1
+            )
+        if loss is not None:
+            self._bar.set_postfix(loss=loss, refresh=False)
+        # A chunk is proved after its steps were counted as trained.
+        self._bar.update(max(done - self._bar.n, 0))
+        if stage != self._stage:
+            self._stage = stage
+            self._bar.set_description(stage)
+
+    def stopping(self) -> None:
+        if self._bar is not None:
+            self._bar.set_description("stopping after this chunk (Ctrl-C again not to wait)")

@@ -1,0 +1,96 @@
+"""What training, proving and verifying return."""
+
+from __future__ import annotations
+
+import tomllib
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _torch
+
+if TYPE_CHECKING:
+    import torch
+
+    from ._native import ProvedFields, StatementFields, TrainedFields
+
+
+@dataclass(frozen=True, kw_only=True)
+class Statement:
+    """What a proof says: running `spec` on the committed data set gives the committed model."""
+
+    spec: dict[str, Any]
+    """The spec's tables, with all defaults filled in."""
+    examples: int
+    """The number of examples in the data set."""
+    features: int
+    """The number of values in each example."""
+    steps: int
+    """The number of weight updates."""
+    private_initial_weights: bool
+    """Whether the prover chose the initial weights, which may then hold anything."""
+    dataset_digest: str
+    """Names the data set's commitment, in 64 hexadecimal digits."""
+    model_digest: str
+    """Names the commitment to the final weights, likewise."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Trained:
+    """A trained model. All of it is private."""
+
+    weights: dict[str, NDArray[np.float32]] = field(repr=False)
+    """The final weights, named by their layer's position: `0.weight`, `0.bias`, `2.weight`."""
+    losses: NDArray[np.float64] = field(repr=False)
+    """The loss of each step's batch, before that step's update."""
+    test_loss: float | None
+    """The mean loss on `test_data`, if that was given."""
+    test_accuracy: float | None
+    """The share of `test_data` that is classified correctly. A regression has none."""
+
+    def state_dict(self, like: torch.nn.Sequential | None = None) -> dict[str, torch.Tensor]:
+        """The weights for `load_state_dict`. Pass the model if its layers are named or nested."""
+        return _torch.state_dict(self.weights, like)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Proved(Trained):
+    """A trained model, which is private, and its proof, which anyone may have."""
+
+    proof: Path
+    """The proof file."""
+    statement: Statement
+    """What it proves."""
+
+
+def statement(fields: StatementFields) -> Statement:
+    values: dict[str, Any] = {**fields, "spec": tomllib.loads(fields["spec"])}
+    return Statement(**values)
+
+
+def trained(fields: TrainedFields) -> Trained:
+    return Trained(**_model(fields))
+
+
+def proved(fields: ProvedFields) -> Proved:
+    return Proved(
+        proof=fields["proof"], statement=statement(fields["statement"]), **_model(fields["trained"])
+    )
+
+
+def _model(fields: TrainedFields) -> dict[str, Any]:
+    for warning in fields["warnings"]:
+        warnings.warn(warning, RuntimeWarning, stacklevel=4)
+    return {
+        "weights": {
+            name: np.frombuffer(values, np.float32).reshape(shape).copy()
+            for name, shape, values in fields["weights"]
+        },
+        "losses": np.array(fields["losses"]),
+        "test_loss": fields["test_loss"],
+        "test_accuracy": fields["test_accuracy"],
+    }

@@ -1,0 +1,80 @@
+//! Long work runs on its own threads, so that the calling thread can show progress and see Ctrl-C.
+
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::sync::{Arc, Mutex};
+use std::thread;
+use std::time::Duration;
+
+use pyo3::exceptions::PyRuntimeError;
+use pyo3::prelude::*;
+use zkdl::{Progress, Stage};
+
+use crate::error::exception;
+
+const POLL: Duration = Duration::from_millis(50);
+
+pub type Listener<'a> = &'a (dyn Fn(&Progress) -> ControlFlow<()> + Sync);
+
+/// Runs `work` without the GIL on `threads` threads, or on rayon's default number.
+///
+/// `bar` is a `zkdl._progress.Bar`. The first exception, such as Ctrl-C's, asks the work to stop and
+/// waits until it has, so that its folder is free again. A second one does not wait.
+pub fn run<T: Send + 'static>(
+    bar: &Bound<'_, PyAny>,
+    threads: Option<usize>,
+    work: impl FnOnce(Listener<'_>) -> zkdl::Result<T> + Send + 'static,
+) -> PyResult<T> {
+    // Not the global pool, whose threads a forked process would wait on for ever.
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build();
+    let pool = pool.map_err(|cause| {
+        PyRuntimeError::new_err(format!("cannot start threads: {cause}; pass fewer `threads`"))
+    })?;
+    let stop = Arc::new(AtomicBool::new(false));
+    let (report, reports) = mpsc::channel();
+    let listener = {
+        let stop = Arc::clone(&stop);
+        move |progress: &Progress| match report.send(*progress) {
+            Ok(()) if !stop.load(Ordering::Relaxed) => ControlFlow::Continue(()),
+            _ => ControlFlow::Break(()),
+        }
+    };
+    let (finish, outcome) = mpsc::channel();
+    thread::Builder::new().spawn(move || drop(finish.send(pool.install(|| work(&listener)))))?;
+
+    let (py, outcome) = (bar.py(), Mutex::new(outcome));
+    let wait = || py.detach(|| outcome.lock().expect("it has one user").recv_timeout(POLL));
+    let interruption = loop {
+        let (outcome, shown) = (wait(), py.check_signals().and_then(|()| show(bar, &reports)));
+        match outcome {
+            Ok(result) => return shown.and(result.map_err(exception)),
+            Err(RecvTimeoutError::Disconnected) => {
+                return Err(PyRuntimeError::new_err("zkdl has a bug; see the panic above"));
+            }
+            Err(RecvTimeoutError::Timeout) => {
+                if let Err(interruption) = shown {
+                    break interruption;
+                }
+            }
+        }
+    };
+    stop.store(true, Ordering::Relaxed);
+    bar.call_method0("stopping")?;
+    while matches!(wait(), Err(RecvTimeoutError::Timeout)) {
+        py.check_signals()?;
+    }
+    Err(interruption)
+}
+
+fn show(bar: &Bound<'_, PyAny>, reports: &Receiver<Progress>) -> PyResult<()> {
+    reports.try_iter().try_for_each(|Progress { stage, step, steps, loss, .. }| {
+        let stage = match stage {
+            Stage::Training => "training",
+            Stage::Proving => "proving",
+            Stage::Verifying => "verifying",
+            _ => "preparing",
+        };
+        bar.call_method1("show", (stage, step, steps, loss)).map(drop)
+    })
+}

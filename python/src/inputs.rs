@@ -1,0 +1,111 @@
+//! Specs, data sets, weights and devices, from Python's values.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use pyo3::buffer::{Element, PyBuffer};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use zkdl::{Array, Device, Weights};
+
+use crate::error::exception;
+
+#[pyclass(frozen, module = "zkdl._native")]
+pub struct Spec(pub zkdl::Spec);
+
+#[pymethods]
+impl Spec {
+    #[staticmethod]
+    fn load(path: PathBuf) -> PyResult<Self> {
+        zkdl::Spec::load(path).map(Self).map_err(exception)
+    }
+
+    /// Takes the tables of a spec file as JSON.
+    #[staticmethod]
+    fn from_json(json: &str) -> PyResult<Self> {
+        let tables: toml::Table = serde_json::from_str(json).map_err(|_| {
+            PyValueError::new_err(
+                "a spec cannot hold None, or a number that is not finite or is over 63 bits; \
+                 leave a key out to get its default",
+            )
+        })?;
+        tables.to_string().parse().map(Self).map_err(|error: zkdl::Error| {
+            // The caller has never seen the text that a line number would point into.
+            let message = error.to_string();
+            let problem = message.strip_prefix("line ").and_then(|rest| rest.split_once(": "));
+            PyValueError::new_err(problem.map_or(&*message, |(_, problem)| problem).to_owned())
+        })
+    }
+}
+
+#[pyclass(frozen, module = "zkdl._native")]
+pub struct Dataset(pub Arc<zkdl::Dataset>);
+
+#[pymethods]
+impl Dataset {
+    #[new]
+    fn new(py: Python<'_>, x: Copied, y: Copied) -> PyResult<Self> {
+        let data = py.detach(|| zkdl::Dataset::from_arrays(x.array(), y.array(), false));
+        Ok(Self(Arc::new(data.map_err(exception)?)))
+    }
+
+    /// Held-out data for this training set and `spec`.
+    fn held_out(&self, py: Python<'_>, spec: &Spec, x: Copied, y: Copied) -> PyResult<Self> {
+        let data = py.detach(|| {
+            let data = self.0.like(x.array(), y.array())?;
+            spec.0.check_data(&data).and(Ok(data))
+        });
+        Ok(Self(Arc::new(data.map_err(exception)?)))
+    }
+}
+
+/// An array's values. They are copied, as Python may change the original once the GIL is released.
+#[derive(FromPyObject)]
+enum Copied {
+    U8(#[pyo3(from_py_with = copy)] (Vec<u8>, Vec<usize>)),
+    I64(#[pyo3(from_py_with = copy)] (Vec<i64>, Vec<usize>)),
+    F32(#[pyo3(from_py_with = copy)] (Vec<f32>, Vec<usize>)),
+    F64(#[pyo3(from_py_with = copy)] (Vec<f64>, Vec<usize>)),
+}
+
+impl Copied {
+    fn array(&self) -> Array<'_> {
+        match self {
+            Self::U8((values, shape)) => Array::from_u8(values, shape),
+            Self::I64((values, shape)) => Array::from_i64(values, shape),
+            Self::F32((values, shape)) => Array::from_f32(values, shape),
+            Self::F64((values, shape)) => Array::from_f64(values, shape),
+        }
+    }
+}
+
+/// The row-major values and the shape.
+fn copy<T: Element>(array: &Bound<'_, PyAny>) -> PyResult<(Vec<T>, Vec<usize>)> {
+    let buffer = PyBuffer::<T>::get(array)?;
+    Ok((buffer.to_vec(array.py())?, buffer.shape().to_vec()))
+}
+
+/// From a dict of F64 arrays, or from the path of a safetensors file.
+pub fn weights(source: &Bound<'_, PyAny>) -> PyResult<Weights> {
+    let Ok(tensors) = source.cast::<PyDict>() else {
+        let path: PathBuf = source.extract()?;
+        return source.py().detach(|| Weights::load(path)).map_err(exception);
+    };
+    let mut weights = Weights::new();
+    for (name, tensor) in tensors {
+        let (values, shape) = copy::<f64>(&tensor)?;
+        weights.insert(name.extract::<String>()?, shape, values).map_err(exception)?;
+    }
+    Ok(weights)
+}
+
+pub fn device(py: Python<'_>, name: &str) -> PyResult<Device> {
+    match name {
+        "cpu" => Ok(Device::cpu()),
+        "cuda" => py.detach(Device::cuda).map_err(exception),
+        _ => {
+            Err(PyValueError::new_err(format!("device must be \"cpu\" or \"cuda\", not {name:?}")))
+        }
+    }
+}

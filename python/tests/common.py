@@ -1,0 +1,50 @@
+"""A small run, and ways to watch one."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import numpy as np
+
+X = np.random.default_rng(0).normal(size=(64, 6)).astype(np.float32)
+Y = X[:, :3].argmax(axis=1)
+
+
+def spec(steps=6, steps_per_chunk=2, width=5, **training):
+    layers = [{"type": "linear", "out": width}, {"type": "relu"}, {"type": "linear", "out": 3}]
+    return {
+        "model": {"input": [6], "layers": layers},
+        "training": {"loss": "mse", "learning_rate": 0.1, "batch_size": 8, "steps": steps}
+        | training,
+        "proof": {"steps_per_chunk": steps_per_chunk},
+    }
+
+
+def assert_same_model(ours, theirs):
+    np.testing.assert_equal(ours.weights, theirs.weights)
+    np.testing.assert_equal(ours.losses, theirs.losses)
+
+
+def finished_chunks(out):
+    return sorted(out.glob("private/run/*.chunk"))
+
+
+@contextmanager
+def meanwhile(condition, action):
+    """While the block runs, another thread waits for `condition` and passes it to `action`."""
+    ended = False
+
+    def watch():
+        while not (found := condition()):
+            if ended:
+                raise AssertionError("the block ended before the condition held")
+            time.sleep(0.005)
+        action(found)
+
+    with ThreadPoolExecutor(1) as pool:
+        watcher = pool.submit(watch)
+        try:
+            yield
+        finally:
+            ended = True
+        watcher.result()
