@@ -2,6 +2,8 @@
 
 mod parse;
 mod table;
+#[cfg(test)]
+mod tests;
 
 use std::fmt;
 use std::path::Path;

@@ -2,6 +2,7 @@
 
 #[cfg(feature = "cuda")]
 mod gpu;
+mod float;
 mod honest;
 
 use rand_chacha::ChaCha20Rng;
