@@ -32,25 +32,25 @@ pub(crate) fn proof_bytes(count: usize) -> usize {
 #[derive(Clone, Default)]
 pub(crate) struct Hidden {
     known: Fr,
+    /// The index of the pad that `pads[0]` weighs. Most values involve only a few neighbouring pads.
+    first: usize,
     pads: Vec<Fr>,
 }
 
 impl Hidden {
     /// The value that was sent as `masked` under pad number `index`.
     pub fn unmask(masked: Fr, index: usize) -> Self {
-        let mut pads = vec![Fr::ZERO; index + 1];
-        pads[index] = -Fr::ONE;
-        Self { known: masked, pads }
+        Self { known: masked, first: index, pads: vec![-Fr::ONE] }
     }
 
     fn homogeneous(&self, z: &[Fr], c: Fr) -> Fr {
-        self.known * c + dot(&self.pads, z)
+        self.known * c + dot(&self.pads, &z[self.first..])
     }
 }
 
 impl From<Fr> for Hidden {
     fn from(known: Fr) -> Self {
-        Self { known, pads: Vec::new() }
+        Self { known, ..Self::default() }
     }
 }
 
@@ -58,8 +58,18 @@ impl Add<&Hidden> for Hidden {
     type Output = Self;
     fn add(mut self, other: &Self) -> Self {
         self.known += other.known;
-        self.pads.resize(self.pads.len().max(other.pads.len()), Fr::ZERO);
-        self.pads.iter_mut().zip(&other.pads).for_each(|(sum, weight)| *sum += weight);
+        if other.pads.is_empty() {
+            return self;
+        }
+        if self.pads.is_empty() {
+            self.first = other.first;
+        }
+        let earlier = self.first.saturating_sub(other.first);
+        self.pads.splice(..0, std::iter::repeat_n(Fr::ZERO, earlier));
+        self.first -= earlier;
+        let offset = other.first - self.first;
+        self.pads.resize(self.pads.len().max(offset + other.pads.len()), Fr::ZERO);
+        self.pads[offset..].iter_mut().zip(&other.pads).for_each(|(sum, weight)| *sum += weight);
         self
     }
 }
@@ -74,7 +84,7 @@ impl Sub<&Hidden> for Hidden {
 impl Mul<Fr> for &Hidden {
     type Output = Hidden;
     fn mul(self, factor: Fr) -> Hidden {
-        Hidden { known: self.known * factor, pads: scaled(&self.pads, factor) }
+        Hidden { known: self.known * factor, first: self.first, pads: scaled(&self.pads, factor) }
     }
 }
 

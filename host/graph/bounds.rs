@@ -6,7 +6,7 @@ use num_bigint::BigUint;
 use super::{AxisMap, Graph, NodeId, Op, Update};
 use crate::backend::Fr;
 
-/// The widest data format. The graph range-checks each batch before it computes with it.
+/// The widest data format. The graph range-checks each batch, or equates it with a class, before it computes with it.
 const DATA_WIDTH: u32 = 32;
 
 impl Graph {

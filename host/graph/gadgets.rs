@@ -95,7 +95,9 @@ impl Graph {
             return self.round(numerator, divisor.ilog2(), range).rounded;
         }
         let shape = self.shape(numerator).to_vec();
-        let constant = self.constant(vec![divisor as i128; shape[0]], 0, &shape);
+        let vector = self.constant(vec![divisor as i128], 0, &[1]);
+        let scalar = self.total(vector, &[0]);
+        let constant = self.broadcast(scalar, &[], &shape);
         self.divide(numerator, constant, divisor.ilog2() + 1, range)
     }
 

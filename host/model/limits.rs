@@ -6,6 +6,8 @@ pub(crate) const LAYERS: usize = 512;
 pub(crate) const WIDTH: usize = 1 << 18;
 /// A side of a kernel, stride or padding.
 pub(crate) const KERNEL: usize = 256;
+/// Over all layers, the sides of their images times those of their kernels. The verifier walks them all.
+pub(crate) const TAPS: usize = 1 << 21;
 pub(crate) const PARAMETERS: usize = 1 << 28;
 /// Values that one layer holds for a batch, a convolution's patches included.
 pub(crate) const TENSOR: usize = 1 << 30;

@@ -9,6 +9,8 @@ pub(crate) struct LayerShapes {
     pub output: Vec<usize>,
     /// Its weight and its bias, if it has them.
     pub parameters: Vec<Vec<usize>>,
+    /// Its share of [`limits::TAPS`].
+    taps: usize,
 }
 
 impl LayerShapes {
@@ -49,7 +51,12 @@ pub(crate) fn of_layers(spec: &Spec) -> Result<Vec<LayerShapes>> {
         );
     }
     let parameters = all.iter().map(LayerShapes::parameter_count).fold(0, usize::saturating_add);
+    let taps: usize = all.iter().map(|layer| layer.taps).sum();
     match all[all.len() - 1].output[..] {
+        _ if taps > limits::TAPS => refuse(format!(
+            "the layers' image sides times their kernel sides come to {taps}, over the limit of {}; use smaller images or kernels",
+            limits::TAPS
+        )),
         _ if parameters == 0 => refuse("the model has nothing to train; add a linear or conv2d layer".into()),
         _ if parameters > limits::PARAMETERS => {
             refuse(format!("the model has {parameters} parameters, over the limit of {}", limits::PARAMETERS))
@@ -68,7 +75,7 @@ fn of_layer(layer: Layer, input: &[usize], batch_size: usize) -> Result<LayerSha
         let bias = bias.then(|| vec![weight[0]]);
         [Some(weight), bias].into_iter().flatten().collect()
     };
-    let mut kernel_area = 1;
+    let mut patch = [1, 1];
     let (output, parameters) = match layer {
         Layer::Relu => (input.to_vec(), vec![]),
         Layer::Flatten => (vec![count(input)], vec![]),
@@ -83,7 +90,7 @@ fn of_layer(layer: Layer, input: &[usize], batch_size: usize) -> Result<LayerSha
         },
         Layer::Conv2d(Convolution { out, kernel, stride, padding, bias }) => {
             let [channels, height, width] = slide(input, kernel, stride, padding)?;
-            kernel_area = count(&kernel);
+            patch = kernel;
             (vec![out, height, width], with_bias(vec![out, channels, kernel[0], kernel[1]], bias))
         }
         Layer::MaxPool2d(kernel) | Layer::AvgPool2d(kernel) => {
@@ -92,14 +99,15 @@ fn of_layer(layer: Layer, input: &[usize], batch_size: usize) -> Result<LayerSha
     };
     // Patches pair the channels of one side with the positions of the other.
     let largest: Vec<usize> = input.iter().zip(&output).map(|(a, b)| *a.max(b)).collect();
-    let values = count(&[batch_size, kernel_area, count(&largest)]);
+    let values = count(&[batch_size, count(&patch), count(&largest)]);
     if values > limits::TENSOR {
         return Err(format!(
             "from shape {input:?} to {output:?} it holds {values} values a batch, over the limit of {}; lower training.batch_size",
             limits::TENSOR
         ));
     }
-    Ok(LayerShapes { output, parameters })
+    let taps = largest[1..].iter().zip(patch).map(|(side, kernel)| side * kernel).sum();
+    Ok(LayerShapes { output, parameters, taps })
 }
 
 /// The channels of an image, and the positions that a window takes on it.

@@ -62,11 +62,10 @@ impl Statement {
     /// `end` is the last boundary.
     pub(super) fn new(setup: &Setup, header: &Header, end: &[PointBytes]) -> Self {
         let layouts = setup.parameter_layouts();
-        let mut meaning =
-            format!("{} {}", setup.model.formats.weight.fraction, setup.circuit.row_width());
-        for parameter in &setup.model.parameters {
+        let mut meaning = setup.model.formats.weight.fraction.to_string();
+        for (parameter, layout) in setup.model.parameters.iter().zip(&layouts) {
             let shape: Vec<String> = parameter.shape.iter().map(usize::to_string).collect();
-            meaning += &format!(" {}:{}", parameter.name, shape.join("x"));
+            meaning += &format!(" {}:{}:{}", parameter.name, shape.join("x"), layout.row_len());
         }
         let rows = &end[..layouts.into_iter().map(Layout::rows).sum()];
         Self {
@@ -85,7 +84,10 @@ impl Statement {
         }
     }
 
-    /// Checks that the proof is about `expected`. The chunk size counts only if `expected` states one.
+    /// Checks that the proof is about `expected`. A spec does not say where the initial weights come
+    /// from, so check [`private_initial_weights`](Self::private_initial_weights) too.
+    ///
+    /// The chunk size counts only if `expected` states one.
     pub fn expect_spec(&self, expected: &Spec) -> Result<()> {
         let resolved = |spec: &Spec| {
             let length = spec.steps(self.examples).map_or(spec.length, Length::Steps);
@@ -190,7 +192,13 @@ impl Proof {
             start =
                 verifier.verify(index, &start, &bytes).map_err(|error| error.in_chunk(index))?;
         }
-        Ok(Statement::new(setup, &self.header, &start.bytes))
+        // Openings are checked against `self.end`, which was read earlier: the file may have changed.
+        if start.bytes != self.end {
+            return Err(
+                Rejection::Mismatch("the file changed while it was being verified".into()).into()
+            );
+        }
+        Ok(self.claim())
     }
 }
 
