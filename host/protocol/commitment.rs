@@ -1,9 +1,11 @@
 //! Commitments to tensors of integers: states at a boundary, and the data set.
 
+use zeroize::Zeroizing;
+
 use super::layout::{Layout, planes_for};
 use crate::Result;
 use crate::backend::{Backend, BitField, Integers, View};
-use crate::crypto::encoding::{PointBytes, encode_point};
+use crate::crypto::encoding::{PointBytes, decode_points, encode_point};
 use crate::crypto::generators::CommitKey;
 use crate::crypto::random::SecretScalars;
 use crate::graph::{Examples, Part};
@@ -55,5 +57,21 @@ impl<B: Backend> Committed<B> {
         let rows =
             backend.commit_integers(&key.bases, self.view(), layout.row_len(), &self.blinds)?;
         Ok(rows.into_iter().map(encode_point).collect())
+    }
+
+    /// The same [`rows`](Self::rows), from those of an `earlier` tensor and the `change` since then.
+    /// A commitment costs in proportion to its values' width, and a chunk moves weights only a little.
+    pub fn rows_from_change(
+        &self,
+        backend: &B,
+        (key, layout): (&CommitKey<B>, Layout),
+        (earlier, earlier_rows): (&Self, &[PointBytes]),
+        change: &Integers,
+    ) -> Result<Vec<PointBytes>> {
+        let blinds = self.blinds.iter().zip(earlier.blinds.iter()).map(|(now, then)| *now - then);
+        let moves = Self::new(backend, change, Zeroizing::new(blinds.collect()))?
+            .rows(backend, key, layout)?;
+        let rows = decode_points(earlier_rows)?.into_iter().zip(decode_points(&moves)?);
+        Ok(rows.map(|(row, moved)| (row + moved).to_compressed()).collect())
     }
 }

@@ -6,7 +6,7 @@ use super::checkpoint::{Checkpoint, RunKey};
 use super::job::{FinishedChunk, Job};
 use super::progress::Stage;
 use super::training::{States, Training};
-use crate::backend::Backend;
+use crate::backend::{Backend, Integers};
 use crate::crypto::encoding::PointBytes;
 use crate::crypto::generators::CommitKey;
 use crate::crypto::random::Secret;
@@ -43,6 +43,17 @@ impl<'a, B: Backend> Worker<'a, B> {
         boundary: usize,
         states: &States,
     ) -> Result<CommittedStates<B>> {
+        self.commit_after(None, key, boundary, states)
+    }
+
+    /// The same commitment, made faster if that of `earlier` states is at hand.
+    fn commit_after(
+        &self,
+        earlier: Option<(&CommittedStates<B>, States)>,
+        key: &RunKey,
+        boundary: usize,
+        states: &States,
+    ) -> Result<CommittedStates<B>> {
         let Training { setup, backend, .. } = self.training;
         let checkpoint = Checkpoint::new(key, boundary, states);
         let (mut tensors, mut rows) = (Vec::new(), Vec::new());
@@ -50,7 +61,18 @@ impl<'a, B: Backend> Worker<'a, B> {
             states.iter().zip(checkpoint.blinds(setup, key)).zip(setup.circuit.state_layouts())
         {
             let tensor = Committed::new(backend, values, blinds)?;
-            rows.extend(tensor.rows(backend, &self.key, layout)?);
+            rows.extend(match &earlier {
+                Some((committed, states)) => {
+                    let (index, own_rows) = (tensors.len(), rows.len()..rows.len() + layout.rows());
+                    let (before, earlier) =
+                        (&states[index], (&committed.tensors[index], &committed.rows[own_rows]));
+                    let bound = values.width().max(before.width()) + 1;
+                    let change =
+                        Integers::from_fn(values.len(), bound, |i| values.get(i) - before.get(i));
+                    tensor.rows_from_change(backend, (&self.key, layout), earlier, &change)?
+                }
+                None => tensor.rows(backend, &self.key, layout)?,
+            });
             tensors.push(tensor);
         }
         Ok(CommittedStates { checkpoint, tensors, rows })
@@ -68,7 +90,7 @@ impl<'a, B: Backend> Worker<'a, B> {
     ) -> Result<(FinishedChunk, CommittedStates<B>)> {
         let Training { setup, data, backend, listener } = self.training;
         let chunk = setup.chunk(index);
-        let initial_bits = self.initial_bits(index, states)?;
+        let (initial_bits, before) = (self.initial_bits(index, states)?, states.clone());
         let mut trace =
             Trace::new(backend, &setup.circuit.graph, chunk.steps.len(), setup.model.steps)?;
         let log = self.training.run_observed(
@@ -80,7 +102,7 @@ impl<'a, B: Backend> Worker<'a, B> {
         timings.lap(Phase::Train);
 
         listener.tell(Stage::Proving, chunk.steps.start, None)?;
-        let end = self.commit(&job.key, index + 1, states)?;
+        let end = self.commit_after(Some((start, before)), &job.key, index + 1, states)?;
         timings.lap(Phase::CommitWeights);
         let data = self.opened_data(job, &chunk, data)?;
         let witness = Witness {
