@@ -209,31 +209,54 @@ mod tests {
 
     #[test]
     fn commitments_match_arkworks_and_bad_lengths_are_refused() {
-        let points: Vec<G1Affine> = scalars(9).into_iter().map(|scalar| (G1Affine::generator() * scalar).into()).collect();
-        let expected = |values: [i64; 8], blind: Fr| G1Projective::msm_unchecked(&points, &values.map(Fr::from)) + points[8] * blind;
-        let (bases, blinds) = (Bases::new(&Device::cpu(), &points[..8], points[8]).unwrap(), scalars(2));
-        assert_eq!(bases.msm(&scalars(5)).unwrap(), G1Projective::msm_unchecked(&points, &scalars(5)));
-        assert_eq!(bases.commit_rows(&[0, 0, i64::MIN, 7], &blinds).unwrap()[1], expected([i64::MIN, 7, 0, 0, 0, 0, 0, 0], blinds[1]));
-        assert_eq!(bases.commit_bit_rows(&[0, 0x85], &blinds).unwrap()[1], expected([1, 0, 1, 0, 0, 0, 0, 1], blinds[1]));
-        assert!(bases.msm(&scalars(9)).is_err() && bases.commit_rows(&[1; 3], &blinds).is_err() && bases.commit_bit_rows(&[1; 4], &blinds).is_err());
-        assert_eq!(bases.commit_rows(&[], &[]).unwrap(), []);
+        let points: Vec<G1Affine> =
+            scalars(9).into_iter().map(|scalar| (G1Affine::generator() * scalar).into()).collect();
+        let expected = |values: [i64; 8], blind: Fr| {
+            G1Projective::msm_unchecked(&points, &values.map(Fr::from)) + points[8] * blind
+        };
+        let (bases, blinds) =
+            (Bases::new(&Device::cpu(), &points[..8], points[8]).unwrap(), scalars(2));
+        assert_eq!(
+            bases.msm(&scalars(5)).unwrap(),
+            G1Projective::msm_unchecked(&points, &scalars(5))
+        );
+        assert_eq!(
+            bases.commit_rows(&[0, 0, i64::MIN, 7], &blinds).unwrap()[1],
+            expected([i64::MIN, 7, 0, 0, 0, 0, 0, 0], blinds[1])
+        );
+        assert_eq!(
+            bases.commit_bit_rows(&[0, 0x85], &blinds).unwrap()[1],
+            expected([1, 0, 1, 0, 0, 0, 0, 1], blinds[1])
+        );
+        assert!(
+            bases.msm(&scalars(9)).is_err()
+                && bases.commit_rows(&[1; 3], &blinds).is_err()
+                && bases.commit_bit_rows(&[1; 4], &blinds).is_err()
+        );
+        assert!(bases.commit_rows(&[], &[]).unwrap().is_empty());
     }
 
     #[test]
     fn folding_evaluation_and_the_sumcheck_match_arkworks() {
         let (device, point, mut values) = (Device::cpu(), scalars(3), scalars(7));
         let polynomial = Multilinear::new(&device, &values).unwrap();
-        let (mut challenges, mut claim) = (point.iter(), values.iter().map(|value| *value * value).sum::<Fr>());
-        let left_over = ProductSumcheck::new(&device, &values, &values).unwrap().prove(|[constant, leading]| {
-            let challenge = *challenges.next().unwrap();
-            claim = constant + challenge * (claim - constant - constant - leading + challenge * leading);
-            challenge
-        });
+        let (mut challenges, mut claim) =
+            (point.iter(), values.iter().map(|value| *value * value).sum::<Fr>());
+        let left_over = ProductSumcheck::new(&device, &values, &values).unwrap().prove(
+            |[constant, leading]| {
+                let challenge = *challenges.next().unwrap();
+                claim = constant
+                    + challenge * (claim - constant - constant - leading + challenge * leading);
+                challenge
+            },
+        );
 
         values.push(Fr::default());
-        let expected = DenseMultilinearExtension::from_evaluations_vec(3, values).evaluate(&point.iter().rev().copied().collect());
+        let expected = DenseMultilinearExtension::from_evaluations_vec(3, values)
+            .evaluate(&point.iter().rev().copied().collect());
         assert_eq!(polynomial.evaluate(&point).unwrap(), expected);
-        let folded = point.iter().fold(polynomial, |polynomial, &value| polynomial.fold(value).unwrap());
+        let folded =
+            point.iter().fold(polynomial, |polynomial, &value| polynomial.fold(value).unwrap());
         assert_eq!(folded.values().unwrap(), [expected]);
         assert_eq!((left_over.unwrap(), claim), ([expected; 2], expected * expected));
         assert!(folded.fold(expected).is_err() && folded.evaluate(&point).is_err());

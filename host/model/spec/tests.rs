@@ -43,7 +43,11 @@ fn each_mistake_gets_its_place_and_its_fix() {
         ("[1, 9, 9]", "[9, 9]", &["line 2", "[channels, height, width]"]),
         ("[1, 9, 9]", "[81]", &["layers[0] (conv2d)", "[81]", "[channels, height, width]"]),
         ("[3, 2]", "12", &["layers[0] (conv2d)", "[12, 12]", "[1, 9, 9]"]),
-        ("  { type = \"flatten\" },\n", "", &["layers[2] (linear)", "[2, 4, 5]", "[40]", "flatten"]),
+        (
+            "  { type = \"flatten\" },\n",
+            "",
+            &["layers[2] (linear)", "[2, 4, 5]", "[40]", "flatten"],
+        ),
         ("out = 3", "out = 1", &["cross_entropy needs one output per class"]),
         ("momentum", "\"a\\u001b[2J\"", &["line 15", "a\\u{1b}[2J"]),
     ] {
@@ -54,7 +58,15 @@ fn each_mistake_gets_its_place_and_its_fix() {
 
 #[test]
 fn formats_that_the_trainer_cannot_hold_are_refused() {
-    let spec: Spec = format!("{VALID}[precision]\nactivation_bits = 56\nactivation_fraction = 32\ngradient_bits = 56\ngradient_fraction = 32").parse().unwrap();
+    let spec: Spec = format!("{VALID}[precision]\nactivation_bits = 56\nactivation_fraction = 32\ngradient_bits = 56\ngradient_fraction = 32\nweight_integer_bits = 32").parse().unwrap();
     assert!(spec.overview(100).unwrap_err().to_string().contains("use fewer bits in [precision]"));
-    assert!(VALID.parse::<Spec>().unwrap().overview(9).unwrap_err().to_string().contains("only 9 examples"));
+    assert!(
+        VALID
+            .parse::<Spec>()
+            .unwrap()
+            .overview(9)
+            .unwrap_err()
+            .to_string()
+            .contains("only 9 examples")
+    );
 }

@@ -1,8 +1,8 @@
 //! Whole runs on small networks: honest provers, cheating ones, and a simulator.
 
+mod float;
 #[cfg(feature = "cuda")]
 mod gpu;
-mod float;
 mod honest;
 
 use rand_chacha::ChaCha20Rng;
