@@ -227,15 +227,19 @@ impl<'a> Run<'a> {
                     Session::begin(worker, folder, (initial, committed), self.entropy, timings)?
                 }
             };
-            match work {
-                Work::Checkpoints => session.write_checkpoints()?,
-                Work::Shard(chunks) => session.prove(chunks, false, self.entropy, timings)?,
-                Work::Everything => {
-                    session.prove(0..setup.chunks(), true, self.entropy, timings)?;
-                    session.seek(setup.chunks())?;
-                }
+            let alone = !matches!(work, Work::Shard(_));
+            let outcome = match work {
+                Work::Checkpoints => session.write_checkpoints(),
+                Work::Shard(chunks) => session.prove(chunks, false, self.entropy, timings),
+                Work::Everything => session
+                    .prove(0..setup.chunks(), true, self.entropy, timings)
+                    .and_then(|()| session.seek(setup.chunks())),
+            };
+            // Such a run can never finish, and would only keep the corrected one out of the folder.
+            if alone && matches!(outcome, Err(Error::OutOfRange { .. })) {
+                folder.clear_run()?;
             }
-            Ok((session.job, session.states))
+            outcome.and(Ok((session.job, session.states)))
         })
     }
 
