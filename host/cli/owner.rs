@@ -75,7 +75,7 @@ pub fn prove(args: &ProveArgs) -> Result<Outcome> {
         describe_chunks(bar.paced(), proved.statement.overview.chunks, start, &mut outcome);
         drop(bar);
         describe_training(&proved.trained, inputs.test.as_ref(), &mut outcome);
-        describe_phases(&proved, &mut outcome);
+        outcome.field("seconds", proved.seconds.iter().copied().collect::<BTreeMap<_, _>>());
         describe_proof(&proved, out, &mut outcome);
     }
     Ok(outcome)
@@ -178,10 +178,6 @@ pub fn describe_training(trained: &Trained, test: Option<&Dataset>, outcome: &mu
             "the results are saved, but the model could not be scored on the test data: {error}"
         )),
     }
-}
-
-fn describe_phases(proved: &Proved, outcome: &mut Outcome) {
-    outcome.field("seconds", proved.seconds.iter().copied().collect::<BTreeMap<_, _>>());
 }
 
 pub fn describe_proof(proved: &Proved, out: &Path, outcome: &mut Outcome) {

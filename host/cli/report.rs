@@ -5,7 +5,6 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::path::Path;
 
-use indicatif::HumanCount;
 use sha2::{Digest, Sha256};
 use zkdl::{Error, Overview, Result, Statement};
 
@@ -112,7 +111,7 @@ fn pins(audit: &Audit) -> String {
         };
         let expected = pin.expected.as_ref().map(code).unwrap_or_default();
         let state = format!("<span class='pin {class}'>{}</span> {expected}", pin.state.name());
-        row(&format!("Expected {}", pin.name), state)
+        row(&format!("The {}", pin.name), state)
     });
     let note = "A valid proof can be about any spec, data set and model. A pin is what the auditor \
                 told the verifier to expect.";
@@ -147,9 +146,9 @@ fn diagram(overview: &Overview) -> String {
     };
     let mut nodes = node("data", "input", &overview.input, "");
     for layer in &overview.layers {
-        nodes += &match layer.parameters as u64 {
+        nodes += &match layer.parameters {
             0 => node("fixed", layer.kind, &layer.output, ""),
-            n => node("trained", layer.kind, &layer.output, &format!("{} trained", HumanCount(n))),
+            n => node("trained", layer.kind, &layer.output, &count(n, "parameter")),
         };
     }
     format!(

@@ -96,7 +96,7 @@ impl Audit {
     /// The verdict in a word, and in a sentence.
     pub fn verdict(&self) -> (&'static str, &'static str) {
         if self.accepted() {
-            ("VALID", "The proof is valid.")
+            ("VALID", "The proof holds: the committed model was trained as described below.")
         } else if self.rejection.is_some() {
             ("REJECTED", "This is not a valid proof, and it proves nothing.")
         } else {

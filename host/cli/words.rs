@@ -72,7 +72,7 @@ pub fn proved(statement: &Statement) -> Vec<String> {
         ),
         format!("Training started from {start}."),
         "Every forward pass, gradient and update was computed exactly in the spec's fixed-point \
-         arithmetic, and no value overflowed."
+         arithmetic."
             .into(),
     ]
 }
@@ -94,6 +94,7 @@ pub fn not_proved(statement: Option<&Statement>, unpinned: &[&str]) -> Vec<Strin
         "Anything about examples that no batch used. They are committed, but not checked to be in \
          range."
             .into(),
+        "That the spec and seed were chosen fairly. The prover may have tried many.".into(),
         "Who made the proof, or when.".into(),
         "That a given file holds the committed model or data set. `zkdl open` checks that.".into(),
     ]);
