@@ -1,0 +1,9 @@
+//! End-to-end tests of the `zkdl` binary. They use a POSIX shell for signals and limits.
+#![cfg(unix)]
+
+mod auditing;
+mod commands;
+mod harness;
+mod inputs;
+mod resuming;
+mod shards;
