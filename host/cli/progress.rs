@@ -10,7 +10,7 @@ use zkdl::{Progress, Stage};
 use crate::args::Shard;
 
 const SPINNER: &str = "{spinner} {prefix} ({elapsed})";
-const BAR: &str = "{spinner} {prefix:9} [{wide_bar}] {human_pos}/{human_len} steps{msg}{left}";
+const BAR: &str = "{spinner} {prefix:9} [{bar:20}] {human_pos}/{human_len} steps{msg}{left}";
 
 static SCREEN: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 
