@@ -8,6 +8,8 @@ pub(crate) const WIDTH: usize = 1 << 18;
 pub(crate) const KERNEL: usize = 256;
 /// Over all layers, the sides of their images times those of their kernels. The verifier walks them all.
 pub(crate) const TAPS: usize = 1 << 21;
+/// Over all layers, the lengths of the axes that they read. The verifier holds several weights for each.
+pub(crate) const AXIS_LENGTHS: usize = 1 << 20;
 pub(crate) const PARAMETERS: usize = 1 << 28;
 /// Values that one layer holds for a batch, a convolution's patches included.
 pub(crate) const TENSOR: usize = 1 << 30;
@@ -20,3 +22,6 @@ pub(crate) const EXAMPLES: usize = 100_000_000;
 /// Examples that one chunk trains on, and bytes that it commits to.
 pub(crate) const CHUNK_EXAMPLES: usize = 1 << 21;
 pub(crate) const CHUNK_BYTES: usize = 1 << 35;
+/// Lines of one chunk's committed tensors, each of which a verifier must weigh. Where a tensor's
+/// last axis is longer than a row, every entry is a line.
+pub(crate) const CHUNK_LINES: usize = 1 << 27;

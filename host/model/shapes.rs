@@ -52,10 +52,16 @@ pub(crate) fn of_layers(spec: &Spec) -> Result<Vec<LayerShapes>> {
     }
     let parameters = all.iter().map(LayerShapes::parameter_count).fold(0, usize::saturating_add);
     let taps: usize = all.iter().map(|layer| layer.taps).sum();
+    let inputs = all.iter().map(|layer| &layer.output).rev().skip(1).chain([&spec.input]);
+    let lengths: usize = inputs.map(|shape| spec.batch_size + shape.iter().sum::<usize>()).sum();
     match all[all.len() - 1].output[..] {
         _ if taps > limits::TAPS => refuse(format!(
             "the layers' image sides times their kernel sides come to {taps}, over the limit of {}; use smaller images or kernels",
             limits::TAPS
+        )),
+        _ if lengths > limits::AXIS_LENGTHS => refuse(format!(
+            "the lengths of the layers' axes come to {lengths}, over the limit of {}; use a smaller training.batch_size, or fewer or narrower layers",
+            limits::AXIS_LENGTHS
         )),
         _ if parameters == 0 => refuse("the model has nothing to train; add a linear or conv2d layer".into()),
         _ if parameters > limits::PARAMETERS => {

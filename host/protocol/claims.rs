@@ -11,10 +11,9 @@ use ark_ff::{AdditiveGroup, Field};
 use rayon::prelude::*;
 
 use super::chunk::{Chunk, InitialWeights, PublicValues};
-use super::layout::Layout;
 use super::openings::{MatrixTerm, Outer};
 use super::plan::Tensor;
-use crate::backend::{BitField, Fr};
+use crate::backend::{Axis, BitField, Fr};
 use crate::crypto::hiding::Hidden;
 use crate::crypto::multilinear::{dot, eq_weights, tensor_product, variables};
 use crate::crypto::sumcheck::Rounds;
@@ -305,8 +304,10 @@ impl<'a> Claims<'a> {
 /// `term` of a public state, a piece at a time.
 fn evaluate_public(values: &PublicValues, state: usize, term: &Term) -> Fr {
     let shape: Vec<usize> = term.weights.iter().map(|weights| weights.len()).collect();
-    let inner_axes = Layout::new(&shape, 1 << 16).inner_axes.max(1);
-    let (outer, inner) = term.weights.split_at(shape.len() - inner_axes);
+    // Both halves are expanded, so the split is the one that keeps them shortest.
+    let halves = (0..shape.len()).map(|split| (split, Axis::of(&shape, 0..split)));
+    let split = halves.min_by_key(|(_, axis)| axis.len + axis.inner).map_or(0, |(split, _)| split);
+    let (outer, inner) = term.weights.split_at(split);
     let (outer, inner) = (tensor_product(term.scale, outer), tensor_product(Fr::ONE, inner));
     let line = |(index, weight): (usize, &Fr)| {
         let line = values(state, index * inner.len()..(index + 1) * inner.len());

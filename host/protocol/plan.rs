@@ -119,6 +119,11 @@ impl Plan {
             + inner_product::proof_bytes(self.row_width)
     }
 
+    /// The `outer` indices of all its matrices. A verifier computes a weight for each.
+    pub fn lines(&self) -> usize {
+        self.matrices.iter().map(|matrix| matrix.layout.outer).sum()
+    }
+
     /// The generators that rows and pads need.
     pub fn generators(&self) -> usize {
         self.row_width.max(self.hidden)

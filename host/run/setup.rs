@@ -23,6 +23,23 @@ pub(super) struct Setup {
 
 impl Setup {
     pub fn new(spec: &Spec, data: DataShape, private_initial_weights: bool) -> Result<Self> {
+        let mut setup = Self::compile(spec, data, private_initial_weights)?;
+        // A default chunk size shrinks until it is within the limit.
+        while setup.plans.iter().any(|plan| plan.lines() > limits::CHUNK_LINES) {
+            if spec.steps_per_chunk.is_some() || setup.steps_per_chunk == 1 {
+                return Err(Error::Spec(format!(
+                    "a verifier would have to weigh more than the limit of {} lines of a chunk's tensors; \
+                     lower proof.steps_per_chunk or training.batch_size, or use narrower layers",
+                    limits::CHUNK_LINES
+                )));
+            }
+            let shorter = Spec { steps_per_chunk: Some(setup.steps_per_chunk / 2), ..spec.clone() };
+            setup = Self::compile(&shorter, data, private_initial_weights)?;
+        }
+        Ok(setup)
+    }
+
+    fn compile(spec: &Spec, data: DataShape, private_initial_weights: bool) -> Result<Self> {
         let mut model = Model::new(spec, data)?;
         let Compiled { graph, output } = model.training()?;
         let steps_per_chunk = spec
