@@ -134,8 +134,9 @@ pub(super) fn load(root: &Path, data: &Dataset) -> Result<(DataCommitment, DataO
     let read = |name: &str| read_limited(&root.join(name), FILE_LIMIT).map(Bytes::new);
     let (public, private) = (read(folder::DATA_COMMITMENT)?, read(folder::DATA_OPENING)?);
     let parse = || -> Result<_, Rejection> {
-        let commitment =
-            DataCommitment::read(&mut Reader::unseal(Kind::DATA_COMMITMENT, &public)?)?;
+        let mut reader = Reader::unseal(Kind::DATA_COMMITMENT, &public)?;
+        let commitment = DataCommitment::read(&mut reader)?;
+        reader.finish()?;
         Ok((DataOpening::from_bytes(&private, &commitment)?, commitment))
     };
     let (opening, commitment) = parse().map_err(|reason| {

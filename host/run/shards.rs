@@ -14,7 +14,7 @@ use super::memory;
 use super::progress::{Listener, Progress, Stage};
 use super::proof::{Boundary, ChunkVerifier};
 use super::setup::Setup;
-use super::training::{States, Training};
+use super::training::{States, Training, shape_of};
 use super::wire::{Kind, Reader, Writer};
 use super::worker::Worker;
 use crate::crypto::random::Secret;
@@ -191,7 +191,7 @@ pub fn prove_task(task: &[u8], data: &Dataset, device: &Device) -> Result<Vec<u8
         }
     };
     let (setup, job, index, mut states) = read().map_err(unusable("task"))?;
-    if fingerprint(data) != job.data_opening.fingerprint {
+    if fingerprint(data) != job.data_opening.fingerprint || shape_of(data) != setup.model.data {
         return Err(Error::Run(
             "the task is about a different data set; give the one that the run was prepared with"
                 .into(),
