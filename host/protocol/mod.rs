@@ -13,6 +13,8 @@ mod openings;
 mod plan;
 pub(crate) mod prover;
 mod schedule;
+#[cfg(test)]
+pub(crate) mod simulator;
 mod tables;
 mod trace;
 pub(crate) mod verifier;

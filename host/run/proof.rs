@@ -113,7 +113,7 @@ impl Statement {
     }
 }
 
-trait Source: Read + Seek + Send + Sync {}
+pub(super) trait Source: Read + Seek + Send + Sync {}
 impl<T: Read + Seek + Send + Sync> Source for T {}
 
 /// A proof file whose statement has been read, and whose length is what that statement demands.
@@ -138,7 +138,7 @@ impl Proof {
         Self::read(Box::new(Cursor::new(bytes.into())), "the proof".into())
     }
 
-    fn read(mut source: Box<dyn Source>, path: PathBuf) -> Result<Self> {
+    pub(super) fn read(mut source: Box<dyn Source>, path: PathBuf) -> Result<Self> {
         let len = source.seek(SeekFrom::End(0)).map_err(Error::io(&path))?;
         let preamble =
             read_at(&mut *source, &path, 0, len.min(Header::LONGEST_PREAMBLE as u64) as usize)?;

@@ -1,9 +1,18 @@
 //! Whole runs on small networks: honest provers, cheating ones, and a simulator.
 
+mod crooked;
+mod every_node;
+mod false_commitments;
+mod false_files;
+mod false_messages;
+mod false_traces;
 mod float;
+mod forger;
 #[cfg(feature = "cuda")]
 mod gpu;
 mod honest;
+mod hostile;
+mod privacy;
 
 use rand_chacha::ChaCha20Rng;
 use rand_core::{RngCore, SeedableRng};
@@ -68,4 +77,9 @@ fn data_for(spec: &Spec, examples: usize, seed: u64) -> Dataset {
         Array::from_f64(&numbers, &shape)
     };
     Dataset::from_arrays(features, Array::from_f64(&labels, &[examples]), false).unwrap()
+}
+
+fn all_differ<T: std::hash::Hash + Eq>(items: impl IntoIterator<Item = T>) -> bool {
+    let mut seen = std::collections::HashSet::new();
+    items.into_iter().all(|item| seen.insert(item))
 }

@@ -1,0 +1,297 @@
+//! True proofs, edited, cut up and put together again. Each is stopped by the check that is named.
+
+use std::fs;
+use std::io::{self, Cursor, Read, Seek, SeekFrom};
+
+use super::super::proof::{Boundary, ChunkVerifier};
+use super::super::wire::PREFIX_BYTES;
+use super::forger::{Case, Forgery, honestly, in_chunk, verdict, verdict_of};
+use super::{all_kinds, data_for, spec};
+use crate::Rejection::{self, Length, Pads, Point, Relations, Scalar};
+use crate::crypto::encoding::{POINT_BYTES, SCALAR_BYTES};
+use crate::model::spec::Length::Steps;
+use crate::{Proof, Run, Spec, Weights};
+
+/// Four chunks that differ in nothing but their index and their boundaries, from private initial
+/// weights. The seed is used for nothing.
+fn uniform_case() -> Case {
+    let spec = spec(
+        "[3]",
+        "{ type = 'linear', out = 1 }",
+        "loss = 'mse'; learning_rate = 0.1; shuffle = false",
+    );
+    let spec = Spec { length: Steps(8), ..spec };
+    Case::private(&spec, data_for(&spec, 3, 0))
+}
+
+fn true_proof(case: &Case) -> Forgery {
+    let proof = case.forger().forge(&honestly);
+    assert_eq!(proof.verdict(), Ok(()));
+    proof
+}
+
+/// `file` with its spec's text edited.
+fn with_spec(file: &[u8], edit: impl Fn(&str) -> Vec<u8>) -> Vec<u8> {
+    let (len, rest) = file[PREFIX_BYTES..].split_first_chunk().unwrap();
+    let (text, rest) = rest.split_at(u64::from_le_bytes(*len) as usize);
+    let text = edit(str::from_utf8(text).unwrap());
+    [&file[..PREFIX_BYTES], &(text.len() as u64).to_le_bytes(), &text, rest].concat()
+}
+
+#[test]
+fn chunks_dropped_repeated_swapped_or_from_another_run_are_caught() {
+    let case = uniform_case();
+    let proof = true_proof(&case);
+    let in_order = |order: &[usize]| {
+        let chunks = order.iter().map(|&index| proof.chunks[index].clone()).collect();
+        Forgery { chunks, ..proof.clone() }.verdict()
+    };
+    for order in [&[][..], &[0, 1, 2], &[0, 2, 3], &[0, 1, 2, 3, 3]] {
+        assert_eq!(in_order(order), Err((Length, None)));
+    }
+    assert_eq!(in_order(&[0, 1, 1, 3]), in_chunk(2, Pads));
+    assert_eq!(in_order(&[0, 2, 1, 3]), in_chunk(1, Pads));
+    assert_eq!(in_order(&[0, 1, 2, 2]), in_chunk(3, Pads));
+
+    let mut forger = case.forger();
+    forger.seed = 1;
+    for (index, chunk) in forger.forge(&honestly).chunks.into_iter().enumerate() {
+        let mut mixed = proof.clone();
+        mixed.chunks[index] = chunk;
+        assert_eq!(mixed.verdict(), in_chunk(index, Pads));
+    }
+}
+
+#[test]
+fn a_chunk_that_is_true_at_another_index_too_is_bound_to_its_own() {
+    let forgery = true_proof(&uniform_case());
+    let proof = Proof::from_bytes(forgery.bytes()).unwrap();
+    let verifier = ChunkVerifier::new(&proof.setup, &proof.header).unwrap();
+    let start = Boundary::decode(proof.header.start.clone()).unwrap();
+    let start = verifier.verify(0, &start, &forgery.chunks[0]).unwrap();
+    let verdict = |index, bytes: &[u8]| verdict_of(verifier.verify(index, &start, bytes));
+    let chunk = &forgery.chunks[1];
+    assert_eq!(verdict(1, chunk), Ok(()));
+    assert_eq!(verdict(2, chunk), Err((Pads, None)));
+    for wrong_length in [&chunk[..1], &chunk[..chunk.len() - 1], &[&chunk[..], &[0]].concat()] {
+        assert_eq!(verdict(1, wrong_length), Err((Length, None)));
+    }
+}
+
+#[test]
+fn a_statement_edited_after_proving_is_caught_even_if_it_is_still_true() {
+    let file = true_proof(&uniform_case()).bytes();
+    let edited = |old: &str, new: &str| {
+        verdict(&with_spec(&file, |text| text.replacen(old, new, 1).into_bytes()))
+    };
+    assert_eq!(edited("seed = 0", "seed = 0"), Ok(()));
+    // These leave every relation as it is, so only the transcript can tell.
+    for (old, new) in
+        [("seed = 0", "seed = 1"), ("steps = 8", "epochs = 8"), ("[model]", "[model] ")]
+    {
+        assert_eq!(edited(old, new), in_chunk(0, Pads));
+    }
+    assert_eq!(edited("learning_rate = 0.1", "learning_rate = 0.11"), in_chunk(0, Pads));
+    assert_eq!(edited("steps = 8", "steps = 10"), Err((Length, None)));
+
+    // A run cut short, with its statement to match.
+    let mut short = true_proof(&uniform_case());
+    short.chunks.pop();
+    let short =
+        with_spec(&short.bytes(), |text| text.replace("steps = 8", "steps = 6").into_bytes());
+    assert_eq!(verdict(&short), in_chunk(0, Pads));
+}
+
+#[test]
+fn every_byte_of_the_header_is_in_the_statement_digest() {
+    let mut header = Proof::from_bytes(true_proof(&uniform_case()).bytes()).unwrap().header;
+    let original = header.digest();
+    for index in 0..header.bytes.len() {
+        header.bytes[index] ^= 1;
+        assert_ne!(header.digest(), original);
+        header.bytes[index] ^= 1;
+    }
+}
+
+#[test]
+fn a_malformed_header_is_refused_for_its_own_reason() {
+    let case = uniform_case();
+    let file = true_proof(&case).bytes();
+    let reason = |file: &[u8]| verdict(file).unwrap_err().0;
+    let overwritten = |offset: usize, bytes: &[u8]| {
+        let mut file = file.clone();
+        file[offset..][..bytes.len()].copy_from_slice(bytes);
+        reason(&file)
+    };
+    assert_eq!(overwritten(0, b"ZKDLDATA"), Rejection::Kind("proof"));
+    assert_eq!(overwritten(8, &[2]), Rejection::Version(2));
+    assert_eq!(overwritten(PREFIX_BYTES, &[0xff; 8]), Length);
+    assert_eq!(reason(&[&file[..], &[0]].concat()), Length);
+    assert_eq!(reason(&file[..file.len() - 1]), Length);
+
+    let private_flag = PREFIX_BYTES + 8 + case.setup.model.spec.to_string().len();
+    let (examples, features, byte_flag) = (private_flag + 1, private_flag + 9, private_flag + 17);
+    let chunk_size = "[proof]\nsteps_per_chunk = 2";
+    let statements = [
+        (overwritten(private_flag, &[2]), "flag"),
+        (overwritten(byte_flag, &[2]), "flag"),
+        (overwritten(examples, &[0]), "size limits"),
+        (overwritten(examples, &[0xff; 8]), "size limits"),
+        (overwritten(features, &[0]), "size limits"),
+        (overwritten(features, &[0xff; 8]), "size limits"),
+        (overwritten(examples, &[2]), "only 2 examples"),
+        (overwritten(features, &[4]), "model.input"),
+        (reason(&with_spec(&file, |_| vec![0xff])), "UTF-8"),
+        (reason(&with_spec(&file, |text| text.replace(chunk_size, "").into())), "steps_per_chunk"),
+    ];
+    for (reason, expected) in statements {
+        assert!(
+            matches!(&reason, Rejection::Statement(text) if text.contains(expected)),
+            "{reason}"
+        );
+    }
+    // Private initial weights, passed off as the seed's.
+    assert_eq!(overwritten(private_flag, &[0]), Length);
+}
+
+#[test]
+fn every_point_and_scalar_is_checked_for_its_encoding() {
+    let case = Case::new(&Spec { length: Steps(1), ..uniform_case().setup.model.spec });
+    let proof = true_proof(&case);
+    let (file, header_len) = (proof.bytes(), proof.header.len());
+    let rows = case.setup.data_rows().iter().sum::<usize>() + case.setup.boundary_rows();
+    // (0, 2) is on the curve, and has order 3.
+    let mut small_order = [0; POINT_BYTES];
+    small_order[0] = 0x80;
+
+    let (mut offset, mut scalars) = (header_len - rows * POINT_BYTES, 0);
+    while offset < file.len() {
+        let is_point = crate::crypto::encoding::decode_point(
+            file[offset..].first_chunk().unwrap_or(&small_order),
+        )
+        .is_ok();
+        let (bad, reason) =
+            if is_point { (&small_order[..], Point) } else { (&[0xff; SCALAR_BYTES][..], Scalar) };
+        scalars += usize::from(!is_point);
+        // Scalars are many, and all are read by one function.
+        if is_point || scalars % 16 == 1 || offset + SCALAR_BYTES == file.len() {
+            let mut file = file.clone();
+            file[offset..][..bad.len()].copy_from_slice(bad);
+            assert_eq!(verdict(&file), Err((reason, (offset >= header_len).then_some(0))));
+        }
+        offset += bad.len();
+    }
+}
+
+#[test]
+fn the_last_responses_which_no_challenge_follows_are_each_checked() {
+    let file = true_proof(&uniform_case()).bytes();
+    for (from_the_end, reason) in [(1, Relations), (2, Pads), (3, Pads)] {
+        let mut file = file.clone();
+        let offset = file.len() - from_the_end * SCALAR_BYTES;
+        file[offset] ^= 1;
+        assert_eq!(verdict(&file), in_chunk(3, reason));
+    }
+}
+
+#[test]
+fn a_file_swapped_after_it_was_opened_cannot_pass_off_another_model() {
+    let case = uniform_case();
+    let (proof, folder) = (true_proof(&case), tempfile::tempdir().unwrap());
+    let (mut decoy, path) = (proof.clone(), folder.path().join("proof.zkdl"));
+    decoy.chunks[3] = proof.chunks[2].clone();
+    fs::write(&path, decoy.bytes()).unwrap();
+    let mut opened = Proof::open(&path).unwrap();
+    fs::write(&path, proof.bytes()).unwrap();
+    assert!(matches!(verdict_of(opened.verify()), Err((Rejection::Mismatch(_), None))));
+}
+
+/// A file that has other contents once it has been read from.
+struct TwoFaced(Cursor<Vec<u8>>, Vec<u8>);
+
+impl Read for TwoFaced {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.0.read(buffer);
+        self.0.get_mut().clone_from(&self.1);
+        count
+    }
+}
+
+impl Seek for TwoFaced {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.0.seek(to)
+    }
+}
+
+#[test]
+fn a_file_swapped_while_it_is_opened_cannot_pass_off_another_spec() {
+    let file = true_proof(&uniform_case()).bytes();
+    let decoy = with_spec(&file, |text| text.replace("seed = 0", "seed = 1").into_bytes());
+    let mut proof = Proof::read(Box::new(TwoFaced(Cursor::new(decoy), file)), "".into()).unwrap();
+    assert_eq!(verdict_of(proof.verify()), in_chunk(0, Pads));
+}
+
+#[test]
+fn a_statement_matches_only_its_own_spec() {
+    let case = uniform_case();
+    let (spec, file) = (&case.setup.model.spec, true_proof(&case).bytes());
+    let statement = Proof::from_bytes(file).unwrap().verify().unwrap();
+    let expects = |old: &str, new: &str| {
+        verdict_of(statement.expect_spec(&spec.to_string().replace(old, new).parse().unwrap()))
+    };
+    assert_eq!(expects("steps = 8", "epochs = 8"), Ok(()));
+    assert_eq!(expects("steps_per_chunk = 2", ""), Ok(()));
+    for (old, new) in [
+        ("steps = 8", "epochs = 7"),
+        ("steps_per_chunk = 2", "steps_per_chunk = 4"),
+        ("weight_integer_bits = 16", "weight_integer_bits = 17"),
+        ("weight_decay = 0.0", "weight_decay = 0.0\nschedule.type = 'cosine'"),
+        ("},\n]", "}, { type = 'relu' }]"),
+    ] {
+        assert!(matches!(expects(old, new), Err((Rejection::Mismatch(_), None))), "{new}");
+    }
+}
+
+#[test]
+fn openings_open_only_the_committed_model_and_data() {
+    let spec = Spec { length: Steps(1), ..all_kinds().remove(1) };
+    let [
+        (ours, data, model_opening, data_opening),
+        (theirs, other_data, other_model_opening, other_data_opening),
+    ] = [0, 1].map(|seed| {
+        let (data, out) = (data_for(&spec, 5, seed), tempfile::tempdir().unwrap());
+        let proved = Run::new(&spec, &data).prove(&out).unwrap();
+        let read = |name: &str| fs::read(out.path().join(name)).unwrap();
+        let proof = Proof::from_bytes(read("proof.zkdl")).unwrap();
+        (
+            (proof, proved.trained.weights),
+            data,
+            read("private/model.opening"),
+            read("private/dataset.opening"),
+        )
+    });
+    let (proof, weights) = ours;
+    let mismatch = |result| matches!(verdict_of(result), Err((Rejection::Mismatch(_), None)));
+    proof.check_model(&model_opening, &weights).unwrap();
+    proof.check_dataset(&data_opening, &data).unwrap();
+
+    assert!(mismatch(proof.check_model(&other_model_opening, &theirs.1)));
+    assert!(mismatch(proof.check_model(&model_opening, &theirs.1)));
+    assert!(mismatch(proof.check_dataset(&other_data_opening, &other_data)));
+    assert!(mismatch(proof.check_dataset(&data_opening, &other_data)));
+    assert!(mismatch(proof.check_dataset(&data_opening, &data_for(&spec, 6, 0))));
+
+    let (mut extra, mut missing) = (weights.clone(), Weights::new());
+    extra.insert("1.weight", [1], vec![0.0]).unwrap();
+    let (name, shape, values) = weights.tensors().next().unwrap();
+    missing.insert(name, shape, values.to_vec()).unwrap();
+    assert!(mismatch(proof.check_model(&model_opening, &extra)));
+    assert!(mismatch(proof.check_model(&model_opening, &missing)));
+    assert!(Weights::new().insert(name, shape, vec![f64::NAN; values.len()]).is_err());
+
+    let mut damaged = model_opening.clone();
+    damaged[PREFIX_BYTES] ^= 1;
+    assert_eq!(verdict_of(proof.check_model(&damaged, &weights)), Err((Rejection::Checksum, None)));
+    let swapped = verdict_of(proof.check_model(&data_opening, &weights));
+    assert_eq!(swapped, Err((Rejection::Kind("model opening"), None)));
+}

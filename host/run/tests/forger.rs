@@ -1,0 +1,266 @@
+//! A prover that follows the protocol on whatever trace a cheat leaves it with.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::super::data_commitment::DataOpening;
+use super::super::header::DataCommitment;
+use super::super::progress::Listener;
+use super::super::session::new_job;
+use super::super::setup::Setup;
+use super::super::training::{States, Training, initial_states, shape_of};
+use super::super::worker::Worker;
+use super::data_for;
+use crate::backend::cpu::Cpu;
+use crate::backend::{Backend, Integers};
+use crate::crypto::random::Secret;
+use crate::crypto::transcript::Transcript;
+use crate::graph::{Graph, Hint, NodeId, Op};
+use crate::protocol::prover::{self, Witness};
+use crate::protocol::{Public, Trace};
+use crate::timings::Timings;
+use crate::{Dataset, Error, Proof, Rejection, Spec, Weights};
+
+/// A point at which a cheat may act.
+pub(super) enum Moment<'a> {
+    /// The data set is about to be read, to commit to it or to open it.
+    ReadingData,
+    /// These rows are about to enter the statement.
+    DataRows(&'a mut DataCommitment),
+    /// These states are about to be committed as the boundary with this number.
+    Boundary(usize, &'a mut States),
+    /// The chunk with this index is about to start from these states. Their commitment is public already.
+    Start(usize, &'a mut States),
+    /// In this step, this node has these values. All later nodes are computed from what is left here.
+    Value(usize, NodeId, &'a mut Vec<i128>),
+}
+
+pub(super) type Cheat<'a> = &'a dyn Fn(Moment<'_>);
+
+pub(super) fn honestly(_: Moment<'_>) {}
+
+/// The cheat that edits the values of `node` in `step`.
+pub(super) fn at(step: usize, node: NodeId, edit: impl Fn(&mut [i128])) -> impl Fn(Moment<'_>) {
+    move |moment| match moment {
+        Moment::Value(now, here, values) if (now, here) == (step, node) => edit(values),
+        _ => {}
+    }
+}
+
+pub(super) fn edit_first(state: &mut Arc<Integers>, edit: impl Fn(i128) -> i128) {
+    let mut values: Vec<i128> = state.iter().collect();
+    values[0] = edit(values[0]);
+    *state = Arc::new(values.into());
+}
+
+/// The check that failed, and the chunk that failed it.
+pub(super) type Verdict = Result<(), (Rejection, Option<usize>)>;
+
+pub(super) fn in_chunk(index: usize, reason: Rejection) -> Verdict {
+    Err((reason, Some(index)))
+}
+
+pub(super) fn verdict_of<T>(result: crate::Result<T>) -> Verdict {
+    match result {
+        Ok(_) => Ok(()),
+        Err(Error::Invalid { reason, chunk }) => Err((reason, chunk)),
+        Err(other) => panic!("not a verdict: {other}"),
+    }
+}
+
+pub(super) fn verdict(file: &[u8]) -> Verdict {
+    verdict_of(Proof::from_bytes(file).and_then(|mut proof| proof.verify()))
+}
+
+/// A spec and its data. Unlike a [`Run`](crate::Run), it checks nothing on the prover's behalf.
+pub(super) struct Case {
+    pub setup: Setup,
+    pub data: Dataset,
+    pub initial: States,
+    cpu: Cpu,
+}
+
+impl Case {
+    pub fn new(spec: &Spec) -> Self {
+        Self::with(spec, data_for(spec, 11, 0), None)
+    }
+
+    pub fn with(spec: &Spec, data: Dataset, weights: Option<&Weights>) -> Self {
+        let setup = Setup::new(spec, shape_of(&data), weights.is_some()).unwrap();
+        Self { initial: initial_states(&setup, weights).unwrap(), setup, data, cpu: Cpu::new() }
+    }
+
+    /// As [`with`](Self::with), declaring the seeded initial weights as private ones.
+    pub fn private(spec: &Spec, data: Dataset) -> Self {
+        let seeded = Self::with(spec, data, None);
+        Self { setup: Setup::new(spec, seeded.setup.model.data, true).unwrap(), ..seeded }
+    }
+
+    pub fn graph(&self) -> &Graph {
+        &self.setup.circuit.graph
+    }
+
+    /// The committed nodes with a `wanted` hint that were built for `place`, in order.
+    pub fn bits(&self, place: &str, wanted: impl Fn(&Hint) -> bool) -> Vec<NodeId> {
+        let fits = |&node: &NodeId| {
+            let node = &self.graph().nodes[node];
+            *node.place == *place && matches!(&node.op, Op::Bits { hint, .. } if wanted(hint))
+        };
+        (0..self.graph().nodes.len()).filter(fits).collect()
+    }
+
+    pub fn forger(&self) -> Forger<'_, Cpu> {
+        self.forger_on(&self.cpu)
+    }
+
+    pub fn forger_on<'a, B: Backend>(&'a self, backend: &'a B) -> Forger<'a, B> {
+        let listener = Listener::new(None, self.setup.model.steps);
+        let training = Training { setup: &self.setup, data: &self.data, backend, listener };
+        Forger {
+            case: self,
+            worker: Worker::new(training, &mut Timings::start()).unwrap(),
+            seed: 0,
+            coins: None,
+        }
+    }
+}
+
+/// A proof file in its parts.
+#[derive(Clone)]
+pub(super) struct Forgery {
+    pub header: Vec<u8>,
+    /// Each is the boundary at the chunk's end, then its proof.
+    pub chunks: Vec<Vec<u8>>,
+    /// The states after the last chunk that was proved.
+    pub states: States,
+}
+
+impl Forgery {
+    pub fn bytes(&self) -> Vec<u8> {
+        [self.header.clone(), self.chunks.concat()].concat()
+    }
+
+    pub fn verdict(&self) -> Verdict {
+        verdict(&self.bytes())
+    }
+}
+
+/// What training under a cheat comes to.
+pub(super) struct Rehearsal {
+    /// Each node's values, step after step. Committed nodes are cut to their width.
+    pub values: Vec<Vec<i128>>,
+    pub states: States,
+    /// The nodes of [`Graph::zeros`] that are not zero, as far as the cheat edits only committed nodes.
+    pub broken: BTreeSet<NodeId>,
+}
+
+pub(super) struct Forger<'a, B: Backend> {
+    case: &'a Case,
+    pub worker: Worker<'a, B>,
+    /// All the prover's randomness derives from it.
+    pub seed: u8,
+    /// Challenges to answer in place of the statement's.
+    pub coins: Option<Transcript>,
+}
+
+impl<B: Backend> Forger<'_, B> {
+    /// Trains through `steps`, and shows every node to `cheat` and then to `record`.
+    fn train(
+        &self,
+        steps: std::ops::Range<usize>,
+        states: &mut States,
+        cheat: Cheat<'_>,
+        mut record: impl FnMut(usize, NodeId, &Integers),
+    ) {
+        let (training, graph) = (&self.worker.training, self.case.graph());
+        let mut trainer = training.trainer(&(0..graph.nodes.len()).collect::<Vec<_>>());
+        trainer.wraps = true;
+        let mut observer = |step, node: NodeId, value: &mut Arc<Integers>| {
+            let mut values = value.iter().collect();
+            cheat(Moment::Value(step, node, &mut values));
+            if let Op::Bits { range, .. } = graph.nodes[node].op {
+                values.iter_mut().for_each(|value| *value = range.whole().of(*value));
+            }
+            *value = Arc::new(values.into());
+            record(step, node, value);
+            Ok(())
+        };
+        training.run_observed(trainer, steps, states, &mut observer).unwrap();
+    }
+
+    /// Trains without proving. Only [`Moment::Value`] occurs.
+    pub fn rehearse(&self, cheat: Cheat<'_>) -> Rehearsal {
+        let graph = self.case.graph();
+        let (mut values, mut states) = (vec![vec![]; graph.nodes.len()], self.case.initial.clone());
+        self.train(0..self.case.setup.model.steps, &mut states, cheat, |_, node, value| {
+            values[node].extend(value.iter())
+        });
+        let is_broken = |&node: &NodeId| values[node].iter().any(|&value| value != 0);
+        Rehearsal {
+            broken: graph.zeros.iter().copied().filter(is_broken).collect(),
+            values,
+            states,
+        }
+    }
+
+    pub fn forge(&self, cheat: Cheat<'_>) -> Forgery {
+        let (worker, timings) = (&self.worker, &mut Timings::start());
+        let Training { setup, data, backend, .. } = worker.training;
+        let secret = |purpose: &str| Secret::from_bytes([self.seed; 32]).derive(purpose, &[]);
+
+        let opening = DataOpening::new(secret("data"), data);
+        cheat(Moment::ReadingData);
+        let mut commitment = opening.commit(backend, &worker.key, data).unwrap();
+        cheat(Moment::DataRows(&mut commitment));
+        let mut states = self.case.initial.clone();
+        cheat(Moment::Boundary(0, &mut states));
+        let committed = Some((commitment, opening));
+        let (job, mut start) =
+            new_job(worker, &states, committed, &|| Ok(secret("run")), timings).unwrap();
+
+        let mut chunks = Vec::new();
+        for index in 0..setup.chunks() {
+            let (chunk, published) = (setup.chunk(index), states.clone());
+            cheat(Moment::Start(index, &mut states));
+            if states != published {
+                start.tensors = worker.commit(&job.key, index, &states).unwrap().tensors;
+            }
+            let initial_bits = worker.initial_bits(index, &states).unwrap();
+            let mut trace =
+                Trace::new(backend, self.case.graph(), chunk.steps.len(), setup.model.steps)
+                    .unwrap();
+            self.train(chunk.steps.clone(), &mut states, cheat, |step, node, value| {
+                trace.record(backend, step - chunk.steps.start, node, value).unwrap()
+            });
+            cheat(Moment::Boundary(index + 1, &mut states));
+            let end = worker.commit(&job.key, index + 1, &states).unwrap();
+            cheat(Moment::ReadingData);
+            let witness = Witness {
+                trace: &trace,
+                start: &start.tensors,
+                end: &end.tensors,
+                data: &worker.opened_data(&job, &chunk, data).unwrap(),
+                initial_bits: &initial_bits,
+            };
+            let public =
+                Public { statement: job.header.digest(), start: &start.rows, end: &end.rows };
+            let transcript = self.coins.clone().unwrap_or_else(|| chunk.transcript(&public));
+            let coins = (transcript, secret(&format!("chunk {index}")));
+            let proof = prover::prove(&worker.context(), &chunk, &witness, coins, timings).unwrap();
+            chunks.push([end.rows.as_flattened(), &proof.bytes].concat());
+            start = end;
+            if !proof.holds {
+                break;
+            }
+        }
+        // A verifier that reads past a false chunk finds zeros, and so gives the wrong verdict.
+        let len =
+            |index| (setup.bytes_of_chunks(index + 1) - setup.bytes_of_chunks(index)) as usize;
+        chunks.extend((chunks.len()..setup.chunks()).map(|index| vec![0; len(index)]));
+        Forgery { header: job.header.bytes, chunks, states }
+    }
+
+    pub fn verdict(&self, cheat: Cheat<'_>) -> Verdict {
+        self.forge(cheat).verdict()
+    }
+}

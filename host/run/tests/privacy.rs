@@ -1,0 +1,345 @@
+//! What a proof, a resumed run and the library's messages give away.
+
+use std::collections::HashSet;
+use std::fs;
+use std::ops::ControlFlow;
+
+use ark_ff::AdditiveGroup;
+
+use super::super::checkpoint::{Checkpoint, RunKey};
+use super::super::data_commitment::DataOpening;
+use super::super::folder::Folder;
+use super::super::job::{FinishedChunk, Job};
+use super::forger::{Case, Forgery, edit_first, honestly, in_chunk, verdict_of};
+use super::{all_differ, all_kinds, data_for};
+use crate::backend::Fr;
+use crate::crypto::encoding::{
+    POINT_BYTES, PointBytes, SCALAR_BYTES, decode_points, decode_scalar, encode_point,
+    encode_scalar,
+};
+use crate::crypto::generators::{Generators, to_arkworks};
+use crate::crypto::inner_product::round_count;
+use crate::crypto::random::Secret;
+use crate::crypto::transcript::Transcript;
+use crate::graph::Part;
+use crate::model::spec::Length;
+use crate::protocol::verifier::{self, KnownRows};
+use crate::protocol::{Chunk, Public, simulator};
+use crate::{Array, Device, Error, Progress, Proof, Rejection, Run, Spec, Stage, prove_task};
+
+/// The first chunk of a proof, and the rows that it is about.
+struct FirstChunk {
+    statement: [u8; 32],
+    start: Vec<PointBytes>,
+    end: Vec<PointBytes>,
+    data: [Vec<PointBytes>; 2],
+    proof: Vec<u8>,
+}
+
+impl FirstChunk {
+    fn of(forgery: &Forgery) -> Self {
+        let header = Proof::from_bytes(forgery.bytes()).unwrap().header;
+        let (end, proof) = forgery.chunks[0].split_at(header.start.len() * POINT_BYTES);
+        let (statement, end) = (header.digest(), end.as_chunks().0.to_vec());
+        Self { statement, start: header.start, end, data: header.data.rows, proof: proof.into() }
+    }
+
+    fn public(&self) -> Public<'_> {
+        Public { statement: self.statement, start: &self.start, end: &self.end }
+    }
+
+    fn with_rows<T>(&self, work: impl FnOnce(&KnownRows<'_>) -> T) -> T {
+        let decode = |rows: &Vec<PointBytes>| decode_points(rows).unwrap();
+        work(&KnownRows {
+            start: &decode(&self.start),
+            end: &decode(&self.end),
+            data: &self.data.each_ref().map(decode),
+        })
+    }
+
+    fn verdict(&self, chunk: &Chunk<'_>, transcript: Transcript) -> Result<(), Rejection> {
+        let generators = Generators::new(chunk.plan.generators());
+        let result = self.with_rows(|known| {
+            verifier::verify(chunk, &generators, transcript, known, &self.proof)
+        });
+        verdict_of(result).map_err(|(reason, _)| reason)
+    }
+}
+
+/// A verifier's coins, which no message changes.
+fn coins() -> Transcript {
+    let mut transcript = Transcript::new(&[b"coins"]);
+    transcript.deaf = true;
+    transcript
+}
+
+fn one_chunk(kind: usize) -> Case {
+    Case::new(&Spec { length: Length::Steps(2), ..all_kinds().remove(kind) })
+}
+
+/// A chunk's proof as its points and its scalars.
+fn messages(chunk: &Chunk<'_>, mut proof: &[u8]) -> (Vec<PointBytes>, Vec<Fr>) {
+    let (plan, width) = (&chunk.plan, chunk.circuit.row_width());
+    let rounds = round_count(width) as usize;
+    let (mut points, mut scalars) = (Vec::new(), Vec::new());
+    let counts = [
+        (1 + plan.bit_rows, plan.hidden - 1),
+        (1, 3),
+        (2 * rounds, width >> rounds),
+        (3, plan.hidden + 2),
+    ];
+    for (point_count, scalar_count) in counts {
+        points.extend(proof.split_off(..point_count * POINT_BYTES).unwrap().as_chunks().0);
+        let encoded = proof.split_off(..scalar_count * SCALAR_BYTES).unwrap().as_chunks().0;
+        scalars.extend(encoded.iter().map(|bytes| decode_scalar(bytes).unwrap()));
+    }
+    assert!(proof.is_empty());
+    (points, scalars)
+}
+
+#[test]
+fn a_simulator_with_no_witness_convinces_a_verifier_whose_coins_it_knows() {
+    for kind in 0..all_kinds().len() {
+        let case = one_chunk(kind);
+        let (setup, chunk) = (&case.setup, case.setup.chunk(0));
+        // Nobody can open these rows, let alone to a true run.
+        let [features, targets] = setup.data_rows();
+        let mut next = 0;
+        let mut rows = |count: usize| -> Vec<PointBytes> {
+            next += count;
+            let hash = |index: usize| {
+                blstrs::G1Projective::hash_to_curve(&index.to_le_bytes(), b"no opening", &[])
+            };
+            (next - count..next).map(|index| hash(index).to_compressed()).collect()
+        };
+        let (start, end) = (rows(setup.boundary_rows()), rows(setup.boundary_rows()));
+        let mut first = FirstChunk {
+            statement: [0; 32],
+            start,
+            end,
+            data: [rows(features), rows(targets)],
+            proof: vec![],
+        };
+        first.proof = first
+            .with_rows(|known| {
+                simulator::simulate(&chunk, known, coins(), Secret::from_bytes([1; 32]))
+            })
+            .unwrap();
+
+        assert_eq!(first.proof.len(), chunk.plan.proof_bytes());
+        assert_eq!(first.verdict(&chunk, coins()), Ok(()));
+        assert_eq!(first.verdict(&chunk, Transcript::new(&[b"coins"])), Err(Rejection::Pads));
+    }
+}
+
+#[test]
+fn rows_chosen_after_the_challenges_would_pass_were_they_not_in_the_transcript() {
+    let case = one_chunk(0);
+    let (chunk, forgery) = (case.setup.chunk(0), case.forger().forge(&honestly));
+    let honest = FirstChunk::of(&forgery);
+    let weights = simulator::row_weights(&chunk, &honest.public(), &honest.proof).unwrap();
+    let (bit_rows, boundary_rows) = (chunk.plan.bit_rows, honest.start.len());
+    for kind in 0..3 {
+        let (mut first, mut forgery) = (FirstChunk::of(&forgery), forgery.clone());
+        let rows =
+            [&mut first.start, &mut first.end, &mut first.data[0]].into_iter().nth(kind).unwrap();
+        simulator::shift_unnoticed(rows, &weights[bit_rows + kind * boundary_rows..]);
+        assert_eq!(first.verdict(&chunk, chunk.transcript(&honest.public())), Ok(()));
+        if kind < 2 {
+            assert_eq!(
+                first.verdict(&chunk, chunk.transcript(&first.public())),
+                Err(Rejection::Pads)
+            );
+        }
+
+        let rows =
+            [&first.data[0], &first.data[1], &first.start].map(|rows| rows.as_flattened()).concat();
+        forgery.header.splice(forgery.header.len() - rows.len().., rows);
+        forgery.chunks[0] = [first.end.as_flattened(), &first.proof].concat();
+        assert_eq!(forgery.verdict(), in_chunk(0, Rejection::Pads));
+    }
+
+    let mut first = honest;
+    simulator::shift_unnoticed(first.proof[POINT_BYTES..].as_chunks_mut().0, &weights);
+    assert_eq!(first.verdict(&chunk, chunk.transcript(&first.public())), Err(Rejection::Pads));
+}
+
+#[test]
+fn every_message_has_a_blind_of_its_own() {
+    for kind in [0, 2] {
+        let case = one_chunk(kind);
+        let (mut forger, chunk) = (case.forger(), case.setup.chunk(0));
+        forger.coins = Some(coins());
+        // One witness under the same challenges: only blinds can make a difference.
+        let [one, other] = [0, 1].map(|seed| {
+            forger.seed = seed;
+            let first = FirstChunk::of(&forger.forge(&honestly));
+            assert_eq!(first.verdict(&chunk, coins()), Ok(()));
+            let (points, scalars) = messages(&chunk, &first.proof);
+            let points = [points, first.start, first.end, first.data.concat()].concat();
+            (to_arkworks(&decode_points(&points).unwrap()), scalars)
+        });
+        // A missing blind would make a difference zero, and a shared one would make two equal.
+        let points = one.0.iter().zip(&other.0).map(|(one, other)| encode_point(*one - *other));
+        assert!(all_differ(points.chain([encode_point(one.0[0] * Fr::ZERO)])));
+        let scalars = one.1.iter().zip(&other.1).map(|(one, other)| *one - other);
+        assert!(all_differ(scalars.chain([Fr::ZERO])));
+    }
+}
+
+#[test]
+fn a_secret_never_gives_a_scalar_twice() {
+    let mut secret = Secret::from_bytes([0; 32]);
+    let mut derived = secret.derive("other", &[]);
+    let draws = [secret.scalars(3), secret.scalars(3), secret.scalars(1), derived.scalars(3)];
+    assert!(all_differ(draws.iter().flat_map(|draw| draw.iter())));
+    assert!(all_differ([(); 4].map(|()| *Secret::fresh().unwrap().as_bytes())));
+}
+
+#[test]
+fn under_one_secret_any_change_to_a_run_changes_every_blind() {
+    let (spec, secret) = (all_kinds().remove(0), Secret::from_bytes([3; 32]));
+    let (case, data) = (Case::new(&spec), data_for(&spec, 11, 1));
+    let mut moved = case.initial.clone();
+    edit_first(moved.last_mut().unwrap(), |value| value + 1);
+    let other_spec = Case::new(&Spec { seed: 1, ..spec.clone() });
+    let private = Case::private(&spec, case.data.clone());
+
+    let boundaries = [
+        (&case, [0; 32], 0, &case.initial),
+        (&case, [0; 32], 0, &moved),
+        (&case, [0; 32], 1, &case.initial),
+        (&case, [1; 32], 0, &case.initial),
+        (&other_spec, [0; 32], 0, &case.initial),
+        (&private, [0; 32], 0, &case.initial),
+    ];
+    let mut blinds = Vec::new();
+    for (case, data_digest, boundary, states) in boundaries {
+        let key = RunKey::new(secret.clone(), &case.setup, data_digest);
+        blinds.extend(Checkpoint::new(&key, boundary, states).blinds(&case.setup, &key));
+    }
+    for data in [&case.data, &data] {
+        let opening = DataOpening::new(secret.clone(), data);
+        blinds.extend(Part::ALL.map(|part| opening.blinds(case.setup.model.data, part)));
+    }
+    assert!(all_differ(blinds.iter().flat_map(|blinds| blinds.iter())));
+}
+
+#[test]
+fn a_chunk_proved_again_keeps_its_boundaries_and_repeats_no_message() {
+    let spec = all_kinds().remove(1);
+    let (data, out) = (data_for(&spec, 11, 0), tempfile::tempdir().unwrap());
+    let run = Run::new(&spec, &data);
+    let task = run.prepare(&out).unwrap().task(0).unwrap();
+    let read = |name: &str| fs::read(out.path().join(name)).unwrap();
+    let (setup, job) = Job::from_bytes(&read("private/run/job")).unwrap();
+
+    let mut results =
+        Vec::from([(); 2].map(|()| prove_task(&task, &data, &Device::cpu()).unwrap()));
+    let stop_in_second_chunk = |progress: &Progress| match (progress.stage, progress.step) {
+        (Stage::Proving, 2) => ControlFlow::Break(()),
+        _ => ControlFlow::Continue(()),
+    };
+    for attempt in 0..4 {
+        if attempt % 2 == 0 {
+            run.prove_shard(&out, 0, 3).unwrap();
+        } else {
+            let stopped = run.clone().on_progress(&stop_in_second_chunk).prove(&out);
+            assert!(matches!(stopped, Err(Error::Interrupted)));
+        }
+        results.push(read(&Folder::chunk(0)));
+        fs::remove_file(out.path().join(Folder::chunk(0))).unwrap();
+    }
+
+    let chunks =
+        results.iter().map(|bytes| FinishedChunk::from_bytes(&setup, &job, bytes).unwrap());
+    let (mut ends, mut sent) = (HashSet::new(), Vec::new());
+    for chunk in chunks {
+        let (end, proof) = chunk.public.split_at(chunk.start.len() * POINT_BYTES);
+        let (points, scalars) = messages(&setup.chunk(0), proof);
+        ends.insert(end.to_vec());
+        sent.extend(
+            points
+                .iter()
+                .map(Vec::from)
+                .chain(scalars.into_iter().map(|scalar| encode_scalar(scalar).into())),
+        );
+    }
+    assert_eq!(ends.len(), 1);
+    assert!(all_differ(sent));
+}
+
+#[test]
+fn chunks_and_runs_share_no_commitment() {
+    let spec = all_kinds().remove(1);
+    let data = data_for(&spec, 11, 0);
+    let mut points = Vec::new();
+    for _ in 0..2 {
+        let out = tempfile::tempdir().unwrap();
+        let file = fs::read(Run::new(&spec, &data).prove(&out).unwrap().proof).unwrap();
+        let Proof { setup, header, .. } = Proof::from_bytes(file.clone()).unwrap();
+        let mut rest = &file[header.bytes.len()..];
+        for index in 0..setup.chunks() {
+            points
+                .extend(rest.split_off(..header.start.len() * POINT_BYTES).unwrap().as_chunks().0);
+            points.extend(
+                messages(
+                    &setup.chunk(index),
+                    rest.split_off(..setup.plan(index).proof_bytes()).unwrap(),
+                )
+                .0,
+            );
+        }
+        points.extend([header.start, header.data.rows.concat()].concat());
+    }
+    assert!(all_differ(points));
+}
+
+#[test]
+fn debug_output_errors_and_the_public_statement_do_not_depend_on_secrets() {
+    let spec = Spec { length: Length::Steps(2), ..all_kinds().remove(1) };
+    let out = tempfile::tempdir().unwrap();
+    let [one, other] = [0, 1].map(|seed| {
+        let data = data_for(&spec, 11, seed);
+        let initial = Run::new(&spec, &data).train().unwrap().weights;
+        let run = Run::new(&spec, &data).initial_weights(&initial).overwrite(true);
+        let shards = format!("{:?}", run.prepare(&out).unwrap());
+        let mut proved = run.prove(&out).unwrap();
+        let (proof, file) = (Proof::open(&proved.proof).unwrap(), fs::read(&proved.proof).unwrap());
+        let opening = |name: &str| fs::read(out.path().join("private").join(name)).unwrap();
+
+        let mut narrow = spec.clone();
+        (narrow.precision.activation_bits, narrow.learning_rate) = (18, 1000.0);
+        let errors = [
+            proof.check_model(&opening("model.opening"), &initial).unwrap_err(),
+            proof
+                .check_dataset(&opening("dataset.opening"), &data_for(&spec, 11, seed + 2))
+                .unwrap_err(),
+            Run::new(&narrow, &data).train().unwrap_err(),
+            run.clone().overwrite(false).prove(&out).unwrap_err(),
+        ];
+        let rows = proof.setup.data_rows().iter().sum::<usize>() + proof.setup.boundary_rows();
+        let before_the_commitments = &file[..proof.header.bytes.len() - rows * POINT_BYTES];
+
+        // Digests are of blinded commitments, and times are the owner's.
+        proved.seconds.clear();
+        proved.statement.dataset_digest.clear();
+        proved.statement.model_digest.clear();
+        let array = [seed as u8];
+        let values = (
+            &run,
+            &data,
+            &initial,
+            &proved,
+            &proved.trained.parameters,
+            &proof,
+            Array::from_u8(&array, &[1]),
+        );
+        format!(
+            "{values:?} {shards} {errors:?} {:?} {before_the_commitments:?} {}",
+            errors.each_ref().map(Error::to_string),
+            file.len()
+        )
+    });
+    assert_eq!(one, other);
+}
