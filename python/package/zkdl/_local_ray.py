@@ -36,6 +36,8 @@ def confinement() -> Iterator[tuple[Path, dict[str, str]]]:
             "HOME": name,
             "PYTHONUSERBASE": site.getuserbase(),
             "RAY_USAGE_STATS_ENABLED": "0",
+            # Some head nodes report even that statistics are off. This leaves them no address.
+            "RAY_USAGE_STATS_REPORT_URL": "",
             # Despite its name, this keeps Ray on loopback on every system.
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
         }

@@ -4,6 +4,7 @@ mod gpu_env;
 mod lint;
 mod package;
 mod ptx;
+mod python;
 mod rust_cuda;
 mod sass;
 mod setup;
@@ -27,6 +28,7 @@ Usage: cargo xtask COMMAND
   ptx --out FILE         Write the kernels' PTX, for ZKDL_PTX
   sass [--check]         Show each kernel's instructions, registers and spills; fail on a regression
   lint                   Check formatting, and run clippy with and without `cuda`
+  python [ARGS]          Build, lint and test the Python package; with ARGS, only `pytest ARGS`
   rust-cuda              Type-check the rust-cuda route
   package                Build the packaged crates outside the checkout, with and without `cuda`";
 
@@ -40,6 +42,7 @@ fn dispatch(command: &str, arguments: &[OsString]) -> Result<()> {
         "ptx" => ptx::run(arguments),
         "sass" => sass::run(arguments),
         "lint" if arguments.is_empty() => lint::run(),
+        "python" => python::run(forwarded),
         "rust-cuda" if arguments.is_empty() => rust_cuda::run(),
         "package" if arguments.is_empty() => package::run(),
         "help" | "--help" | "-h" => {

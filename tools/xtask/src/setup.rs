@@ -91,7 +91,7 @@ fn install_cpp_compiler() -> Result<()> {
 }
 
 /// Gives `false` where there is no `apt-get`, or no right to use it.
-fn install_debian(packages: &[&str]) -> Result<bool> {
+pub fn install_debian(packages: &[&str]) -> Result<bool> {
     let is_root = output(Command::new("id").arg("-u")).is_some_and(|user| user == "0");
     if !is_root || output(Command::new("apt-get").arg("--version")).is_none() {
         return Ok(false);

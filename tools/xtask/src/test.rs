@@ -5,14 +5,15 @@ use std::time::Instant;
 
 use crate::gpu_env::on_gpu_or_simulator;
 use crate::shell::{Result, cargo, execute};
-use crate::{lint, package, rust_cuda, sass, setup};
+use crate::{lint, package, python, rust_cuda, sass, setup};
 
 type Stage = (&'static str, fn() -> Result<()>);
 
-const STAGES: [Stage; 5] = [
+const STAGES: [Stage; 6] = [
     ("test --no-fail-fast", || cargo_test(&["--no-fail-fast".into()])),
     ("sass --check", || sass::run(&["--check".into()])),
     ("lint", lint::run),
+    ("python", || python::run(&[])),
     ("rust-cuda", rust_cuda::run),
     ("package", package::run),
 ];
