@@ -11,7 +11,7 @@ use crate::backend::cpu::Cpu;
 use crate::backend::{Backend, Fr, G1Affine, G1Projective};
 use crate::crypto::encoding::{PointBytes, decode_points, encode_point};
 use crate::crypto::generators::{CommitKey, Generators, to_arkworks};
-use crate::crypto::hiding::{Hidden, HidingReceiver, quadratic};
+use crate::crypto::hiding::{Constraint, Hidden, HidingReceiver, quadratic};
 use crate::crypto::inner_product::{link, prove_in_the_clear};
 use crate::crypto::multilinear::dot;
 use crate::crypto::random::Secret;
@@ -128,4 +128,29 @@ pub(crate) fn shift_unnoticed(rows: &mut [PointBytes], weights: &[Fr]) {
     assert_ne!(weights[1], Fr::ZERO);
     rows[0] = encode_point(points[0] + entry);
     rows[1] = encode_point(points[1] - entry * (weights[0] * weights[1].inverse().unwrap()));
+}
+
+/// For each constraint, the weight that the opened value gives each of its factors. A factor with
+/// none would be the prover's free choice.
+pub(crate) fn weights_of_factors(chunk: &Chunk<'_>) -> crate::Result<Vec<Vec<Fr>>> {
+    let (sender, randomness) = (Sender::new(Transcript::new(&[])), Secret::from_bytes([0; 32]));
+    let mut source = Simulator { sender, randomness, hidden: 0, blinder: G1Affine::identity() };
+    let reduced = schedule::reduce(chunk, &mut Listener { chunk, source: &mut source })?;
+    let pad_weights = |value: &Hidden| -> Vec<Fr> {
+        let alone = [Constraint { total: value.clone(), products: vec![] }];
+        let at = |pads: &[Fr]| quadratic(&alone, Fr::ONE, pads, Fr::ONE);
+        let unit =
+            |pad: usize| Vec::from_iter((0..source.hidden).map(|other| Fr::from(other == pad)));
+        (0..source.hidden).map(|pad| at(&unit(pad)) - at(&vec![Fr::ZERO; source.hidden])).collect()
+    };
+    let opened = pad_weights(&reduced.value);
+    let of_constraint = |constraint: &Constraint| {
+        constraint
+            .products
+            .iter()
+            .flatten()
+            .map(|factor| dot(&pad_weights(factor), &opened))
+            .collect()
+    };
+    Ok(reduced.constraints.iter().map(of_constraint).collect())
 }

@@ -2,6 +2,7 @@
 
 use ark_ff::{AdditiveGroup, Field};
 
+use super::all_differ;
 use super::crooked::{Crooked, Lie, Stray};
 use super::false_commitments::odd_spec;
 use super::forger::{Case, Moment, honestly, in_chunk};
@@ -16,6 +17,7 @@ use crate::crypto::multilinear::dot;
 use crate::crypto::random::Secret;
 use crate::crypto::transcript::{Receiver, Sender, Transcript};
 use crate::graph::Hint;
+use crate::protocol::simulator;
 
 #[test]
 fn a_false_round_or_a_false_operand_is_caught_though_the_trace_is_true() {
@@ -37,6 +39,15 @@ fn booleanity_shown_for_other_rows_than_the_committed_ones_is_caught() {
         }
     });
     assert_eq!(verdict, in_chunk(0, Relations));
+}
+
+#[test]
+fn every_factor_that_the_prover_names_reaches_the_opening_with_a_weight_of_its_own() {
+    let case = Case::new(&odd_spec(3));
+    let chunk = case.setup.chunk(0);
+    let weights = simulator::weights_of_factors(&chunk).unwrap();
+    assert_eq!(weights.len(), chunk.plan.stages.len() + 1);
+    assert!(all_differ(weights.concat().into_iter().chain([Fr::ZERO])));
 }
 
 #[test]

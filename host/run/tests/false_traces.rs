@@ -130,6 +130,18 @@ fn two_lies_that_cancel_in_a_plain_sum_are_caught() {
 }
 
 #[test]
+fn two_relations_on_single_values_cannot_cancel() {
+    let spec = spec("[1]", "{ type = 'linear', out = 1 }", "loss = 'mse'; learning_rate = 0.1");
+    let cheat = |moment: Moment<'_>| {
+        if let Moment::Boundary(1, states) = moment {
+            edit_first(&mut states[0], |weight| weight + 1);
+            edit_first(&mut states[1], |bias| bias - 1);
+        }
+    };
+    assert_eq!(Case::new(&spec).forger().verdict(&cheat), in_chunk(0, Relations));
+}
+
+#[test]
 fn a_value_that_wraps_around_its_range_is_caught() {
     let mut spec = with_steps(1, all_kinds().remove(0));
     spec.precision.activation_bits = 18;
