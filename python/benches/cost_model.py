@@ -83,7 +83,7 @@ def main():
         hours = " | ".join(f"{seconds / 3600:.2f} h" for seconds in [*parts, total])
         rate = n * STEPS_PER_CHUNK / total
         print(f"| {workers:,} | {hours} | {rate:.1f} | {used / 3600:.0f} | {held / 3600:.0f} |")
-    print(f"\np/t = {p / t:.1f}, p/d = {p / d:.0f}, (t + d + v)/16 = {(t + d + v) / 16:.3f} s")
+    print(f"\np/t = {p / t:.0f}, p/d = {p / d:.0f}, ceiling = {(t + p + v) / (t + d + v):.1f}")
 
 
 if __name__ == "__main__":
