@@ -102,6 +102,17 @@ mod tests {
         }
     }
 
+    /// The answers come from a second implementation, written from docs/format.md.
+    #[test]
+    fn known_answers() {
+        let weights = Uniform { gain: 6, fan_in: 150 }.sample(7, 2, 1237..1240, 40);
+        assert_eq!(weights, [12633981696, 90557689344, -70776472064]);
+        let spec = "model = { input = [1], layers = [{ type = 'linear', out = 1 }] }\n\
+            training = { loss = 'mse', learning_rate = 1, batch_size = 3, steps = 80, seed = 7 }";
+        // The last step of one epoch, and the first of the next.
+        assert_eq!(batches(&spec.parse().unwrap(), 237, 78..80), [222, 57, 206, 218, 113, 31]);
+    }
+
     #[test]
     fn weights_are_uniform_within_their_bound_and_can_be_read_from_anywhere() {
         let he = Uniform { gain: 6, fan_in: 150 };
