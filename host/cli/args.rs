@@ -139,6 +139,9 @@ pub struct VerifyArgs {
     /// Fail unless the proof is about the model with this digest
     #[arg(long, value_name = "DIGEST", value_parser = digest)]
     pub model: Option<String>,
+    /// Fail unless the initial weights came from the seed. Private ones can hold anything
+    #[arg(long)]
+    pub seeded: bool,
     /// Write a self-contained HTML report, whatever the verdict
     #[arg(long, value_name = "FILE")]
     pub report: Option<PathBuf>,

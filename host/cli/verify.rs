@@ -11,13 +11,15 @@ use crate::output::Outcome;
 use crate::progress::Bar;
 use crate::{report, words};
 
+const SEEDED: &str = "seeded";
+
 /// What an auditor learns from a file.
 pub struct Audit {
     /// What the file claims, if that can be read.
     pub statement: Option<Statement>,
     /// Why the proof itself is invalid, if it is.
     pub rejection: Option<Error>,
-    pub pins: [Pin; 3],
+    pub pins: [Pin; 4],
 }
 
 /// Something that the auditor may expect of a statement.
@@ -25,7 +27,7 @@ pub struct Pin {
     pub name: &'static str,
     /// Its flag and its JSON key.
     pub flag: &'static str,
-    /// A digest, or the path of a spec.
+    /// A digest, the path of a spec, or the word `seeded`.
     pub expected: Option<String>,
     pub state: PinState,
 }
@@ -72,10 +74,13 @@ impl Audit {
         let other_spec =
             proved.zip(spec).and_then(|(proved, spec)| proved.expect_spec(&spec).err());
         let spec_path = args.spec.as_ref().map(|path| path.display().to_string());
+        let private = proved.filter(|proved| proved.private_initial_weights);
+        let private = private.map(|_| "the proof's initial weights are private, not seeded".into());
         let pins = [
             pin("spec", "spec", spec_path, other_spec.map(|error| error.to_string())),
             digest("data set", "dataset", &args.dataset, proved.map(|it| &it.dataset_digest)),
             digest("model", "model", &args.model, proved.map(|it| &it.model_digest)),
+            pin("initial weights", SEEDED, args.seeded.then(|| SEEDED.into()), private),
         ];
         Ok(Self { statement, rejection, pins })
     }
@@ -100,15 +105,17 @@ impl Audit {
         } else if self.rejection.is_some() {
             ("REJECTED", "This is not a valid proof, and it proves nothing.")
         } else {
-            (
-                "REJECTED",
-                "The proof holds, but not for the spec, data set or model that was pinned.",
-            )
+            ("REJECTED", "The proof holds, but not for what was pinned.")
         }
     }
 
     pub fn not_proved(&self) -> Vec<String> {
-        let unpinned = self.pins.iter().filter(|pin| pin.expected.is_none()).map(|pin| pin.name);
+        // Private initial weights get a line of their own, pinned or not.
+        let unpinned = self
+            .pins
+            .iter()
+            .filter(|pin| pin.expected.is_none() && pin.flag != SEEDED)
+            .map(|pin| pin.name);
         words::not_proved(self.statement.as_ref(), &unpinned.collect::<Vec<_>>())
     }
 }

@@ -32,11 +32,12 @@ fn each_pin_accepts_only_what_the_proof_is_about() {
     let [data, model] = ["dataset_digest", "model_digest"].map(|key| proved[key].as_str().unwrap());
     // The same run, written another way.
     desk.spec("same.toml", &[("steps_per_chunk = 2", ""), ("steps = 5", "steps = 5\nseed = 0")]);
-    let pins = format!("--spec same.toml --dataset {data} --model {}", model.to_uppercase());
+    let pins =
+        format!("--seeded --spec same.toml --dataset {data} --model {}", model.to_uppercase());
     let verified = desk.json(&format!("{VERIFY} {pins}"), 0);
     assert_eq!(
         verified["pins"],
-        json!({ "spec": "matches", "dataset": "matches", "model": "matches" })
+        json!({ "spec": "matches", "dataset": "matches", "model": "matches", "seeded": "matches" })
     );
     assert!(verified["valid"] == true && !verified["not_proved"].to_string().contains("pinned"));
 

@@ -144,6 +144,7 @@ fn private_initial_weights_may_have_a_prefix_and_are_disclosed_as_private() {
     let desk = Desk::new();
     save_weights(&desk, "module.", &TENSORS);
     desk.run(&format!("{PROVE} --out out --init init.safetensors"), 0);
+    desk.says("verify out/proof.zkdl --seeded", 1, &["REJECTED", "private, not seeded"]);
     save_weights(&desk, "", &TENSORS);
     desk.assert_proves_trained_model("out", &format!("{TRAIN} --init init.safetensors"));
     assert_ne!(model(&desk, TRAIN), desk.read("out/model.safetensors"));
