@@ -6,6 +6,7 @@ mod false_commitments;
 mod false_files;
 mod false_messages;
 mod false_traces;
+mod fixtures;
 mod float;
 mod forger;
 #[cfg(feature = "cuda")]

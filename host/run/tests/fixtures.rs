@@ -1,0 +1,98 @@
+//! Files that format version 1 wrote. They must open, unchanged, in every later release.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use crate::crypto::generators::Generators;
+use crate::{DataSource, Dataset, Proof, Run, Shards, Spec, Weights};
+
+fn fixture(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/v1").join(name)
+}
+
+fn dense_data() -> Dataset {
+    Dataset::load(&DataSource::new(fixture("dense/data.csv")).target("label").standardize(true))
+        .unwrap()
+}
+
+fn check(name: &str, data: &Dataset, initial: Option<Weights>, digests: [&str; 2]) {
+    let folder = fixture(name);
+    let (spec, model) = (
+        Spec::load(folder.join("spec.toml")).unwrap(),
+        Weights::load(folder.join("model.safetensors")).unwrap(),
+    );
+    let mut proof = Proof::open(folder.join("proof.zkdl")).unwrap();
+    let statement = proof.verify().unwrap();
+    statement.expect_spec(&spec).unwrap();
+    assert_eq!([statement.dataset_digest, statement.model_digest], digests);
+    proof.check_model(&fs::read(folder.join("private/model.opening")).unwrap(), &model).unwrap();
+    proof.check_dataset(&fs::read(folder.join("private/dataset.opening")).unwrap(), data).unwrap();
+
+    // The stored commitment still serves a new proof, and training still gives the same model.
+    let (run, out) = (Run::new(&spec, data).committed(folder), tempfile::tempdir().unwrap());
+    let proved = initial.iter().fold(run, Run::initial_weights).prove(&out).unwrap();
+    assert_eq!(crate::verify(proved.proof).unwrap().dataset_digest, digests[0]);
+    assert!(proved.trained.weights == model);
+}
+
+#[test]
+fn the_dense_run_opens() {
+    let digests = [
+        "d9480bafbfc2edf17de6ce3c4bf12ddfc0a8070a78b5e549a9d6f840d22a4f69",
+        "ec8b95f0684794bc58f970e3969a70704e8d745d7f0264776b084329d580c561",
+    ];
+    check("dense", &dense_data(), None, digests);
+}
+
+#[test]
+fn the_convolutional_run_opens() {
+    let data = Dataset::load(
+        &DataSource::new(fixture("conv/images.idx")).labels(fixture("conv/labels.idx")),
+    )
+    .unwrap();
+    let digests = [
+        "7edde60fed358222848a31ed9966ab5e6e4f4f9183cff84534a80c674828b980",
+        "008134a0d731686875a9e6d4e92371d573646626d27f460f50c3c3ca60bdd3ab",
+    ];
+    check(
+        "conv",
+        &data,
+        Some(Weights::load(fixture("conv/initial.safetensors")).unwrap()),
+        digests,
+    );
+}
+
+#[test]
+fn the_unfinished_run_resumes() {
+    let out = tempfile::tempdir().unwrap();
+    let copy = out.path().join("private/run");
+    fs::create_dir_all(&copy).unwrap();
+    for file in fs::read_dir(fixture("unfinished")).unwrap().map(Result::unwrap) {
+        fs::copy(file.path(), copy.join(file.file_name())).unwrap();
+    }
+    let shards = Shards::open(&out).unwrap();
+    assert_eq!(shards.pending().unwrap(), [1, 2]);
+    (0..3).for_each(|index| drop(shards.task(index).expect("the checkpoint is readable")));
+    drop(shards);
+
+    let proved = Run::new(&Spec::load(fixture("dense/spec.toml")).unwrap(), &dense_data())
+        .prove(&out)
+        .unwrap();
+    crate::verify(proved.proof).unwrap();
+    assert!(proved.trained.weights == Weights::load(fixture("dense/model.safetensors")).unwrap());
+}
+
+/// The answers come from py_ecc's hash-to-curve.
+#[test]
+fn the_generators_are_the_known_ones() {
+    let generators = Generators::new(2);
+    let points =
+        [generators.entries()[0], generators.entries()[1], generators.blinder, generators.product];
+    let expected = [
+        "8bbe3c91211b56b40146cb4fd95a74d725dad45fc33ca86fa42b497769674087d4c313c8744fe2a36b8e34c28de396eb",
+        "afe5040b7e2c6196206d07d52c600a7870dad69976f36c2915f29a6e5ac4bc5ac0dd3618e9bf8d3fd4eb117161e08b39",
+        "adbfa45435e1376c2a44de71788189831aa3a994d84fac2474f080ea129d0b44e9d4e012485f751def89b961a235025c",
+        "8c64144fb913b83f6cde0916e8746a41d75d7a86db67842bdbb6b4c1b7dd022d542b1dc051d141aed8b57e52fe06e634",
+    ];
+    assert_eq!(points.map(|point| hex::encode(point.to_compressed())), expected);
+}
