@@ -40,6 +40,12 @@ macro_rules! on_backend {
 }
 pub(crate) use on_backend;
 
+/// Runs `work` on a thread of the current pool. From any other thread, each of a step's hundreds of
+/// short parallel loops would have to wake the pool and then be woken in turn.
+pub(crate) fn in_pool<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    rayon::scope(|_| work())
+}
+
 impl Device {
     /// The CPU, with AVX-512 IFMA if it has that and `ZKDL_CPU=portable` is not set.
     pub fn cpu() -> Self {

@@ -32,21 +32,23 @@ impl Integers {
 
     /// `value(i)` for each `i` below `len`. Each must fit `bound` bits of two's complement.
     pub fn from_fn(len: usize, bound: u32, value: impl Fn(usize) -> i128 + Sync) -> Self {
-        fn fill<T: Copy + Default + Send>(
-            len: usize,
-            value: impl Fn(usize) -> (T, i128) + Sync,
-        ) -> (Vec<T>, u32) {
-            let mut out = vec![T::default(); len];
-            let magnitudes = out.par_chunks_mut(GRAIN).enumerate().map(|(block, slots)| {
-                let mut magnitudes = 0;
-                for (offset, slot) in slots.iter_mut().enumerate() {
-                    let (stored, magnitude) = value(block * GRAIN + offset);
-                    *slot = stored;
-                    magnitudes |= magnitude;
-                }
-                magnitudes
-            });
+        fn fill<T: Send>(len: usize, value: impl Fn(usize) -> (T, i128) + Sync) -> (Vec<T>, u32) {
+            // Zeroing it first would be a pass over the memory on one thread.
+            let mut out = Vec::with_capacity(len);
+            let magnitudes = out.spare_capacity_mut()[..len].par_chunks_mut(GRAIN).enumerate().map(
+                |(block, slots)| {
+                    let mut magnitudes = 0;
+                    for (offset, slot) in slots.iter_mut().enumerate() {
+                        let (stored, magnitude) = value(block * GRAIN + offset);
+                        slot.write(stored);
+                        magnitudes |= magnitude;
+                    }
+                    magnitudes
+                },
+            );
             let width = signed_width(magnitudes.reduce(|| 0, |a, b| a | b));
+            // SAFETY: the blocks cover the first `len` slots, and each has written all of its own.
+            unsafe { out.set_len(len) };
             (out, width)
         }
         if bound <= 64 {
@@ -99,7 +101,9 @@ impl Integers {
 
 impl From<Vec<i64>> for Integers {
     fn from(values: Vec<i64>) -> Self {
-        let magnitudes = values.iter().fold(0, |all, value| all | (value ^ (value >> 63)));
+        let of_block =
+            |block: &[i64]| block.iter().fold(0, |all, value| all | (value ^ (value >> 63)));
+        let magnitudes = values.par_chunks(GRAIN).map(of_block).reduce(|| 0, |a, b| a | b);
         Self { width: signed_width(magnitudes.into()), values: Values::Narrow(values) }
     }
 }

@@ -1,6 +1,7 @@
 //! Small computations on weight vectors, which prover and verifier both do on the host.
 
 use ark_ff::Field;
+use rayon::prelude::*;
 
 use crate::backend::Fr;
 
@@ -38,10 +39,9 @@ pub(crate) fn add_scaled(sum: &mut [Fr], factor: Fr, addend: &[Fr]) {
 /// `scale` times the tensor product of `factors`, in row-major order.
 pub(crate) fn tensor_product(scale: Fr, factors: &[impl AsRef<[Fr]>]) -> Vec<Fr> {
     factors.iter().fold(vec![scale], |product, factor| {
-        product
-            .iter()
-            .flat_map(|outer| factor.as_ref().iter().map(move |inner| *outer * inner))
-            .collect()
+        let (factor, len) = (factor.as_ref(), factor.as_ref().len());
+        let entries = (0..product.len() * len).into_par_iter().with_min_len(1 << 11);
+        entries.map(|index| product[index / len] * factor[index % len]).collect()
     })
 }
 

@@ -91,32 +91,39 @@ pub(super) fn map(input: &Integers, axis: Axis, map: &AxisMap) -> Option<Integer
         AxisMap::Gather(gather) => gather.sources(axis.len),
     };
     let rows: Vec<usize> = (0..axis.outer).map(|outer| outer * axis.len * axis.inner).collect();
-    let run = |source: Option<usize>| {
-        (0..axis.inner).map(move |i| source.map_or(NOWHERE, |k| k * axis.inner + i))
-    };
-    Some(gather(input, &rows, &sources.into_iter().flat_map(run).collect::<Vec<_>>()))
+    let columns: Vec<usize> =
+        sources.iter().map(|source| source.map_or(NOWHERE, |k| k * axis.inner)).collect();
+    Some(gather(input, &rows, &columns, axis.inner))
 }
 
-/// `out[r, c] = input[rows[r] + columns[c]]`.
-fn gather(input: &Integers, rows: &[usize], columns: &[usize]) -> Integers {
+/// `out[r, c, i] = input[rows[r] + columns[c] + i]`, for `i` below `run`.
+fn gather(input: &Integers, rows: &[usize], columns: &[usize], run: usize) -> Integers {
     fn copy<T: Copy + Default + Send + Sync>(
         input: &[T],
         rows: &[usize],
         columns: &[usize],
+        run: usize,
     ) -> Vec<T> {
-        let mut out = vec![T::default(); rows.len() * columns.len()];
-        let lines = out.par_chunks_mut(columns.len()).zip(rows);
-        lines.with_min_len(GRAIN.div_ceil(columns.len())).for_each(|(line, &row)| {
+        let (mut out, line_len) =
+            (vec![T::default(); rows.len() * columns.len() * run], columns.len() * run);
+        let lines = out.par_chunks_mut(line_len).zip(rows);
+        lines.with_min_len(GRAIN.div_ceil(line_len)).for_each(|(line, &row)| {
             let source = &input[row..];
-            for (slot, &column) in line.iter_mut().zip(columns) {
-                *slot = source.get(column).copied().unwrap_or_default();
+            if run == 1 {
+                for (slot, &column) in line.iter_mut().zip(columns) {
+                    *slot = source.get(column).copied().unwrap_or_default();
+                }
+            } else {
+                let runs =
+                    line.chunks_mut(run).zip(columns).filter(|&(_, &column)| column != NOWHERE);
+                runs.for_each(|(slots, &column)| slots.copy_from_slice(&source[column..][..run]));
             }
         });
         out
     }
     match input.values() {
-        Values::Narrow(values) => copy(values, rows, columns).into(),
-        Values::Wide(values) => copy(values, rows, columns).into(),
+        Values::Narrow(values) => copy(values, rows, columns, run).into(),
+        Values::Wide(values) => copy(values, rows, columns, run).into(),
     }
 }
 
@@ -159,7 +166,7 @@ impl Labelled<'_> {
         } else if self.labels == [columns, rows].concat() {
             (Cow::Borrowed(values), true)
         } else {
-            (Cow::Owned(gather(values, &self.offsets(rows), &self.offsets(columns))), false)
+            (Cow::Owned(gather(values, &self.offsets(rows), &self.offsets(columns), 1)), false)
         }
     }
 }
@@ -234,5 +241,5 @@ pub(super) fn contraction(
         Einsum { output: labels.clone(), ..einsum.clone() }.output_shape(left_shape, right_shape);
     let result = Labelled { labels: &labels, shape: &shape };
     let (rows, columns) = einsum.output.split_at(einsum.output.len() / 2);
-    Ok(Some(gather(&matrix, &result.offsets(rows), &result.offsets(columns))))
+    Ok(Some(gather(&matrix, &result.offsets(rows), &result.offsets(columns), 1)))
 }

@@ -56,7 +56,9 @@ pub(super) fn svg(losses: &[f64]) -> String {
     let line: Vec<String> =
         points.iter().map(|&(step, loss)| format!("{:.1},{:.1}", x(step), y(loss))).collect();
     svg + &format!(
-        "<polyline points='{}' fill='none' stroke='#1f5fa8' stroke-width='1.5'/>\n</svg>\n",
+        "<polyline points='{} {}' fill='none' stroke='#1f5fa8' stroke-width='1.5' stroke-linecap='round'/>\n</svg>\n",
+        // Repeating the first point makes a run of one step show as a dot.
+        line[0],
         line.join(" ")
     )
 }

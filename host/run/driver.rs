@@ -20,7 +20,7 @@ use super::worker::Worker;
 use super::{data_commitment, memory};
 use crate::backend::Backend;
 use crate::crypto::random::Secret;
-use crate::device::on_backend;
+use crate::device::{in_pool, on_backend};
 use crate::timings::{Phase, Timings};
 use crate::{Dataset, Device, Error, Result, Spec, Weights};
 
@@ -89,7 +89,7 @@ impl<'a> Run<'a> {
         Self { memory_limit: Some(bytes), ..self }
     }
 
-    /// Calls `progress` after each step and before each long piece of work. If it breaks, the run
+    /// Calls `progress` after each step and before each long piece of work. It may do so from any thread. If it breaks, the run
     /// ends with [`Error::Interrupted`].
     pub fn on_progress(self, progress: &'a (dyn Fn(&Progress) -> ControlFlow<()> + Sync)) -> Self {
         Self { progress: Some(progress), ..self }
@@ -184,7 +184,10 @@ impl<'a> Run<'a> {
     }
 
     fn train_from(&self, setup: &Setup, mut states: States) -> Result<Trained> {
-        let log = on_backend!(self.device, backend => self.training(setup, backend).run(0..setup.model.steps, &mut states))?;
+        let steps = 0..setup.model.steps;
+        let log = in_pool(
+            || on_backend!(self.device, backend => self.training(setup, backend).run(steps, &mut states)),
+        )?;
         Trained::new(setup, states, log)
     }
 
@@ -218,28 +221,30 @@ impl<'a> Run<'a> {
         )?;
         timings.lap(Phase::CommitData);
 
-        on_backend!(self.device, backend => {
-            let worker = Worker::new(self.training(setup, backend), timings)?;
-            let mut session = match unfinished {
-                Some(job) => Session::resume(worker, folder, job, initial),
-                None => {
-                    folder.clear_results().and_then(|()| folder.clear_run())?;
-                    Session::begin(worker, folder, (initial, committed), self.entropy, timings)?
+        in_pool(|| {
+            on_backend!(self.device, backend => {
+                let worker = Worker::new(self.training(setup, backend), timings)?;
+                let mut session = match unfinished {
+                    Some(job) => Session::resume(worker, folder, job, initial),
+                    None => {
+                        folder.clear_results().and_then(|()| folder.clear_run())?;
+                        Session::begin(worker, folder, (initial, committed), self.entropy, timings)?
+                    }
+                };
+                let alone = !matches!(work, Work::Shard(_));
+                let outcome = match work {
+                    Work::Checkpoints => session.write_checkpoints(),
+                    Work::Shard(chunks) => session.prove(chunks, false, self.entropy, timings),
+                    Work::Everything => session
+                        .prove(0..setup.chunks(), true, self.entropy, timings)
+                        .and_then(|()| session.seek(setup.chunks())),
+                };
+                // Such a run can never finish, and would only keep the corrected one out of the folder.
+                if alone && matches!(outcome, Err(Error::OutOfRange { .. })) {
+                    folder.clear_run()?;
                 }
-            };
-            let alone = !matches!(work, Work::Shard(_));
-            let outcome = match work {
-                Work::Checkpoints => session.write_checkpoints(),
-                Work::Shard(chunks) => session.prove(chunks, false, self.entropy, timings),
-                Work::Everything => session
-                    .prove(0..setup.chunks(), true, self.entropy, timings)
-                    .and_then(|()| session.seek(setup.chunks())),
-            };
-            // Such a run can never finish, and would only keep the corrected one out of the folder.
-            if alone && matches!(outcome, Err(Error::OutOfRange { .. })) {
-                folder.clear_run()?;
-            }
-            outcome.and(Ok((session.job, session.states)))
+                outcome.and(Ok((session.job, session.states)))
+            })
         })
     }
 

@@ -18,7 +18,7 @@ use super::training::{States, Training, shape_of};
 use super::wire::{Kind, Reader, Writer};
 use super::worker::Worker;
 use crate::crypto::random::Secret;
-use crate::device::on_backend;
+use crate::device::{in_pool, on_backend};
 use crate::timings::Timings;
 use crate::{Dataset, Device, Error, Rejection, Result};
 
@@ -199,10 +199,12 @@ pub fn prove_task(task: &[u8], data: &Dataset, device: &Device) -> Result<Vec<u8
     }
     memory::check(&setup, true, None)?;
     let (listener, timings) = (Listener::new(None, setup.model.steps), &mut Timings::start());
-    let chunk = on_backend!(device, backend => {
-        let worker = Worker::new(Training { setup: &setup, data, backend, listener }, timings)?;
-        let start = worker.commit(&job.key, index, &states)?;
-        worker.advance((&job, index), (&start, &mut states), Secret::fresh()?, timings)?.0
-    });
+    let chunk = in_pool(|| {
+        on_backend!(device, backend => {
+            let worker = Worker::new(Training { setup: &setup, data, backend, listener }, timings)?;
+            let start = worker.commit(&job.key, index, &states)?;
+            worker.advance((&job, index), (&start, &mut states), Secret::fresh()?, timings).map(|(chunk, _)| chunk)
+        })
+    })?;
     Ok(chunk.to_bytes(&job).to_vec())
 }
