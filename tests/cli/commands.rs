@@ -109,21 +109,28 @@ fn only_auto_falls_back_to_the_cpu() {
     let desk = Desk::new();
     let without_gpu = |device: &str, status| {
         let arguments = format!("{TRAIN} --out {device} --device {device} --threads 3 --json");
-        let output = desk.command_after("export CUDA_VISIBLE_DEVICES=", &arguments).output();
+        let output = desk.command_after("exec 2>/dev/null", &arguments).output();
         serde_json::from_str::<serde_json::Value>(&said(output.unwrap(), status)).unwrap()
     };
     let cpu = without_gpu("cpu", 0);
     assert!(cpu["device"] == "cpu" && cpu["device_fallback"].is_null() && cpu["threads"] == 3);
     let auto = without_gpu("auto", 0);
     assert_eq!(desk.read("auto/model.safetensors"), desk.read("cpu/model.safetensors"));
-    // A simulated driver is found whatever the environment says.
-    if cfg!(feature = "cuda") && auto["device"] == "cuda" {
-        return;
-    }
     let cuda = without_gpu("cuda", 2);
     assert!(auto["device"] == "cpu" && cuda["error_kind"] == "device");
     assert_eq!(auto["device_fallback"], cuda["error"]);
     desk.assert_no_result("cuda");
+}
+
+#[cfg(feature = "cuda")]
+#[test]
+fn auto_chooses_a_gpu_that_is_there() {
+    let desk = Desk::new();
+    let arguments = format!("{PROVE} --out out --json");
+    let output = desk.command_after("unset CUDA_VISIBLE_DEVICES", &arguments).output().unwrap();
+    let proved: serde_json::Value = serde_json::from_str(&said(output, 0)).unwrap();
+    assert_eq!(proved["device"], "cuda");
+    desk.assert_proves_trained_model("out", TRAIN);
 }
 
 #[test]

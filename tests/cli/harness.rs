@@ -99,6 +99,8 @@ impl Desk {
         let mut command = Command::new("sh");
         command.args(["-c", &format!("{before}\nexec \"$0\" \"$@\""), ZKDL]);
         command.args(arguments.split(' ')).current_dir(&self.0).env("TMPDIR", self.0.path());
+        // With the feature `cuda`, `--device auto` would pick the simulator, which is slow.
+        command.env("CUDA_VISIBLE_DEVICES", "");
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }
