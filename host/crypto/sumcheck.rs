@@ -3,7 +3,7 @@
 //! In each round the prover sends the constant and leading coefficients of a quadratic. The claim
 //! fixes the middle one, so a round has nothing to check: a lie is carried to the last claim.
 
-use ark_ff::Field;
+use ark_ff::{AdditiveGroup, Field};
 
 use super::hiding::{Hidden, HidingSender};
 use super::multilinear::{eq_weights, variables};
@@ -115,6 +115,8 @@ pub(crate) struct BatchProver<'a, B: Backend> {
     /// The pairs of the first recipes, and where each is split.
     pairs: Vec<Pair<B::Table>>,
     splits: Vec<Vec<usize>>,
+    /// The first round's sums, if they came with the total.
+    first_sums: Option<[Fr; 2]>,
 }
 
 impl<'a, B: Backend> BatchProver<'a, B> {
@@ -124,7 +126,15 @@ impl<'a, B: Backend> BatchProver<'a, B> {
         round_count: usize,
         budget: usize,
     ) -> Self {
-        Self { backend, recipes, budget, round_count, pairs: Vec::new(), splits: Vec::new() }
+        Self {
+            backend,
+            recipes,
+            budget,
+            round_count,
+            pairs: Vec::new(),
+            splits: Vec::new(),
+            first_sums: None,
+        }
     }
 
     /// Builds each pair that is not kept, folds it by `challenges`, shows it to `visit`, and keeps
@@ -159,34 +169,51 @@ impl<'a, B: Backend> BatchProver<'a, B> {
 
     /// The sum of the inner products. Call it before [`prove`](Self::prove), or not at all.
     pub fn total(&mut self) -> Result<Fr> {
-        let (backend, mut total) = (self.backend, Fr::from(0));
-        self.visit_others(&[], |pair, _| {
+        let (backend, mut total, mut sums) = (self.backend, Fr::ZERO, [Fr::ZERO; 2]);
+        // Summing the first round now saves building the pairs that don't fit once more.
+        self.visit_others(&[], |pair, splits| {
             total += backend.dot(&pair.left, &pair.right)?;
-            Ok(())
+            add_sums(backend, pair, splits.first(), &mut sums)
         })?;
+        self.first_sums = Some(sums);
         Ok(total)
+    }
+
+    /// Folds by the last of `challenges`, and returns the next round's sums.
+    fn round(&mut self, challenges: &[Fr]) -> Result<[Fr; 2]> {
+        let (backend, round) = (self.backend, challenges.len());
+        for (pair, splits) in self.pairs.iter_mut().zip(&self.splits) {
+            pair.fold_at = round.checked_sub(1).map(|previous| splits[previous]);
+            pair.sum_at = splits.get(round).copied();
+        }
+        let mut sums = backend.sumcheck_round(&mut self.pairs, challenges.last().copied())?;
+        self.visit_others(challenges, |pair, splits| {
+            add_sums(backend, pair, splits.get(round), &mut sums)
+        })?;
+        Ok(sums)
     }
 
     /// Runs the rounds. Returns them, and the `rest` entries that are left of each table.
     pub fn prove(mut self, sender: &mut HidingSender) -> Result<(Rounds, Vec<Pair<B::Table>>)> {
-        let (backend, mut rounds) = (self.backend, Rounds::default());
-        for round in 0..=self.round_count {
-            for (pair, splits) in self.pairs.iter_mut().zip(&self.splits) {
-                pair.fold_at = round.checked_sub(1).map(|previous| splits[previous]);
-                pair.sum_at = splits.get(round).copied();
-            }
-            let mut sums =
-                backend.sumcheck_round(&mut self.pairs, rounds.challenges.last().copied())?;
-            self.visit_others(&rounds.challenges, |pair, splits| {
-                pair.sum_at = splits.get(round).copied();
-                let more = backend.sumcheck_round(std::slice::from_mut(pair), None)?;
-                sums = [sums[0] + more[0], sums[1] + more[1]];
-                Ok(())
-            })?;
-            if round < self.round_count {
-                rounds.send(sender, sums);
-            }
+        let mut rounds = Rounds::default();
+        for _ in 0..self.round_count {
+            let sums = self.first_sums.take().map_or_else(|| self.round(&rounds.challenges), Ok)?;
+            rounds.send(sender, sums);
         }
+        self.round(&rounds.challenges)?;
         Ok((rounds, self.pairs))
     }
+}
+
+/// Adds to `sums` those of one `pair` that is split at `split`.
+fn add_sums<B: Backend>(
+    backend: &B,
+    pair: &mut Pair<B::Table>,
+    split: Option<&usize>,
+    sums: &mut [Fr; 2],
+) -> Result<()> {
+    pair.sum_at = split.copied();
+    let more = backend.sumcheck_round(std::slice::from_mut(pair), None)?;
+    *sums = [sums[0] + more[0], sums[1] + more[1]];
+    Ok(())
 }
