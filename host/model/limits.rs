@@ -24,4 +24,4 @@ pub(crate) const CHUNK_EXAMPLES: usize = 1 << 21;
 pub(crate) const CHUNK_BYTES: usize = 1 << 35;
 /// Lines of one chunk's committed tensors, each of which a verifier must weigh. Where a tensor's
 /// last axis is longer than a row, every entry is a line.
-pub(crate) const CHUNK_LINES: usize = 1 << 27;
+pub(crate) const CHUNK_LINES: usize = 1 << 25;
