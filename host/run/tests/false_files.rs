@@ -271,6 +271,8 @@ fn openings_open_only_the_committed_model_and_data() {
         )
     });
     let (proof, weights) = ours;
+    assert_ne!(proof.claim().dataset_digest, theirs.0.claim().dataset_digest);
+    assert_ne!(proof.claim().model_digest, theirs.0.claim().model_digest);
     let mismatch = |result| matches!(verdict_of(result), Err((Rejection::Mismatch(_), None)));
     proof.check_model(&model_opening, &weights).unwrap();
     proof.check_dataset(&data_opening, &data).unwrap();

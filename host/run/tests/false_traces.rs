@@ -289,8 +289,21 @@ fn a_wrong_maximum_or_a_wrong_tie_is_caught() {
 }
 
 #[test]
+fn a_maximum_near_the_end_of_its_range_keeps_its_top_bit() {
+    let wide = pooled("max_pool2d", [255, 0, 0]);
+    let mut spec = wide.setup.model.spec.clone();
+    spec.precision.activation_bits = 18;
+    let narrow = Case::with(&spec, wide.data.clone(), None);
+    assert!(narrow.forger().rehearse(&honestly).states == wide.forger().rehearse(&honestly).states);
+}
+
+#[test]
 fn a_quotient_off_by_one_is_caught_by_one_range_check_or_the_other() {
-    // The remainder is 1 of 6, so it still fits its three bits if the quotient is one less.
+    // These leave each possible remainder: 2, 0 and 4, of 6.
+    for pixel in 0..3 {
+        assert_eq!(pooled("avg_pool2d", [0, 0, pixel]).forger().verdict(&honestly), Ok(()));
+    }
+    // With a quotient that is one less, a remainder of 0 becomes 6, which still fits its three bits.
     let case = pooled("avg_pool2d", [0, 0, 1]);
     let quotient =
         case.bits("layers[0] (avg_pool2d)", |hint| matches!(hint, Hint::Quotient(..)))[0];
