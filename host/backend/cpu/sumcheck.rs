@@ -95,8 +95,11 @@ pub(super) fn round(path: Path, pairs: &mut [Pair<Vec<Fr>>], challenge: Option<F
     };
     for pair in pairs {
         if let Some(len) = challenge.and(pair.fold_at) {
-            pair.left.truncate(len);
-            pair.right.truncate(len);
+            // The prover counts on folding to make room for more tables.
+            for table in [&mut pair.left, &mut pair.right] {
+                table.truncate(len);
+                table.shrink_to_fit();
+            }
         }
     }
     sums

@@ -11,6 +11,9 @@ use crate::Result;
 use crate::backend::cuda::driver::{Buffer, Device};
 use crate::backend::{Fr, Pair};
 
+/// The entries from which a folded table moves to a smaller buffer.
+const WORTH_SHRINKING: usize = 1 << 14;
+
 pub(crate) fn round(
     device: &Device,
     pairs: &mut [Pair<Table>],
@@ -59,7 +62,7 @@ pub(crate) fn round(
 }
 
 /// Gives `table` the length that it will have once folded. It folds in place, unless it must grow,
-/// or lives on the host and may now fit the GPU.
+/// would leave much of its buffer idle, or lives on the host and may now fit the GPU.
 fn prepare(
     device: &Device,
     table: &mut Table,
@@ -68,7 +71,9 @@ fn prepare(
 ) -> Result<layout::Factor> {
     let source = table.layout();
     if let Some(len) = fold_at {
-        if len > table.buffer.len() || !table.buffer.is_resident() {
+        // The prover counts on folding to make room for more tables.
+        let oversized = table.buffer.len() >= (2 * len).max(WORTH_SHRINKING);
+        if oversized || len > table.buffer.len() || !table.buffer.is_resident() {
             sources.push(mem::replace(&mut table.buffer, device.allocate_lasting(len)?));
         }
         table.len = len;
