@@ -109,7 +109,7 @@ fn only_auto_falls_back_to_the_cpu() {
     let desk = Desk::new();
     let without_gpu = |device: &str, status| {
         let arguments = format!("{TRAIN} --out {device} --device {device} --threads 3 --json");
-        let output = desk.command_after("exec 2>/dev/null", &arguments).output();
+        let output = desk.command_after("", &arguments).output();
         serde_json::from_str::<serde_json::Value>(&said(output.unwrap(), status)).unwrap()
     };
     let cpu = without_gpu("cpu", 0);

@@ -47,7 +47,8 @@ fn lock() -> MutexGuard<'static, Option<Driver>> {
 fn report(outcome: Result<()>) -> Status {
     let Err(error) = outcome else { return Status::Success };
     let repeated = LAST_ERROR.try_with(|last| last.replace(error.message.clone()) == error.message);
-    if repeated != Ok(true) {
+    // A hidden device is no fault: programs ask for one and then carry on without it.
+    if repeated != Ok(true) && error.status != Status::NoDevice {
         eprintln!("ptx-sim: {}", error.message);
     }
     error.status
