@@ -13,6 +13,7 @@
 //! ```
 
 use std::any::Any;
+use std::sync::Arc;
 
 pub use ark_bls12_381::{Fr, G1Affine, G1Projective};
 
@@ -63,7 +64,7 @@ impl Bases {
     /// Cuts `values` into one row per blind, and returns each `blind · blinder + Σ row[i] · generators[i]`.
     pub fn commit_rows(&self, values: &[i64], blinds: &[Fr]) -> Result<Vec<G1Affine>> {
         let (row_len, values) =
-            (self.row_len(values.len(), 1, blinds)?, Integers::from(values.to_vec()));
+            (self.row_len(values.len(), 1, blinds)?, Arc::new(Integers::from(values.to_vec())));
         on_backend!(self.device, backend => {
             let planes = &planes(backend, &values, values.width())?;
             backend.commit_integers(typed(&self.bases), View { planes, field: BitField::whole(values.width(), true) }, row_len, blinds)
@@ -73,7 +74,7 @@ impl Bases {
     /// As [`commit_rows`](Self::commit_rows), for packed bits: bit b of a row's byte s is entry 8s + b.
     pub fn commit_bit_rows(&self, bytes: &[u8], blinds: &[Fr]) -> Result<Vec<G1Affine>> {
         let len = self.row_len(bytes.len(), LANES, blinds)?;
-        let values = Integers::from_fn(bytes.len(), 9, |index| bytes[index].into());
+        let values = Arc::new(Integers::from_fn(bytes.len(), 9, |index| bytes[index].into()));
         on_backend!(self.device, backend => {
             let planes = &planes(backend, &values, 8)?;
             let rows: Vec<_> = (0..blinds.len()).map(|row| BitRow { planes, plane: 0, start: row * len, len }).collect();
@@ -92,9 +93,9 @@ impl Bases {
     }
 }
 
-fn planes<B: Backend>(backend: &B, values: &Integers, width: u32) -> Result<B::Planes> {
+fn planes<B: Backend>(backend: &B, values: &Arc<Integers>, width: u32) -> Result<B::Planes> {
     let mut planes = backend.planes(values.len(), planes_for(width))?;
-    backend.store(&mut planes, 0, values, width).and(Ok(planes))
+    backend.store(&mut planes, 0, &*backend.upload(values.clone())?, width).and(Ok(planes))
 }
 
 /// The sumcheck of `Σ left[i] · right[i]`, for two multilinear polynomials given by their values.

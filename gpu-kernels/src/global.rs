@@ -38,6 +38,12 @@ impl<T: Copy> Global<T> {
         self.0 == 0
     }
 
+    /// Where element `index` is.
+    #[inline(always)]
+    pub fn pointer(self, index: usize) -> *mut T {
+        (self.0 as *mut T).wrapping_add(index)
+    }
+
     /// # Safety
     /// Element `index` must exist, and no other thread may be writing it.
     #[inline(always)]

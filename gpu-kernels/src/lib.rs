@@ -19,7 +19,7 @@ pub mod commit;
 pub mod curve;
 pub mod field;
 pub mod global;
-pub mod matmul;
+pub mod integers;
 pub mod msm;
 pub mod planes;
 pub mod tables;

@@ -2,6 +2,7 @@
 
 use crate::device;
 use crate::global::Global;
+use crate::integers::Tensor;
 
 shared_layout! {
     /// `count` planes of `len` bytes, each `stride` bytes after the one before.
@@ -74,18 +75,15 @@ impl Row {
 
 kernel! {
     /// Bit decomposition: overwrites every integer of `planes` with the low `width` bits of a value.
-    /// Each value is `words` little-endian words of two's complement: one or two.
     ///
     /// # Safety
     /// The planes must be valid, and `values` must hold `planes.len` values.
-    pub unsafe fn store_planes(planes: Planes, values: Global<i64>, words: usize, width: u32) {
+    pub unsafe fn store_planes(planes: Planes, values: Tensor, width: u32) {
         let mask = u128::MAX >> (128 - width);
         for index in device::grid_stride(planes.len) {
             // SAFETY: `index` is below `planes.len`, and is this thread's alone.
             unsafe {
-                let low = values.get(index * words);
-                let high = if words == 2 { values.get(2 * index + 1) } else { low >> 63 };
-                let mut word = (u128::from(high as u64) << 64 | u128::from(low as u64)) & mask;
+                let mut word = values.get(index) as u128 & mask;
                 for plane in 0..planes.count {
                     planes.bytes.set(plane * planes.stride + index, word as u8);
                     word >>= 8;
@@ -104,8 +102,9 @@ mod tests {
         let mut bytes = [0xaa; 4 * 10];
         let planes = Planes { bytes: Global::of(&mut bytes), len: 3, stride: 4, count: 10 };
         let mut values = [-1, 0x1280, -0x1281];
+        let values = Tensor { values: Global::of(&mut values), len: 3, words: 1 };
         // SAFETY: the planes cover `bytes`, and there are three values.
-        unsafe { store_planes(planes, Global::of(&mut values), 1, 70) };
+        unsafe { store_planes(planes, values, 70) };
         let field = |low, width, signed, round| {
             // SAFETY: as above.
             [0, 1, 2, 3].map(|i| unsafe { View { planes, low, width, signed, round }.get(i) })

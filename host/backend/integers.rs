@@ -1,6 +1,10 @@
 //! The integers that the trainer computes with, in host memory.
 
+use std::borrow::Cow;
+
 use rayon::prelude::*;
+
+use super::{Tensor, Wiped, wipe};
 
 /// Elements per task in element-wise work: enough to outweigh handing it to a thread.
 const GRAIN: usize = 1 << 14;
@@ -12,7 +16,7 @@ pub(crate) enum Values {
     Wide(Vec<i128>),
 }
 
-/// A vector of integers that knows how many bits they need.
+/// A vector of integers that knows how many bits they need. It is wiped when dropped.
 #[derive(Clone)]
 pub(crate) struct Integers {
     values: Values,
@@ -70,8 +74,19 @@ impl Integers {
         &self.values
     }
 
-    pub fn into_values(self) -> Values {
-        self.values
+    /// The same integers in 64 bits each, which they must fit.
+    pub fn narrowed(&self) -> Cow<'_, Self> {
+        match self.values {
+            Values::Narrow(_) => Cow::Borrowed(self),
+            Values::Wide(_) => Cow::Owned(Self::from_fn(self.len(), i64::BITS, |i| self.get(i))),
+        }
+    }
+
+    /// If the integers are stored in 64 bits, lets `edit` change them and say their new width.
+    pub fn edit_narrow(&mut self, edit: impl FnOnce(&mut [i64]) -> u32) -> bool {
+        let Values::Narrow(values) = &mut self.values else { return false };
+        self.width = edit(values);
+        true
     }
 
     /// The fewest bits of two's complement that hold every value: at least 1.
@@ -99,6 +114,29 @@ impl Integers {
     }
 }
 
+impl Tensor for Integers {
+    fn len(&self) -> usize {
+        self.len()
+    }
+
+    fn width(&self) -> u32 {
+        self.width
+    }
+
+    fn has_negative(&self) -> bool {
+        self.iter().any(|value| value < 0)
+    }
+}
+
+impl Drop for Integers {
+    fn drop(&mut self) {
+        match &mut self.values {
+            Values::Narrow(values) => wipe(values),
+            Values::Wide(values) => wipe(values),
+        }
+    }
+}
+
 impl From<Vec<i64>> for Integers {
     fn from(values: Vec<i64>) -> Self {
         let of_block =
@@ -113,6 +151,7 @@ impl From<Vec<i128>> for Integers {
         let width =
             signed_width(values.iter().fold(0, |all, value| all | (value ^ (value >> 127))));
         if width <= 64 {
+            let values = Wiped::from(values);
             return Self::from_fn(values.len(), width, |index| values[index]);
         }
         Self { values: Values::Wide(values), width }

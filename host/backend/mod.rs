@@ -1,39 +1,42 @@
 //! The arithmetic that training and proving spend their time in.
 //!
 //! A back end knows nothing of transcripts or networks. It owns its buffers, so a GPU keeps its
-//! tables between rounds. Every operation is exact: all back ends return the same values, which
-//! `conformance` checks against `reference`.
+//! weights between steps and its tables between rounds. Every operation is exact: all back ends
+//! return the same values, which `conformance` checks against `reference`.
 
 #[cfg(test)]
 pub(crate) mod conformance;
 pub(crate) mod cpu;
 #[cfg(feature = "cuda")]
 pub(crate) mod cuda;
+mod gather;
+mod in_memory;
 mod integers;
 mod operands;
 pub(crate) mod reference;
+mod tensors;
+mod wiped;
 
 pub(crate) use ark_bls12_381::{Fr, G1Affine, G1Projective};
+pub(crate) use gather::Gather;
 pub(crate) use integers::{Integers, Values, signed_width};
-pub(crate) use operands::{Axis, BitField, BitRow, MatrixProduct, Pair, SparseMatrix, View};
+pub(crate) use operands::{Axis, BitField, BitRow, Pair, SparseMatrix, View};
+pub(crate) use tensors::{MAX_BOUND, MatrixProduct, Operation, Tensor, Tensors};
+pub(crate) use wiped::{Wiped, wipe};
 
 use crate::Result;
 
 /// Bits in a byte: a row of `s` bytes is committed over `LANES * s` generators.
 pub(crate) const LANES: usize = 8;
 
-/// Coarse operations on buffers that the back end owns. Any length may be zero.
-pub(crate) trait Backend: Sync {
+/// The prover's coarse operations, on buffers that the back end owns. Any length may be zero.
+pub(crate) trait Backend: Tensors {
     /// Integers as byte planes: plane `k` holds byte `k` of every integer, in two's complement.
     type Planes: Send + Sync;
     /// A vector of field elements.
     type Table: Send + Sync;
     /// Pedersen generators, prepared for commitments.
     type Bases: Send + Sync;
-
-    /// The exact product, row-major. The caller guarantees that no sum of absolute values of
-    /// products reaches 2^126.
-    fn matmul(&self, product: &MatrixProduct<'_>) -> Result<Integers>;
 
     /// `len` zeros of `planes` bytes each, for `planes` in `1..=16`.
     fn planes(&self, len: usize, planes: usize) -> Result<Self::Planes>;
@@ -44,7 +47,7 @@ pub(crate) trait Backend: Sync {
         &self,
         planes: &mut Self::Planes,
         offset: usize,
-        values: &Integers,
+        values: &Self::Tensor,
         width: u32,
     ) -> Result<()>;
 

@@ -105,34 +105,3 @@ pub(crate) struct Pair<T> {
     pub fold_at: Option<usize>,
     pub sum_at: Option<usize>,
 }
-
-/// `left · right`, for a `rows × depth` and a `depth × columns` matrix.
-pub(crate) struct MatrixProduct<'a> {
-    pub left: &'a [i64],
-    pub right: &'a [i64],
-    pub rows: usize,
-    pub depth: usize,
-    pub columns: usize,
-    /// Whether `left` is stored as `[depth, rows]` rather than `[rows, depth]`.
-    pub left_transposed: bool,
-    /// Whether `right` is stored as `[columns, depth]` rather than `[depth, columns]`.
-    pub right_transposed: bool,
-    /// Every entry of `left` fits this many bits of two's complement.
-    pub left_width: u32,
-    /// Every entry of `right` fits this many bits of two's complement.
-    pub right_width: u32,
-}
-
-impl MatrixProduct<'_> {
-    #[inline]
-    pub fn left_at(&self, row: usize, k: usize) -> i64 {
-        self.left[if self.left_transposed { k * self.rows + row } else { row * self.depth + k }]
-    }
-
-    #[inline]
-    pub fn right_at(&self, k: usize, column: usize) -> i64 {
-        let index =
-            if self.right_transposed { column * self.depth + k } else { k * self.columns + column };
-        self.right[index]
-    }
-}

@@ -1,11 +1,13 @@
 //! Each operation as its definition, in plain arkworks: for reading, and to test the others against.
 
+use std::sync::Arc;
+
 use ark_ec::{CurveGroup, VariableBaseMSM};
 use ark_ff::{AdditiveGroup, Field};
 
 use super::{
-    Axis, Backend, BitRow, Fr, G1Affine, G1Projective, Integers, LANES, MatrixProduct, Pair,
-    SparseMatrix, View,
+    Axis, Backend, BitRow, Fr, G1Affine, G1Projective, Integers, LANES, MatrixProduct, Operation,
+    Pair, SparseMatrix, Tensors, View, in_memory,
 };
 use crate::Result;
 
@@ -38,21 +40,39 @@ fn commit((generators, blinder): &(Vec<G1Affine>, G1Affine), row: &[Fr], blind: 
     (G1Projective::msm_unchecked(generators, row) + *blinder * blind).into_affine()
 }
 
+fn matmul(product: &MatrixProduct<'_, Integers>) -> Integers {
+    let &MatrixProduct { left, right, rows, depth, columns, .. } = product;
+    let term = |row: usize, k: usize, column: usize| {
+        let of_left = if product.left_transposed { k * rows + row } else { row * depth + k };
+        let of_right =
+            if product.right_transposed { column * depth + k } else { k * columns + column };
+        left.get(of_left) * right.get(of_right)
+    };
+    let sum = |index: usize| (0..depth).map(|k| term(index / columns, k, index % columns)).sum();
+    (0..rows * columns).map(sum).collect::<Vec<i128>>().into()
+}
+
+impl Tensors for Reference {
+    type Tensor = Integers;
+
+    fn upload(&self, values: Arc<Integers>) -> Result<Arc<Integers>> {
+        Ok(values)
+    }
+
+    fn download(&self, tensor: &Arc<Integers>) -> Result<Arc<Integers>> {
+        Ok(tensor.clone())
+    }
+
+    fn apply(&self, operation: &Operation<'_, Integers>) -> Result<Integers> {
+        Ok(in_memory::apply(operation, matmul))
+    }
+}
+
 impl Backend for Reference {
     /// One word per integer, whose bytes are the planes.
     type Planes = Vec<i128>;
     type Table = Vec<Fr>;
     type Bases = (Vec<G1Affine>, G1Affine);
-
-    fn matmul(&self, product: &MatrixProduct<'_>) -> Result<Integers> {
-        let sum = |index: usize| -> i128 {
-            let (row, column) = (index / product.columns, index % product.columns);
-            let term =
-                |k| i128::from(product.left_at(row, k)) * i128::from(product.right_at(k, column));
-            (0..product.depth).map(term).sum()
-        };
-        Ok((0..product.rows * product.columns).map(sum).collect::<Vec<i128>>().into())
-    }
 
     fn planes(&self, len: usize, _planes: usize) -> Result<Vec<i128>> {
         Ok(vec![0; len])

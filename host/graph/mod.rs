@@ -6,19 +6,20 @@
 mod axis_map;
 mod bounds;
 mod builder;
+mod contraction;
 mod einsum;
 mod gadgets;
-mod kernels;
 mod trainer;
 
 use std::sync::Arc;
 
-pub(crate) use axis_map::{AxisMap, Gather};
+pub(crate) use axis_map::AxisMap;
 pub(crate) use einsum::Einsum;
 pub(crate) use gadgets::{Groups, Range, Rounding};
 pub(crate) use trainer::{Examples, Trainer};
 
 use crate::backend::BitField;
+pub(crate) use crate::backend::Gather;
 
 /// An index into [`Graph::nodes`].
 pub(crate) type NodeId = usize;

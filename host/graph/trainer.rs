@@ -1,9 +1,10 @@
-//! Executes a graph, step after step, in exact integer arithmetic.
+//! Executes a graph, step after step, in exact integer arithmetic on the back end.
 
 use std::sync::Arc;
 
-use super::{Graph, Hint, NodeId, Op, Part, Range, Update, kernels};
-use crate::backend::{Axis, Backend, Integers};
+use super::contraction::Contraction;
+use super::{AxisMap, Gather, Graph, Hint, NodeId, Op, Part, Range, Update};
+use crate::backend::{Axis, Integers, Operation, Tensor, Tensors};
 use crate::{Error, Result};
 
 /// A rounded gradient that fits this many bits everywhere has lost its signal.
@@ -16,13 +17,15 @@ pub(crate) trait Examples: Sync {
 }
 
 /// Sees each value as it is computed. Only the cheating provers of the tests replace one.
-pub(crate) type Observer<'a> = dyn FnMut(NodeId, &mut Arc<Integers>) -> Result<()> + 'a;
+pub(crate) type Observer<'a, T> = dyn FnMut(NodeId, &mut Arc<T>) -> Result<()> + 'a;
 
 pub(crate) struct Trainer<'a, B> {
     graph: &'a Graph,
     backend: &'a B,
     /// The nodes to compute, in order, each with the nodes whose last use it is.
     schedule: Vec<(NodeId, Vec<NodeId>)>,
+    /// For each node that is needed only to be added to a state, that state.
+    sole_sum: Vec<Option<usize>>,
     /// For each of [`Graph::watches`], the number of steps in which it underflowed.
     pub underflows: Vec<usize>,
     /// Lets a cheating prover carry on with what fits of a value that is out of range.
@@ -30,14 +33,15 @@ pub(crate) struct Trainer<'a, B> {
     pub wraps: bool,
 }
 
-impl<'a, B: Backend> Trainer<'a, B> {
+impl<'a, B: Tensors> Trainer<'a, B> {
     /// Computes the updates, every range check, and the nodes in `observed`.
     pub fn new(graph: &'a Graph, backend: &'a B, observed: &[NodeId]) -> Self {
         let mut last_use: Vec<Option<NodeId>> = vec![None; graph.nodes.len()];
         let committed = graph.committed().map(|(node, _)| node);
-        let states = graph.states.iter().flat_map(|state| [state.node, state.update.node()]);
         let watched = graph.watches.iter().flat_map(|watch| [watch.exact, watch.rounded]);
-        for node in committed.chain(states).chain(watched).chain(observed.iter().copied()) {
+        let shown: Vec<NodeId> = committed.chain(watched).chain(observed.iter().copied()).collect();
+        let states = graph.states.iter().flat_map(|state| [state.node, state.update.node()]);
+        for node in states.chain(shown.iter().copied()) {
             last_use[node] = Some(node);
         }
         for node in (0..graph.nodes.len()).rev() {
@@ -48,9 +52,16 @@ impl<'a, B: Backend> Trainer<'a, B> {
             }
         }
         // A state is updated once nothing reads it any more, while its change is still in cache.
-        for state in &graph.states {
+        let mut sole_sum = vec![None; graph.nodes.len()];
+        for (index, state) in graph.states.iter().enumerate() {
             let change = state.update.node();
             last_use[change] = last_use[change].max(last_use[state.node]);
+            let updated = graph.states.iter().filter(|other| other.update.node() == change).count();
+            let is_sole =
+                updated == 1 && last_use[change] == Some(change) && !shown.contains(&change);
+            if is_sole && matches!(state.update, Update::Accumulate(_)) {
+                sole_sum[change] = Some(index);
+            }
         }
         let mut expiring = vec![Vec::new(); graph.nodes.len()];
         for (node, last) in last_use.iter().enumerate() {
@@ -62,6 +73,7 @@ impl<'a, B: Backend> Trainer<'a, B> {
             graph,
             backend,
             schedule: schedule.collect(),
+            sole_sum,
             underflows: vec![0; graph.watches.len()],
             #[cfg(test)]
             wraps: false,
@@ -72,17 +84,27 @@ impl<'a, B: Backend> Trainer<'a, B> {
     pub fn step(
         &mut self,
         step: usize,
-        states: &mut [Arc<Integers>],
+        states: &mut [Arc<B::Tensor>],
         examples: &dyn Examples,
         batch: &[usize],
-        observer: &mut Observer<'_>,
+        observer: &mut Observer<'_, B::Tensor>,
     ) -> Result<()> {
         let graph = self.graph;
-        let mut values: Vec<Option<Arc<Integers>>> = vec![None; graph.nodes.len()];
+        let mut values: Vec<Option<Arc<B::Tensor>>> = vec![None; graph.nodes.len()];
         let mut widths = vec![0; graph.nodes.len()];
         for &(node, ref expiring) in &self.schedule {
+            if let Some(index) = self.sole_sum[node]
+                && self.try_add(node, &mut states[index], &values)?
+            {
+                self.check_range(step, node, &states[index], graph.states[index].range)?;
+                expiring.iter().for_each(|&node| values[node] = None);
+                continue;
+            }
             let mut value = match &graph.nodes[node].op {
-                Op::Batch(part) => Arc::new(examples.read(*part, batch)),
+                Op::Batch(part) => self.backend.upload(Arc::new(examples.read(*part, batch)))?,
+                Op::Constant(constants) => {
+                    self.backend.upload(Arc::new(constants.clone().into()))?
+                }
                 Op::State(index) => states[*index].clone(),
                 Op::Bits { hint: Hint::Copy(input), .. } => computed(&values, *input).clone(),
                 _ => Arc::new(
@@ -115,73 +137,105 @@ impl<'a, B: Backend> Trainer<'a, B> {
         Ok(())
     }
 
+    /// Adds `node` to `state` without computing it apart, if it is a product and the back end can.
+    fn try_add(
+        &self,
+        node: NodeId,
+        state: &mut Arc<B::Tensor>,
+        values: &[Option<Arc<B::Tensor>>],
+    ) -> Result<bool> {
+        Ok(self.contraction(node, values)?.is_some_and(|product| product.try_add_to(state)))
+    }
+
+    /// `node`, if it is a product that sums.
+    fn contraction(
+        &self,
+        node: NodeId,
+        values: &[Option<Arc<B::Tensor>>],
+    ) -> Result<Option<Contraction<'a, B>>> {
+        let operand = |input: &NodeId| (computed(values, *input), self.graph.shape(*input));
+        match &self.graph.nodes[node].op {
+            Op::Product { left, right, einsum } if !einsum.is_elementwise() => {
+                Contraction::new(self.backend, einsum, operand(left), operand(right)).map(Some)
+            }
+            _ => Ok(None),
+        }
+    }
+
+    /// `None` means that the value could outgrow `i128`.
     fn compute(
         &self,
         step: usize,
         node: NodeId,
-        values: &[Option<Arc<Integers>>],
-    ) -> Result<Option<Integers>> {
+        values: &[Option<Arc<B::Tensor>>],
+    ) -> Result<Option<B::Tensor>> {
+        if let Some(product) = self.contraction(node, values)? {
+            return product.compute();
+        }
         let graph = self.graph;
-        let value = |input: &NodeId| -> &Integers { computed(values, *input) };
-        Ok(match &graph.nodes[node].op {
-            Op::Constant(constants) => Some(constants.clone().into()),
+        let value = |input: &NodeId| -> &B::Tensor { computed(values, *input) };
+        let apply = |operation: Operation<'_, B::Tensor>| self.backend.apply_if_it_fits(&operation);
+        match &graph.nodes[node].op {
             Op::Sum { terms, constant } => {
                 let terms: Vec<_> =
                     terms.iter().map(|(factor, input)| (*factor, value(input))).collect();
-                kernels::affine(&terms, *constant)
+                apply(Operation::Affine(&terms, *constant))
             }
-            Op::Map { input, axis, map } => kernels::map(
-                value(input),
-                Axis::of(graph.shape(*input), *axis..axis + map.axes_read()),
-                map,
-            ),
-            Op::Scale { input, multiplier } => {
-                kernels::affine(&[((multiplier.at_step)(step), value(input))], 0)
-            }
-            Op::Product { left, right, einsum } if einsum.is_elementwise() => {
-                kernels::hadamard(value(left), value(right))
-            }
-            Op::Product { left, right, einsum } => {
-                let operand = |input: &NodeId| (value(input), graph.shape(*input));
-                kernels::contraction(self.backend, einsum, operand(left), operand(right))?
-            }
-            Op::Field { bits, field } => Some(kernels::field(value(bits), *field)),
-            Op::Bits { hint: Hint::IsZero(input), .. } => {
+            Op::Map { input, axis, map } => {
+                let axis = Axis::of(graph.shape(*input), *axis..axis + map.axes_read());
                 let input = value(input);
-                Some(Integers::from_fn(input.len(), 2, |i| (input.get(i) == 0).into()))
+                match map {
+                    AxisMap::Total => apply(Operation::Total(input, axis)),
+                    AxisMap::Repeat(len) => {
+                        apply(Operation::Gather(input, axis, &Gather::strided(&[(*len, 0)], 0)))
+                    }
+                    AxisMap::Gather(gather) => apply(Operation::Gather(input, axis, gather)),
+                }
             }
+            Op::Scale { input, multiplier } => {
+                apply(Operation::Affine(&[((multiplier.at_step)(step), value(input))], 0))
+            }
+            Op::Product { left, right, .. } => {
+                apply(Operation::Hadamard(value(left), value(right)))
+            }
+            Op::Field { bits, field } => apply(Operation::Field(value(bits), *field)),
+            Op::Bits { hint: Hint::IsZero(input), .. } => apply(Operation::IsZero(value(input))),
             Op::Bits { hint: Hint::Quotient(numerator, divisor), .. } => {
-                let (numerator, divisor) = (value(numerator), value(divisor));
-                let quotient = |i: usize| numerator.get(i).div_euclid(divisor.get(i).max(1));
-                Some(Integers::from_fn(numerator.len(), numerator.width(), quotient))
+                apply(Operation::Quotient(value(numerator), value(divisor)))
             }
             Op::Bits { hint: Hint::Max(input, axes), .. } => {
-                let mut shape = graph.shape(*input).to_vec();
-                axes.iter().rev().try_fold(value(input).clone(), |values, &axis| {
+                let (mut shape, mut largest) = (graph.shape(*input).to_vec(), None);
+                for &axis in axes.iter().rev() {
                     let along = Axis::of(&shape, axis..axis + 1);
+                    let so_far = largest.as_ref().unwrap_or(value(input));
+                    largest = Some(self.backend.apply(&Operation::Max(so_far, along))?);
                     shape.remove(axis);
-                    kernels::reduce(&values, along, i128::max)
-                })
+                }
+                Ok(largest)
             }
-            Op::Batch(_) | Op::State(_) | Op::Bits { hint: Hint::Copy(_), .. } => {
+            Op::Batch(_)
+            | Op::State(_)
+            | Op::Constant(_)
+            | Op::Bits { hint: Hint::Copy(_), .. } => {
                 unreachable!("these nodes are read, not computed")
             }
-        })
+        }
     }
 
     fn update(
         &self,
         step: usize,
         index: usize,
-        state: &mut Arc<Integers>,
-        value: Arc<Integers>,
+        state: &mut Arc<B::Tensor>,
+        value: Arc<B::Tensor>,
     ) -> Result<()> {
         let definition = &self.graph.states[index];
         *state = match definition.update {
             Update::Replace(_) => value,
             Update::Accumulate(node) => {
-                let old = Arc::unwrap_or_clone(std::mem::replace(state, value.clone()));
-                Arc::new(kernels::accumulate(old, &value).ok_or_else(|| self.overflow(step, node))?)
+                let terms = [(1, &**state), (1, &*value)];
+                let sum = self.backend.apply_if_it_fits(&Operation::Affine(&terms, 0))?;
+                Arc::new(sum.ok_or_else(|| self.overflow(step, node))?)
             }
         };
         self.check_range(step, definition.update.node(), state, definition.range)
@@ -191,13 +245,13 @@ impl<'a, B: Backend> Trainer<'a, B> {
         &self,
         step: usize,
         node: NodeId,
-        values: &Integers,
+        values: &B::Tensor,
         range: Range,
     ) -> Result<()> {
         let fits = if range.signed {
             values.width() <= range.width
         } else {
-            values.width() <= range.width + 1 && values.iter().all(|value| value >= 0)
+            values.width() <= range.width + 1 && !values.has_negative()
         };
         #[cfg(test)]
         let fits = fits || self.wraps;
@@ -215,6 +269,6 @@ impl<'a, B: Backend> Trainer<'a, B> {
     }
 }
 
-fn computed(values: &[Option<Arc<Integers>>], node: NodeId) -> &Arc<Integers> {
+fn computed<T>(values: &[Option<Arc<T>>], node: NodeId) -> &Arc<T> {
     values[node].as_ref().expect("the schedule keeps a value until its last use")
 }

@@ -1,10 +1,12 @@
 //! Commitments to tensors of integers: states at a boundary, and the data set.
 
+use std::sync::Arc;
+
 use zeroize::Zeroizing;
 
 use super::layout::{Layout, planes_for};
 use crate::Result;
-use crate::backend::{Backend, BitField, Integers, View};
+use crate::backend::{Backend, BitField, Tensor, View};
 use crate::crypto::encoding::{PointBytes, decode_points, encode_point};
 use crate::crypto::generators::CommitKey;
 use crate::crypto::random::SecretScalars;
@@ -21,7 +23,7 @@ pub(crate) struct Committed<B: Backend> {
 }
 
 impl<B: Backend> Committed<B> {
-    pub fn new(backend: &B, values: &Integers, blinds: SecretScalars) -> Result<Self> {
+    pub fn new(backend: &B, values: &B::Tensor, blinds: SecretScalars) -> Result<Self> {
         let field = BitField::whole(values.width(), true);
         let mut planes = backend.planes(values.len(), planes_for(field.width))?;
         backend.store(&mut planes, 0, values, field.width)?;
@@ -38,12 +40,8 @@ impl<B: Backend> Committed<B> {
         let mut planes = backend.planes(indices.len() * len, planes_for(format.width))?;
         let per_block = BLOCK.div_ceil(len);
         for (block, indices) in indices.chunks(per_block).enumerate() {
-            backend.store(
-                &mut planes,
-                block * per_block * len,
-                &examples.read(part, indices),
-                format.width,
-            )?;
+            let values = backend.upload(Arc::new(examples.read(part, indices)))?;
+            backend.store(&mut planes, block * per_block * len, &values, format.width)?;
         }
         Ok(Self { planes, field: format, blinds })
     }
@@ -66,7 +64,7 @@ impl<B: Backend> Committed<B> {
         backend: &B,
         (key, layout): (&CommitKey<B>, Layout),
         (earlier, earlier_rows): (&Self, &[PointBytes]),
-        change: &Integers,
+        change: &B::Tensor,
     ) -> Result<Vec<PointBytes>> {
         let blinds = self.blinds.iter().zip(earlier.blinds.iter()).map(|(now, then)| *now - then);
         let moves = Self::new(backend, change, Zeroizing::new(blinds.collect()))?

@@ -179,7 +179,7 @@ struct Prover<'a, B: Backend> {
     sender: &'a mut HidingSender,
     timings: &'a mut Timings,
     /// What the column sumcheck left of each term's values.
-    leftovers: Vec<Vec<Fr>>,
+    leftovers: Vec<SecretScalars>,
 }
 
 impl<B: Backend> Prover<'_, B> {
@@ -294,7 +294,7 @@ impl<B: Backend> Party for Prover<'_, B> {
                 .iter_mut()
                 .zip(backend.read(&pair.left)?)
                 .for_each(|(lane, weight)| *lane = weight);
-            self.leftovers.push(backend.read(&pair.right)?);
+            self.leftovers.push(backend.read(&pair.right)?.into());
         }
         self.timings.lap(Phase::CombineRows);
         Ok((rounds, bound))
@@ -304,7 +304,7 @@ impl<B: Backend> Party for Prover<'_, B> {
         let Rows { backend, chunk, .. } = *self.rows;
         let tables = |term: &LaneTerm| {
             let values = match term.source {
-                LaneSource::Column(index) => self.leftovers[index].clone(),
+                LaneSource::Column(index) => self.leftovers[index].to_vec(),
                 LaneSource::Plane { matrix, plane } => {
                     let matrix = &chunk.matrices[matrix];
                     let (rows, len) = (

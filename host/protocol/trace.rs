@@ -6,7 +6,7 @@ use ark_ff::Field;
 
 use super::layout::planes_for;
 use crate::Result;
-use crate::backend::{Backend, BitField, Fr, Integers, View};
+use crate::backend::{Backend, BitField, Fr, Tensor, View};
 use crate::graph::{Graph, NodeId, Op, Update};
 
 /// The widest integer that the trainer produces.
@@ -52,7 +52,7 @@ impl<'a, B: Backend> Trace<'a, B> {
         backend: &B,
         step: usize,
         node: NodeId,
-        values: &Integers,
+        values: &B::Tensor,
     ) -> Result<()> {
         let Some(recorded) = self.nodes.get_mut(&node) else { return Ok(()) };
         recorded.widest = recorded.widest.max(values.width()).min(recorded.width);

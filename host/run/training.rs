@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::progress::{Listener, Stage};
 use super::setup::Setup;
-use crate::backend::{Backend, Integers};
+use crate::backend::{Backend, Integers, Tensors};
 use crate::data::Features;
 use crate::graph::{Examples, NodeId, Part, Trainer};
 use crate::model::Model;
@@ -18,8 +18,11 @@ use crate::{Dataset, Error, Result, Weights};
 /// The values of a graph's states: the parameters, then the optimizer's.
 pub(super) type States = Vec<Arc<Integers>>;
 
+/// [`States`], on a back end.
+pub(super) type Resident<B> = Vec<Arc<<B as Tensors>::Tensor>>;
+
 /// Sees each value of each step. The first argument is the step.
-pub(super) type StepObserver<'a> = dyn FnMut(usize, NodeId, &mut Arc<Integers>) -> Result<()> + 'a;
+pub(super) type StepObserver<'a, T> = dyn FnMut(usize, NodeId, &mut Arc<T>) -> Result<()> + 'a;
 
 impl Examples for Dataset {
     fn read(&self, part: Part, indices: &[usize]) -> Integers {
@@ -125,24 +128,39 @@ impl<'a, B: Backend> Training<'a, B> {
         )
     }
 
+    pub fn upload(&self, states: States) -> Result<Resident<B>> {
+        states.into_iter().map(|state| self.backend.upload(state)).collect()
+    }
+
+    pub fn download(&self, states: &Resident<B>) -> Result<States> {
+        states.iter().map(|state| self.backend.download(state)).collect()
+    }
+
+    /// Takes `states` through `steps`. After an error, there are none left.
     pub fn run(&self, steps: Range<usize>, states: &mut States) -> Result<Log> {
-        self.run_observed(self.trainer(&[]), steps, states, &mut |_, _, _| Ok(()))
+        let mut resident = self.upload(std::mem::take(states))?;
+        let log =
+            self.run_observed(self.trainer(&[]), steps, &mut resident, &mut |_, _, _| Ok(()))?;
+        *states = self.download(&resident)?;
+        Ok(log)
     }
 
     pub fn run_observed(
         &self,
         mut trainer: Trainer<'_, B>,
         steps: Range<usize>,
-        states: &mut States,
-        observer: &mut StepObserver<'_>,
+        states: &mut Resident<B>,
+        observer: &mut StepObserver<'_, B::Tensor>,
     ) -> Result<Log> {
         let (setup, mut losses) = (self.setup, Vec::new());
         for step in steps {
             let batch = setup.batches(step..step + 1);
             trainer.step(step, states, self.data, &batch, &mut |node, value| {
                 if node == setup.output {
+                    let outputs = self.backend.download(value)?;
                     losses.push(
-                        measure(&setup.model, value, self.data, &batch).loss / batch.len() as f64,
+                        measure(&setup.model, &outputs, self.data, &batch).loss
+                            / batch.len() as f64,
                     );
                 }
                 observer(step, node, value)

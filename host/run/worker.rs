@@ -5,8 +5,8 @@ use zeroize::Zeroizing;
 use super::checkpoint::{Checkpoint, RunKey};
 use super::job::{FinishedChunk, Job};
 use super::progress::Stage;
-use super::training::{States, Training};
-use crate::backend::{Backend, Integers};
+use super::training::{Resident, States, Training};
+use crate::backend::{Backend, Operation, Tensor};
 use crate::crypto::encoding::PointBytes;
 use crate::crypto::generators::CommitKey;
 use crate::crypto::random::Secret;
@@ -43,19 +43,19 @@ impl<'a, B: Backend> Worker<'a, B> {
         boundary: usize,
         states: &States,
     ) -> Result<CommittedStates<B>> {
-        self.commit_after(None, key, boundary, states)
+        let resident = self.training.upload(states.clone())?;
+        self.commit_after(None, Checkpoint::new(key, boundary, states), key, &resident)
     }
 
     /// The same commitment, made faster if that of `earlier` states is at hand.
     fn commit_after(
         &self,
-        earlier: Option<(&CommittedStates<B>, States)>,
+        earlier: Option<(&CommittedStates<B>, Resident<B>)>,
+        checkpoint: Checkpoint,
         key: &RunKey,
-        boundary: usize,
-        states: &States,
+        states: &Resident<B>,
     ) -> Result<CommittedStates<B>> {
         let Training { setup, backend, .. } = self.training;
-        let checkpoint = Checkpoint::new(key, boundary, states);
         let (mut tensors, mut rows) = (Vec::new(), Vec::new());
         for ((values, blinds), layout) in
             states.iter().zip(checkpoint.blinds(setup, key)).zip(setup.circuit.state_layouts())
@@ -66,9 +66,8 @@ impl<'a, B: Backend> Worker<'a, B> {
                     let (index, own_rows) = (tensors.len(), rows.len()..rows.len() + layout.rows());
                     let (before, earlier) =
                         (&states[index], (&committed.tensors[index], &committed.rows[own_rows]));
-                    let bound = values.width().max(before.width()) + 1;
                     let change =
-                        Integers::from_fn(values.len(), bound, |i| values.get(i) - before.get(i));
+                        backend.apply(&Operation::Affine(&[(1, &**values), (-1, before)], 0))?;
                     tensor.rows_from_change(backend, (&self.key, layout), earlier, &change)?
                 }
                 None => tensor.rows(backend, &self.key, layout)?,
@@ -90,19 +89,23 @@ impl<'a, B: Backend> Worker<'a, B> {
     ) -> Result<(FinishedChunk, CommittedStates<B>)> {
         let Training { setup, data, backend, listener } = self.training;
         let chunk = setup.chunk(index);
-        let (initial_bits, before) = (self.initial_bits(index, states)?, states.clone());
+        let before = self.training.upload(std::mem::take(states))?;
+        let (initial_bits, mut after) = (self.initial_bits(index, &before)?, before.clone());
         let mut trace =
             Trace::new(backend, &setup.circuit.graph, chunk.steps.len(), setup.model.steps)?;
         let log = self.training.run_observed(
             self.training.trainer(&trace.nodes()),
             chunk.steps.clone(),
-            states,
+            &mut after,
             &mut |step, node, value| trace.record(backend, step - chunk.steps.start, node, value),
         )?;
         timings.lap(Phase::Train);
 
         listener.tell(Stage::Proving, chunk.steps.start, None)?;
-        let end = self.commit_after(Some((start, before)), &job.key, index + 1, states)?;
+        *states = self.training.download(&after)?;
+        let checkpoint = Checkpoint::new(&job.key, index + 1, states);
+        let end = self.commit_after(Some((start, before)), checkpoint, &job.key, &after)?;
+        drop(after);
         timings.lap(Phase::CommitWeights);
         let data = self.opened_data(job, &chunk, data)?;
         let witness = Witness {
@@ -135,7 +138,7 @@ impl<'a, B: Backend> Worker<'a, B> {
     }
 
     /// The bits of the states that chunk `index` starts from, if it must range-check them.
-    pub fn initial_bits(&self, index: usize, states: &States) -> Result<Vec<B::Planes>> {
+    pub fn initial_bits(&self, index: usize, states: &Resident<B>) -> Result<Vec<B::Planes>> {
         let Training { setup, backend, .. } = self.training;
         let count = if index == 0 && setup.has_private_initial_weights() {
             setup.model.parameters.len()

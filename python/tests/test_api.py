@@ -23,11 +23,18 @@ def test_a_proof_verifies_and_says_what_was_run(run):
         spec=spec(),
         dataset_digest=run.statement.dataset_digest,
         model_digest=run.statement.model_digest.upper(),
+        seeded=True,
     )
     assert statement == run.statement == zkdl.verify(str(run.proof), spec=statement.spec)
     assert (statement.examples, statement.features, statement.steps) == (64, 6, 6)
     assert statement.spec["training"]["learning_rate"] == 0.1
     assert not statement.private_initial_weights
+
+
+def test_private_initial_weights_are_refused_where_seeded_ones_are_expected(run, tmp_path):
+    tuned = zkdl.prove(spec(), X, Y, init=run.proof.with_name("model.safetensors"), out=tmp_path)
+    with pytest.raises(zkdl.InvalidProof, match="private, not seeded"):
+        zkdl.verify(tuned.proof, seeded=True)
 
 
 def test_training_alone_gives_the_proved_model(run, tmp_path):

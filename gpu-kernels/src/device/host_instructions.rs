@@ -26,3 +26,10 @@ pub unsafe fn atomic_add_u64(counter: *mut u64, value: u64) -> u64 {
     // SAFETY: the caller's promise.
     unsafe { counter.replace((*counter).wrapping_add(value)) }
 }
+
+/// # Safety
+/// `counter` must be valid.
+pub unsafe fn atomic_max(counter: *mut u32, value: u32) {
+    // SAFETY: the caller's promise.
+    unsafe { *counter = value.max(*counter) };
+}

@@ -73,3 +73,13 @@ pub unsafe fn atomic_add_u64(counter: *mut u64, value: u64) -> u64 {
     }
     old
 }
+
+/// Raises a counter in global or shared memory to `value`, if it is lower.
+///
+/// # Safety
+/// `counter` must be valid, and other threads may only be changing it atomically.
+#[inline(always)]
+pub unsafe fn atomic_max(counter: *mut u32, value: u32) {
+    // SAFETY: the caller's promise.
+    unsafe { asm!("red.max.u32 [{}], {};", in(reg64) counter, in(reg32) value, options(nostack)) };
+}

@@ -1,51 +1,9 @@
-//! Operations on integers.
+//! Operations on integers in byte planes.
 
 use ark_ff::Field;
 
 use super::{Fill, Inputs, LENGTHS, Reference, Stored, assert_same, bit_fields};
-use crate::backend::{Axis, Backend, BitField, Fr, Integers, MatrixProduct, Values};
-
-pub(crate) fn matmul(backend: &impl Backend) {
-    for shape in [[0, 3, 2], [2, 0, 3], [3, 2, 0], [1, 1, 1], [9, 17, 5], [3, 65, 2], [2, 3, 33]] {
-        matmul_case(backend, shape, [20, 45], Fill::Mixed);
-        matmul_case(backend, shape, [14, 20], Fill::Mixed);
-    }
-    for widths in [[1, 1], [26, 26], [32, 32], [33, 31], [45, 14], [52, 53], [64, 62], [2, 64]] {
-        matmul_case(backend, [3, 3, 4], widths, Fill::Mixed);
-        matmul_case(backend, [2, 2, 2], widths, Fill::Extreme);
-    }
-}
-
-/// Checks all four transpositions.
-pub(crate) fn matmul_case(backend: &impl Backend, shape: [usize; 3], widths: [u32; 2], fill: Fill) {
-    let ([rows, depth, columns], [left_width, right_width]) = (shape, widths);
-    let mut inputs = Inputs::new(depth);
-    let mut matrix = |len: usize, width: u32| match fill {
-        Fill::Mixed => inputs.integers(len, width).into_iter().map(|value| value as i64).collect(),
-        Fill::Extreme => vec![i64::MIN >> (64 - width); len],
-    };
-    let (left, right) = (&matrix(rows * depth, left_width), &matrix(depth * columns, right_width));
-    for transposed in [[false, false], [false, true], [true, false], [true, true]] {
-        let [left_transposed, right_transposed] = transposed;
-        let product = MatrixProduct {
-            left,
-            right,
-            rows,
-            depth,
-            columns,
-            left_transposed,
-            right_transposed,
-            left_width,
-            right_width,
-        };
-        let (actual, expected) = (backend.matmul(&product), Reference.matmul(&product));
-        let (actual, expected) = (actual.unwrap(), expected.unwrap());
-        let case = (shape, widths, transposed, fill);
-        assert_same(&Vec::from_iter(actual.iter()), &Vec::from_iter(expected.iter()), case);
-        assert_eq!(actual.width(), expected.width(), "{case:?}");
-        assert_eq!(matches!(actual.values(), Values::Narrow(_)), actual.width() <= 64, "{case:?}");
-    }
-}
+use crate::backend::{Axis, Backend, BitField, Fr, Integers, Values};
 
 pub(crate) fn store(backend: &impl Backend) {
     for len in LENGTHS {

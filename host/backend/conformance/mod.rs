@@ -7,6 +7,9 @@ pub(crate) mod bits;
 pub(crate) mod curve;
 pub(crate) mod integers;
 pub(crate) mod tables;
+pub(crate) mod tensors;
+
+use std::sync::Arc;
 
 use ark_ff::{AdditiveGroup, Field, UniformRand};
 use rand_chacha::ChaCha8Rng;
@@ -19,7 +22,8 @@ use super::{Backend, BitField, BitRow, Fr, Integers, View};
 macro_rules! conformance_tests {
     ($backend:expr) => {
         $crate::backend::conformance::conformance_tests!(@each $backend;
-            integers::matmul integers::store integers::contract
+            tensors::pointwise tensors::rearrange tensors::matmul
+            integers::store integers::contract
             tables::round_trip tables::eq_table tables::map_axis tables::weigh tables::add
             tables::dot tables::sumcheck_round
             bits::combine_bit_rows bits::booleanity
@@ -123,7 +127,8 @@ impl<B: Backend> Stored<B> {
     }
 
     fn store(&mut self, backend: &B, offset: usize, values: &Integers, width: u32) {
-        backend.store(&mut self.actual, offset, values, width).unwrap();
+        let uploaded = backend.upload(Arc::new(values.clone())).unwrap();
+        backend.store(&mut self.actual, offset, &uploaded, width).unwrap();
         Reference.store(&mut self.expected, offset, values, width).unwrap();
     }
 

@@ -17,7 +17,7 @@ use super::planes::Planes;
 use super::sumcheck::add_sums;
 use super::{Path, bit_rows, tables};
 use crate::Result;
-use crate::backend::{BitRow, Fr, LANES};
+use crate::backend::{BitRow, Fr, LANES, Wiped};
 
 /// The most bytes that stored entries may take.
 pub(super) const MEMORY: usize = 768 << 20;
@@ -174,7 +174,7 @@ pub(super) fn prove(
         challenges.push(next_challenge(sums)?);
     }
 
-    let mut buffer = zero_table(all_entries(first_stored));
+    let mut buffer = Wiped::from(zero_table(all_entries(first_stored)));
     let mut rest = &mut buffer[..];
     let mut stored: Vec<&mut [Fr]> =
         rows.iter().map(|row| take_front(&mut rest, entries(row, first_stored))).collect();

@@ -3,14 +3,14 @@
 //! Kernels skip the zeros of the left operand, which after a ReLU are half of it, and multiply
 //! each other entry by a strip of consecutive columns of the right one.
 
-use std::mem::MaybeUninit;
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
 use super::Path;
 use super::memory::with_huge_pages;
 use super::path::kernel;
-use crate::backend::{Integers, MatrixProduct, Values, signed_width};
+use crate::backend::{Integers, MatrixProduct, Values, Wiped, signed_width};
 
 /// Columns that a kernel takes at once.
 pub(super) const STRIP: usize = 32;
@@ -64,24 +64,57 @@ pub(super) struct Product<'a> {
     pub depth: usize,
 }
 
-pub(super) fn matmul(path: Path, product: &MatrixProduct<'_>) -> Integers {
-    let &MatrixProduct { rows, depth, columns, left_width, right_width, .. } = product;
+pub(super) fn matmul(path: Path, product: &MatrixProduct<'_, Integers>) -> Integers {
+    let &MatrixProduct { rows, depth, columns, .. } = product;
     if rows * depth * columns == 0 {
         return vec![0i64; rows * columns].into();
     }
-    let left = Lines::new(product.left, rows, depth, !product.left_transposed, left_width);
-    let right = Lines::new(product.right, columns, depth, product.right_transposed, right_width);
-    let (direct, transposed) =
-        (Product { left, right, depth }, Product { left: right, right: left, depth });
-    if direct.cost() <= transposed.cost() + 16 * rows * columns {
+    let operands = [product.left, product.right].map(Integers::narrowed);
+    let direct = Product::new(product, [&operands[0], &operands[1]]);
+    if !direct.is_cheaper_transposed() {
         return direct.multiply(path);
     }
-    let sums = transposed.multiply(path);
+    let sums = direct.transposed().multiply(path);
     let values = match sums.values() {
         Values::Narrow(values) => Values::Narrow(transpose(values, columns)),
         Values::Wide(values) => Values::Wide(transpose(values, columns)),
     };
     Integers::with_width(values, sums.width())
+}
+
+/// [`Tensors::try_add_product`](crate::backend::Tensors::try_add_product): each tile goes from the
+/// cache straight into `sum`.
+pub(super) fn try_add(
+    path: Path,
+    sum: &mut Arc<Integers>,
+    product: &MatrixProduct<'_, Integers>,
+) -> bool {
+    if sum.len() < TILE_SUMS || product.depth == 0 || sum.width().max(product.bound()) >= i64::BITS
+    {
+        return false;
+    }
+    let operands = [product.left, product.right].map(Integers::narrowed);
+    let direct = Product::new(product, [&operands[0], &operands[1]]);
+    let add = |slot: &mut i64, change: i64| {
+        *slot += change;
+        *slot ^ (*slot >> 63)
+    };
+    !direct.is_cheaper_transposed()
+        && Arc::make_mut(sum).edit_narrow(|sums| {
+            let (_, magnitudes) = match direct.bound() {
+                ..=NARROW_WIDTH => direct.by_tiles(narrow(path), sums, add),
+                _ => direct.by_tiles(wide(path), sums, |slot, change| add(slot, change as i64)),
+            };
+            signed_width(magnitudes.into())
+        })
+}
+
+fn narrow(path: Path) -> impl Fn(&mut [i64], &Product<'_>) -> i128 + Sync {
+    move |sums, tile| kernel!(path, matmul::narrow(sums, tile))
+}
+
+fn wide(path: Path) -> impl Fn(&mut [i128], &Product<'_>) -> i128 + Sync {
+    move |sums, tile| kernel!(path, matmul::wide(sums, tile))
 }
 
 fn transpose<T: Copy + Default + Send + Sync>(values: &[T], rows: usize) -> Vec<T> {
@@ -94,7 +127,26 @@ fn transpose<T: Copy + Default + Send + Sync>(values: &[T], rows: usize) -> Vec<
     out
 }
 
-impl Product<'_> {
+impl<'a> Product<'a> {
+    /// `product`, whose `operands` have been narrowed.
+    fn new(product: &MatrixProduct<'_, Integers>, operands: [&'a Integers; 2]) -> Self {
+        let depth = product.depth;
+        let lines = |operand: &'a Integers, count, contiguous| {
+            let Values::Narrow(entries) = operand.values() else { unreachable!("it was narrowed") };
+            Lines::new(entries, count, depth, contiguous, operand.width())
+        };
+        let left = lines(operands[0], product.rows, !product.left_transposed);
+        Self { left, right: lines(operands[1], product.columns, product.right_transposed), depth }
+    }
+
+    fn transposed(self) -> Self {
+        Self { left: self.right, right: self.left, ..self }
+    }
+
+    fn is_cheaper_transposed(self) -> bool {
+        self.cost() > self.transposed().cost() + 16 * self.left.count * self.right.count
+    }
+
     /// A width that holds every partial sum.
     fn bound(&self) -> u32 {
         self.left.width + self.right.width + self.depth.ilog2()
@@ -124,16 +176,15 @@ impl Product<'_> {
             );
             return Vec::from_iter(first.iter().zip(second.iter()).map(|(a, b)| a + b)).into();
         }
-        let narrow = |sums: &mut [i64], tile: &Self| kernel!(path, matmul::narrow(sums, tile));
-        let wide = |sums: &mut [i128], tile: &Self| kernel!(path, matmul::wide(sums, tile));
         let (values, width) = match self.bound() {
-            ..=NARROW_WIDTH => self.by_tiles(narrow, |sum| sum),
-            bound if bound <= 64 => self.by_tiles(wide, |sum| sum as i64),
+            ..=NARROW_WIDTH => self.collect(narrow(path), |sum| sum),
+            bound if bound <= 64 => self.collect(wide(path), |sum| sum as i64),
             _ => {
-                let (values, width) = self.by_tiles(wide, |sum| sum);
+                let (values, width) = self.collect(wide(path), |sum| sum);
                 if width > 64 {
                     return Integers::with_width(Values::Wide(values), width);
                 }
+                let values = Wiped::from(values);
                 let values = values.par_iter().with_min_len(4 * TILE_SUMS);
                 (values.map(|&sum| sum as i64).collect(), width)
             }
@@ -141,12 +192,35 @@ impl Product<'_> {
         Integers::with_width(Values::Narrow(values), width)
     }
 
-    /// The product and its width. `kernel` overwrites its sums, and returns one as wide as any.
-    fn by_tiles<S: Copy + Default, T: Send>(
+    /// The product and its width.
+    fn collect<S: Copy + Default, T: Send>(
         &self,
-        kernel: impl Fn(&mut [S], &Self) -> i128 + Sync,
+        kernel: impl Fn(&mut [S], &Product<'_>) -> i128 + Sync,
         convert: impl Fn(S) -> T + Sync,
     ) -> (Vec<T>, u32) {
+        let len = self.left.count * self.right.count;
+        // Zeroing the output first would cost as much as a shallow product.
+        let mut out = with_huge_pages(Vec::with_capacity(len));
+        let (magnitudes, _) =
+            self.by_tiles(kernel, &mut out.spare_capacity_mut()[..len], |slot, sum| {
+                slot.write(convert(sum));
+                0
+            });
+        // SAFETY: `by_tiles` has passed each of these slots to the closure.
+        unsafe { out.set_len(len) };
+        (out, signed_width(magnitudes))
+    }
+
+    /// Passes each slot of `out` to `put`, with its entry of the product.
+    ///
+    /// `kernel` overwrites its sums, and returns one as wide as any. The result is the bitwise or of
+    /// what `kernel` returned, and that of what `put` returned.
+    fn by_tiles<S: Copy + Default, T: Send>(
+        &self,
+        kernel: impl Fn(&mut [S], &Product<'_>) -> i128 + Sync,
+        out: &mut [T],
+        put: impl Fn(&mut T, S) -> i64 + Sync,
+    ) -> (i128, i64) {
         let (rows, columns) = (self.left.count, self.right.count);
         let tile_rows = rows.div_ceil(rows.div_ceil(TILE_ROWS));
         let shared = (columns * rows.div_ceil(tile_rows)).div_ceil(rayon::current_num_threads());
@@ -154,11 +228,9 @@ impl Product<'_> {
         let tile_columns =
             shared.max(worthwhile).min(TILE_SUMS / tile_rows).next_multiple_of(STRIP);
 
-        // Zeroing the output first would cost as much as a shallow product.
-        let mut out = with_huge_pages(Vec::with_capacity(rows * columns));
-        let mut tiles: Vec<(Self, Vec<&mut [MaybeUninit<T>]>)> = Vec::new();
+        let mut tiles: Vec<(Self, Vec<&mut [T]>)> = Vec::new();
         let across = columns.div_ceil(tile_columns);
-        for (row, slots) in out.spare_capacity_mut().chunks_mut(columns).take(rows).enumerate() {
+        for (row, slots) in out.chunks_mut(columns).enumerate() {
             for (index, slots) in slots.chunks_mut(tile_columns).enumerate() {
                 if row % tile_rows == 0 {
                     let left = self.left.part(row, tile_rows, 0);
@@ -170,15 +242,13 @@ impl Product<'_> {
         }
         let magnitudes = tiles.into_par_iter().map_init(Vec::new, |sums, (tile, lines)| {
             sums.resize(tile.left.count * tile.stride(), S::default());
-            let magnitudes = kernel(sums, &tile);
+            let (of_kernel, mut of_put) = (kernel(sums, &tile), 0);
             for (line, sums) in lines.into_iter().zip(sums.chunks_exact(tile.stride())) {
-                line.iter_mut().zip(sums).for_each(|(slot, &sum)| _ = slot.write(convert(sum)));
+                of_put |=
+                    line.iter_mut().zip(sums).fold(0, |all, (slot, &sum)| all | put(slot, sum));
             }
-            magnitudes
+            (of_kernel, of_put)
         });
-        let width = signed_width(magnitudes.reduce(|| 0, |a, b| a | b));
-        // SAFETY: the tiles' lines cover these slots, and each was written in full.
-        unsafe { out.set_len(rows * columns) };
-        (out, width)
+        magnitudes.reduce(|| (0, 0), |a, b| (a.0 | b.0, a.1 | b.1))
     }
 }

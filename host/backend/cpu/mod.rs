@@ -22,15 +22,19 @@ mod tables;
 #[cfg(test)]
 mod tests;
 
+use std::sync::Arc;
+
 pub(crate) use path::Path;
 
 use self::curve::Bases;
 use self::planes::Planes;
 use super::{
-    Axis, Backend, BitRow, Fr, G1Affine, G1Projective, Integers, MatrixProduct, Pair, SparseMatrix,
-    View,
+    Axis, Backend, BitRow, Fr, G1Affine, G1Projective, Integers, MatrixProduct, Operation, Pair,
+    SparseMatrix, Tensors, View, Wiped, in_memory,
 };
 use crate::Result;
+
+type Table = Wiped<Fr>;
 
 /// The CPU back end.
 #[derive(Clone, Copy, Debug)]
@@ -62,14 +66,34 @@ impl Cpu {
     }
 }
 
+impl Tensors for Cpu {
+    type Tensor = Integers;
+
+    fn upload(&self, values: Arc<Integers>) -> Result<Arc<Integers>> {
+        Ok(values)
+    }
+
+    fn download(&self, tensor: &Arc<Integers>) -> Result<Arc<Integers>> {
+        Ok(tensor.clone())
+    }
+
+    fn apply(&self, operation: &Operation<'_, Integers>) -> Result<Integers> {
+        Ok(in_memory::apply(operation, |product| matmul::matmul(self.path, product)))
+    }
+
+    fn try_add_product(
+        &self,
+        sum: &mut Arc<Integers>,
+        product: &MatrixProduct<'_, Integers>,
+    ) -> bool {
+        matmul::try_add(self.path, sum, product)
+    }
+}
+
 impl Backend for Cpu {
     type Planes = Planes;
-    type Table = Vec<Fr>;
+    type Table = Table;
     type Bases = Bases;
-
-    fn matmul(&self, product: &MatrixProduct<'_>) -> Result<Integers> {
-        Ok(matmul::matmul(self.path, product))
-    }
 
     fn planes(&self, len: usize, planes: usize) -> Result<Planes> {
         Ok(Planes::zeroed(len, planes))
@@ -86,45 +110,41 @@ impl Backend for Cpu {
         Ok(())
     }
 
-    fn table(&self, values: &[Fr]) -> Result<Vec<Fr>> {
-        Ok(memory::copy_of(values))
+    fn table(&self, values: &[Fr]) -> Result<Table> {
+        Ok(memory::copy_of(values).into())
     }
 
-    fn read(&self, table: &Vec<Fr>) -> Result<Vec<Fr>> {
+    fn read(&self, table: &Table) -> Result<Vec<Fr>> {
         Ok(memory::copy_of(table))
     }
 
-    fn eq_table(&self, point: &[Fr]) -> Result<Vec<Fr>> {
-        Ok(tables::eq_table(self.path, point))
+    fn eq_table(&self, point: &[Fr]) -> Result<Table> {
+        Ok(tables::eq_table(self.path, point).into())
     }
 
-    fn contract(&self, view: View<'_, Planes>, axis: Axis, weights: &Vec<Fr>) -> Result<Vec<Fr>> {
-        Ok(contract::contract(self.path, view, axis, weights))
+    fn contract(&self, view: View<'_, Planes>, axis: Axis, weights: &Table) -> Result<Table> {
+        Ok(contract::contract(self.path, view, axis, weights).into())
     }
 
-    fn map_axis(&self, table: &Vec<Fr>, axis: Axis, matrix: &SparseMatrix) -> Result<Vec<Fr>> {
-        Ok(tables::map_axis(self.path, table, axis, matrix))
+    fn map_axis(&self, table: &Table, axis: Axis, matrix: &SparseMatrix) -> Result<Table> {
+        Ok(tables::map_axis(self.path, table, axis, matrix).into())
     }
 
-    fn weigh(&self, table: &mut Vec<Fr>, terms: &[(Vec<Fr>, Vec<Fr>)]) -> Result<()> {
+    fn weigh(&self, table: &mut Table, terms: &[(Vec<Fr>, Vec<Fr>)]) -> Result<()> {
         tables::weigh(self.path, table, terms);
         Ok(())
     }
 
-    fn add(&self, sum: &mut Vec<Fr>, addend: &Vec<Fr>) -> Result<()> {
+    fn add(&self, sum: &mut Table, addend: &Table) -> Result<()> {
         tables::add(sum, addend);
         Ok(())
     }
 
-    fn dot(&self, left: &Vec<Fr>, right: &Vec<Fr>) -> Result<Fr> {
+    fn dot(&self, left: &Table, right: &Table) -> Result<Fr> {
         Ok(tables::dot(self.path, left, right))
     }
 
-    fn sumcheck_round(
-        &self,
-        pairs: &mut [Pair<Vec<Fr>>],
-        challenge: Option<Fr>,
-    ) -> Result<[Fr; 2]> {
+    fn sumcheck_round(&self, pairs: &mut [Pair<Table>], challenge: Option<Fr>) -> Result<[Fr; 2]> {
         Ok(sumcheck::round(self.path, pairs, challenge))
     }
 
@@ -133,8 +153,8 @@ impl Backend for Cpu {
         rows: &[BitRow<'_, Planes>],
         weights: &[Fr],
         slots: usize,
-    ) -> Result<Vec<Fr>> {
-        Ok(bit_rows::combine(self.path, rows, weights, slots))
+    ) -> Result<Table> {
+        Ok(bit_rows::combine(self.path, rows, weights, slots).into())
     }
 
     fn booleanity(

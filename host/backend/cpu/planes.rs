@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::Path;
 use super::memory::{take_front, with_huge_pages};
 use super::path::kernel;
-use crate::backend::{Integers, Values};
+use crate::backend::{Integers, Values, Wiped};
 
 const CACHE_LINE: usize = 64;
 
@@ -14,7 +14,7 @@ const GRAIN: usize = 1 << 14;
 
 /// Plane `k` holds byte `k` of every integer.
 pub(crate) struct Planes {
-    bytes: Vec<u8>,
+    bytes: Wiped<u8>,
     /// Where the first plane starts, at a cache line.
     first: usize,
     /// An odd number of cache lines, so that the bytes of one integer don't share a cache set.
@@ -29,7 +29,7 @@ impl Planes {
         let stride = (len.div_ceil(CACHE_LINE) | 1) * CACHE_LINE;
         let bytes = with_huge_pages(vec![0; stride * plane_count + CACHE_LINE]);
         let first = bytes.as_ptr().addr().wrapping_neg() % CACHE_LINE;
-        Self { bytes, first, stride, len, plane_count }
+        Self { bytes: bytes.into(), first, stride, len, plane_count }
     }
 
     /// The number of integers.

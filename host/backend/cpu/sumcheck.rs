@@ -6,9 +6,9 @@ use ark_ff::AdditiveGroup;
 use rayon::prelude::*;
 
 use super::Path;
-use super::memory::{take_front, window};
+use super::memory::take_front;
 use super::path::kernel;
-use crate::backend::{Fr, Pair};
+use crate::backend::{Fr, Pair, Wiped, wipe};
 
 /// Entries that a task takes from each half of a folded table.
 const BLOCK: usize = 1 << 10;
@@ -16,18 +16,16 @@ const BLOCK: usize = 1 << 10;
 /// Entries of one table, and those that fold into them.
 struct Block<'a> {
     kept: &'a mut [Fr],
-    folded_in: &'a [Fr],
+    folded_in: &'a mut [Fr],
 }
 
 /// The low and the high half of a folded table, or the same part of each.
 struct Halves<'a>([Block<'a>; 2]);
 
 impl<'a> Halves<'a> {
-    fn new(table: &'a mut Vec<Fr>, fold_at: Option<usize>, half: usize) -> Self {
+    fn new(table: &'a mut Wiped<Fr>, fold_at: Option<usize>, half: usize) -> Self {
         let len = fold_at.unwrap_or(table.len());
-        if table.len() < len {
-            table.resize(len, Fr::ZERO);
-        }
+        table.grow(len, Fr::ZERO);
         let (kept, folded_in) = table.split_at_mut(len);
         let mut high = Block { kept, folded_in };
         Self([high.take_front(half), high])
@@ -40,8 +38,7 @@ impl<'a> Halves<'a> {
 
 impl Block<'_> {
     fn take_front(&mut self, len: usize) -> Self {
-        let folded_in = window(self.folded_in, 0, len);
-        self.folded_in = &self.folded_in[folded_in.len()..];
+        let folded_in = take_front(&mut self.folded_in, len);
         Self { kept: take_front(&mut self.kept, len), folded_in }
     }
 }
@@ -58,6 +55,8 @@ impl Task<'_> {
             let blocks = self.tables.iter_mut().flat_map(|halves| &mut halves.0);
             for block in blocks.filter(|block| !block.kept.is_empty()) {
                 kernel!(path, sumcheck::fold(block.kept, block.folded_in, challenge));
+                // Wiping costs least now, while the block is in cache.
+                wipe(block.folded_in);
             }
         }
         if !self.summed {
@@ -72,7 +71,7 @@ pub(super) fn add_sums(a: [Fr; 2], b: [Fr; 2]) -> [Fr; 2] {
     [a[0] + b[0], a[1] + b[1]]
 }
 
-pub(super) fn round(path: Path, pairs: &mut [Pair<Vec<Fr>>], challenge: Option<Fr>) -> [Fr; 2] {
+pub(super) fn round(path: Path, pairs: &mut [Pair<Wiped<Fr>>], challenge: Option<Fr>) -> [Fr; 2] {
     let mut tasks = Vec::with_capacity(pairs.len());
     let mut entries = 0;
     for pair in pairs.iter_mut() {
@@ -96,10 +95,8 @@ pub(super) fn round(path: Path, pairs: &mut [Pair<Vec<Fr>>], challenge: Option<F
     for pair in pairs {
         if let Some(len) = challenge.and(pair.fold_at) {
             // The prover counts on folding to make room for more tables.
-            for table in [&mut pair.left, &mut pair.right] {
-                table.truncate(len);
-                table.shrink_to_fit();
-            }
+            pair.left.release_wiped_tail(len);
+            pair.right.release_wiped_tail(len);
         }
     }
     sums

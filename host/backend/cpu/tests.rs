@@ -4,7 +4,7 @@
 use ark_ff::AdditiveGroup;
 
 use super::{Cpu, Path, Planes, booleanity};
-use crate::backend::conformance::{Fill, Inputs, bit_fields, bits, integers, tables};
+use crate::backend::conformance::{Fill, Inputs, bit_fields, bits, integers, tables, tensors};
 use crate::backend::{Axis, Backend, BitField, BitRow, Fr};
 
 mod detected {
@@ -29,7 +29,7 @@ fn products_span_tiles() {
     on_both_paths(|cpu, fill| {
         for widths in [[14, 20], [24, 30], [20, 45]] {
             for shape in [[67, 66, 35], [130, 2, 300], [600, 9, 6], [2, 20_011, 3]] {
-                integers::matmul_case(cpu, shape, widths, fill);
+                tensors::matmul_case(cpu, shape, widths, fill);
             }
         }
     });
@@ -40,11 +40,20 @@ fn products_are_exact_where_the_kernel_changes() {
     on_both_paths(|cpu, fill| {
         for depth in [1, 2, 63, 64, 127, 128] {
             for widths in [[23, 23], [23, 24], [26, 26], [29, 29], [32, 32], [33, 53]] {
-                integers::matmul_case(cpu, [2, depth, 3], widths, fill);
+                tensors::matmul_case(cpu, [2, depth, 3], widths, fill);
             }
         }
         for widths in [[32, 52], [33, 52], [52, 53], [64, 50], [50, 64], [57, 57]] {
-            integers::matmul_case(cpu, [2, 2047, 3], widths, fill);
+            tensors::matmul_case(cpu, [2, 2047, 3], widths, fill);
+        }
+    });
+}
+
+#[test]
+fn products_are_added_in_place_unless_the_sum_could_outgrow_its_words() {
+    on_both_paths(|cpu, fill| {
+        for (widths, added) in [([14, 20], 4), ([30, 32], 4), ([31, 32], 0)] {
+            assert_eq!(tensors::matmul_case(cpu, [70, 3, 250], widths, fill), added);
         }
     });
 }
@@ -148,6 +157,6 @@ fn booleanity_does_not_depend_on_memory() {
         let linear = (claim - constant) / z - quadratic;
         claim = constant + r * (linear + r * quadratic);
     }
-    let products = last.iter().map(|value| *value * value - value).collect();
-    assert_eq!(claim, Cpu::portable().dot(&weights, &products).unwrap());
+    let products: Vec<Fr> = last.iter().map(|value| *value * value - value).collect();
+    assert_eq!(claim, Cpu::portable().dot(&weights.into(), &products.into()).unwrap());
 }

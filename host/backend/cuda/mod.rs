@@ -2,23 +2,25 @@
 
 mod curve;
 mod driver;
+mod integers;
 mod known_answers;
-mod matmul;
 mod planes;
 mod tables;
 #[cfg(test)]
 mod tests;
 
 use std::path::Path;
+use std::sync::Arc;
 use std::{env, fs};
 
 use self::curve::Bases;
 use self::driver::Device;
+use self::integers::Tensor;
 use self::planes::Planes;
 use self::tables::{Table, bits, booleanity, elementwise, sumcheck, tensor};
 use super::{
-    Axis, Backend, BitRow, Fr, G1Affine, G1Projective, Integers, MatrixProduct, Pair, SparseMatrix,
-    View,
+    Axis, Backend, BitRow, Fr, G1Affine, G1Projective, Integers, Operation, Pair, SparseMatrix,
+    Tensors, View,
 };
 use crate::{Error, Result};
 
@@ -81,26 +83,32 @@ impl Cuda {
     }
 }
 
+impl Tensors for Cuda {
+    type Tensor = Tensor;
+
+    fn upload(&self, values: Arc<Integers>) -> Result<Arc<Tensor>> {
+        Tensor::new(&self.device, &values).map(Arc::new)
+    }
+
+    fn download(&self, tensor: &Arc<Tensor>) -> Result<Arc<Integers>> {
+        tensor.read().map(Arc::new)
+    }
+
+    fn apply(&self, operation: &Operation<'_, Tensor>) -> Result<Tensor> {
+        integers::apply(&self.device, operation)
+    }
+}
+
 impl Backend for Cuda {
     type Planes = Planes;
     type Table = Table;
     type Bases = Bases;
 
-    fn matmul(&self, product: &MatrixProduct<'_>) -> Result<Integers> {
-        matmul::multiply(&self.device, product)
-    }
-
     fn planes(&self, len: usize, planes: usize) -> Result<Planes> {
         Planes::zeroed(&self.device, len, planes)
     }
 
-    fn store(
-        &self,
-        planes: &mut Planes,
-        offset: usize,
-        values: &Integers,
-        width: u32,
-    ) -> Result<()> {
+    fn store(&self, planes: &mut Planes, offset: usize, values: &Tensor, width: u32) -> Result<()> {
         planes.store(&self.device, offset, values, width)
     }
 

@@ -6,8 +6,9 @@ use zkdl_gpu_kernels::global::Global;
 use zkdl_gpu_kernels::planes as layout;
 
 use super::driver::{Buffer, Device};
+use super::integers::Tensor;
 use crate::Result;
-use crate::backend::{BitRow, Integers, Values, View};
+use crate::backend::{BitRow, View, Wiped};
 
 /// Plane `k` holds byte `k` of every integer.
 pub(crate) struct Planes {
@@ -29,25 +30,14 @@ impl Planes {
         &mut self,
         device: &Device,
         offset: usize,
-        values: &Integers,
+        values: &Tensor,
         width: u32,
     ) -> Result<()> {
-        let (all_words, words): (&[i64], usize) = match values.values() {
-            Values::Narrow(values) => (values, 1),
-            Values::Wide(values) => (bytemuck::cast_slice(values), 2),
-        };
-        let tile_len = (device.tile_bytes() / (words * size_of::<i64>())).max(1);
-        for (index, tile) in all_words.chunks(tile_len * words).enumerate() {
-            let start = offset + index * tile_len;
-            let planes = self.layout(start..start + tile.len() / words);
-            let tile = device.upload(tile)?;
-            let grid = device.striding_grid(planes.len);
-            // SAFETY: `layout` checked the range, the tile is as long, and `self` is borrowed alone.
-            unsafe {
-                device.launch("store_planes", grid, &[&planes, &tile.global(), &words, &width])
-            }?;
-        }
-        Ok(())
+        let values = values.layout();
+        let (planes, grid) =
+            (self.layout(offset..offset + values.len), device.striding_grid(values.len));
+        // SAFETY: `layout` checked the range, the values are as long, and `self` is borrowed alone.
+        unsafe { device.launch("store_planes", grid, &[&planes, &values, &width]) }
     }
 
     fn layout(&self, range: Range<usize>) -> layout::Planes {
@@ -99,12 +89,12 @@ pub(super) fn for_each_row_tile(
                 offsets.push(None);
             } else if staged.is_empty() || staged.len() + row.len <= room {
                 offsets.push(Some(staged.len()));
-                staged.extend(bytes.read(row.range())?);
+                staged.extend_from_slice(&Wiped::from(bytes.read(row.range())?));
             } else {
                 break;
             }
         }
-        let tile = device.upload(&staged)?;
+        let tile = device.upload(&Wiped::from(staged))?;
         let locate = |(row, offset): (&BitRow<'_, Planes>, &Option<usize>)| {
             let address = match *offset {
                 Some(offset) => tile.address_of(offset),

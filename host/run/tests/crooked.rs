@@ -1,6 +1,6 @@
 //! A back end that commits to more than its integers hold, and then opens that truthfully.
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use ark_ff::{AdditiveGroup, Field};
 
@@ -8,8 +8,8 @@ use super::all_differ;
 use crate::Result;
 use crate::backend::reference::{Reference, booleanity_of};
 use crate::backend::{
-    Axis, Backend, BitRow, Fr, G1Affine, G1Projective, Integers, LANES, MatrixProduct, Pair,
-    SparseMatrix, View,
+    Axis, Backend, BitRow, Fr, G1Affine, G1Projective, Integers, LANES, Operation, Pair,
+    SparseMatrix, Tensors, View,
 };
 
 /// Something in a commitment that no integer can express.
@@ -87,6 +87,22 @@ fn entries(row: &BitRow<'_, Planes>) -> Vec<Fr> {
         entries[(entry - start) * LANES + bit % LANES] += Fr::from(amount);
     }
     entries
+}
+
+impl Tensors for Crooked {
+    type Tensor = Integers;
+
+    fn upload(&self, values: Arc<Integers>) -> Result<Arc<Integers>> {
+        Ok(values)
+    }
+
+    fn download(&self, tensor: &Arc<Integers>) -> Result<Arc<Integers>> {
+        Ok(tensor.clone())
+    }
+
+    fn apply(&self, operation: &Operation<'_, Integers>) -> Result<Integers> {
+        Reference.apply(operation)
+    }
 }
 
 impl Backend for Crooked {
@@ -211,10 +227,6 @@ impl Backend for Crooked {
         };
         rows[row] = (rows[row] + point).into();
         Ok(rows)
-    }
-
-    fn matmul(&self, product: &MatrixProduct<'_>) -> Result<Integers> {
-        Reference.matmul(product)
     }
 
     fn table(&self, values: &[Fr]) -> Result<Vec<Fr>> {

@@ -163,7 +163,7 @@ pub(super) struct Forger<'a, B: Backend> {
     pub coins: Option<Transcript>,
 }
 
-impl<B: Backend> Forger<'_, B> {
+impl<B: Backend<Tensor = Integers>> Forger<'_, B> {
     /// Trains through `steps`, and shows every node to `cheat` and then to `record`.
     fn train(
         &self,

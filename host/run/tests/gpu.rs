@@ -3,11 +3,12 @@
 use std::fs;
 use std::sync::Arc;
 
-use super::all_kinds;
 use super::honest::proof_bytes;
+use super::{all_kinds, data_for, spec};
 use crate::backend::cuda::Cuda;
 use crate::device::Choice;
-use crate::{Device, Spec};
+use crate::model::spec::Length;
+use crate::{Device, Run, Spec};
 
 fn check_proof(spec: &Spec, gpu: &Arc<Cuda>) {
     let proof = proof_bytes(spec, &Device(Choice::Cuda(gpu.clone())));
@@ -27,4 +28,21 @@ fn proofs_are_those_of_the_cpu_and_every_kernel_is_launched() {
 #[test]
 fn a_run_larger_than_the_gpu_gives_the_same_proof() {
     check_proof(&all_kinds()[0], &Arc::new(Cuda::with_capacity(1 << 14)));
+}
+
+#[test]
+fn what_a_training_step_copies_does_not_depend_on_the_hidden_layers() {
+    let gpu = Arc::new(Cuda::open().unwrap());
+    let copied = |hidden: usize, steps: usize| {
+        let layers = format!(
+            "{{ type = 'linear', out = {hidden} }}, {{ type = 'relu' }}, {{ type = 'linear', out = 3 }}"
+        );
+        let spec = spec("[7]", &layers, "loss = 'mse'; learning_rate = 0.1");
+        let (spec, before) = (Spec { length: Length::Steps(steps), ..spec }, gpu.copied_bytes());
+        let data = data_for(&spec, 11, 0);
+        Run::new(&spec, &data).device(&Device(Choice::Cuda(gpu.clone()))).train().unwrap();
+        gpu.copied_bytes() - before
+    };
+    let [narrow, wide] = [2, 64].map(|hidden| copied(hidden, 4) - copied(hidden, 3));
+    assert!(narrow == wide && wide < 4096, "{narrow} and {wide} bytes");
 }

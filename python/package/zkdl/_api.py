@@ -96,12 +96,14 @@ def verify(
     spec: SpecArgument | None = None,
     dataset_digest: str | None = None,
     model_digest: str | None = None,
+    seeded: bool = False,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Statement:
     """Verifies a proof file, and returns what it proves.
 
     A valid proof may be about any spec, data set and model, so pass those that you expect.
+    With `seeded`, its initial weights must be the seed's.
 
     Raises:
         InvalidProof: The proof is false or malformed, or is not about what you expect.
@@ -116,6 +118,8 @@ def verify(
     ]:
         if wanted is not None and found != wanted.lower():
             raise _native.InvalidProof(f"the proof is about the {name} {found}, not {wanted}")
+    if seeded and statement.private_initial_weights:
+        raise _native.InvalidProof("the proof's initial weights are private, not seeded")
     return statement
 
 

@@ -16,7 +16,7 @@ use zkdl_gpu_kernels::global::Global;
 use super::{Device, During};
 use crate::{Error, Result};
 
-/// `len` values of `T`, aligned for any type.
+/// `len` values of `T`, aligned for any type. It is wiped when dropped.
 pub(crate) struct Buffer<T> {
     device: Device,
     address: u64,
@@ -120,22 +120,6 @@ impl<T: Pod> Buffer<T> {
         self.address + (index * size_of::<T>()) as u64
     }
 
-    pub fn zero(&mut self) -> Result<()> {
-        let bytes = self.len * size_of::<T>();
-        match self.host {
-            _ if bytes == 0 => {}
-            // SAFETY: these are the buffer's own bytes, and no launch outlives its call.
-            Some(host) => unsafe { host.write_bytes(0, bytes) },
-            None => {
-                self.device.0.bind()?;
-                // SAFETY: these are the buffer's own bytes.
-                unsafe { sys::cuMemsetD8_v2(self.address, 0, bytes) }
-                    .during("clearing GPU memory")?;
-            }
-        }
-        Ok(())
-    }
-
     /// Overwrites the values from `offset` on.
     pub fn write(&mut self, offset: usize, values: &[T]) -> Result<()> {
         assert!(offset + values.len() <= self.len, "a write outside its buffer");
@@ -180,8 +164,28 @@ impl<T: Pod> Buffer<T> {
     }
 }
 
+impl<T> Buffer<T> {
+    pub fn zero(&mut self) -> Result<()> {
+        let bytes = self.len * size_of::<T>();
+        match self.host {
+            _ if bytes == 0 => {}
+            // SAFETY: these are the buffer's own bytes, and no launch outlives its call.
+            Some(host) => unsafe { host.write_bytes(0, bytes) },
+            None => {
+                self.device.0.bind()?;
+                // SAFETY: these are the buffer's own bytes.
+                unsafe { sys::cuMemsetD8_v2(self.address, 0, bytes) }
+                    .during("clearing GPU memory")?;
+            }
+        }
+        Ok(())
+    }
+}
+
 impl<T> Drop for Buffer<T> {
     fn drop(&mut self) {
+        // The driver does not promise to clear memory before it hands it on.
+        let _ = self.zero();
         let (session, bytes) = (&self.device.0, self.len * size_of::<T>());
         // Freeing fails only with a lost context, which the next operation reports.
         if bytes == 0 || session.bind().is_err() {

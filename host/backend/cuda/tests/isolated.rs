@@ -6,7 +6,7 @@ use std::process::Command;
 use std::{env, fs, thread};
 
 use super::failures::assert_fails;
-use crate::backend::conformance::{Fill, bits, integers, tables};
+use crate::backend::conformance::{Fill, bits, tables, tensors};
 use crate::backend::cuda::driver::Grid;
 use crate::backend::cuda::{Cuda, EMBEDDED_PTX};
 use crate::backend::{Backend, Fr};
@@ -73,7 +73,7 @@ fn memory_lost_to_another_user_is_made_up_on_the_host() {
     isolate(&[("PTX_SIM_MEMORY", memory.as_ref()), ("PTX_SIM_SHUFFLE", "1".as_ref())], || {
         let (gpu, other) = (Cuda::open().unwrap(), Cuda::open().unwrap());
         let _taken = other.device.allocate::<u8>(MEMORY / 8 * 7).unwrap();
-        integers::matmul_case(&gpu, [20, 70, 20], [20, 20], Fill::Mixed);
+        tensors::matmul_case(&gpu, [20, 70, 20], [20, 20], Fill::Mixed);
         tables::sumcheck_case(&gpu, &[[600, 237]], Fill::Mixed);
         bits::booleanity_case(&gpu, &[300, 17], 12, Fill::Mixed);
     });

@@ -1,7 +1,7 @@
 //! Work that spans many blocks. Launches are planned by the size of the GPU, so each case runs as
 //! on one that it fills and as on one that it does not.
 
-use crate::backend::conformance::{Fill, bits, curve, integers, tables};
+use crate::backend::conformance::{Fill, bits, curve, integers, tables, tensors};
 use crate::backend::cuda::{Cuda, open_device};
 use crate::backend::{Axis, BitField};
 
@@ -28,6 +28,8 @@ fn more_outputs_than_threads() {
     for gpu in &gpus() {
         tables::eq_table_case(gpu, 13);
         tables::weigh_case(gpu, 70, 71, 2, Fill::Mixed);
+        tensors::pointwise_case(gpu, 2100, [40, 30]);
+        tensors::rearrange_case(gpu, Axis { outer: 30, len: 2, inner: 71 }, 70);
         integers::store_case(gpu, 5000, 10, 79, 75);
         bits::booleanity_case(gpu, &[3; 1100], 5, Fill::Mixed);
     }
@@ -36,9 +38,9 @@ fn more_outputs_than_threads() {
 #[test]
 fn matmul_in_tiles_and_depth_slices() {
     for gpu in &gpus() {
-        integers::matmul_case(gpu, [33, 17, 35], [32, 32], Fill::Mixed);
-        integers::matmul_case(gpu, [65, 270, 34], [40, 33], Fill::Mixed);
-        integers::matmul_case(gpu, [3, 300, 2], [64, 50], Fill::Extreme);
+        tensors::matmul_case(gpu, [33, 17, 35], [32, 32], Fill::Mixed);
+        tensors::matmul_case(gpu, [65, 270, 34], [40, 33], Fill::Mixed);
+        tensors::matmul_case(gpu, [3, 300, 2], [64, 50], Fill::Extreme);
     }
 }
 

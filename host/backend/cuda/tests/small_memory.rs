@@ -1,6 +1,8 @@
 //! Work that is larger than the GPU's memory.
 
-use crate::backend::conformance::{Fill, bits, conformance_tests, curve, integers, tables};
+use crate::backend::conformance::{
+    Fill, bits, conformance_tests, curve, integers, tables, tensors,
+};
 use crate::backend::cuda::Cuda;
 use crate::backend::{Axis, BitField};
 
@@ -22,10 +24,10 @@ fn lasting_buffers_leave_room_for_tiles() {
 }
 
 #[test]
-fn integers_are_tiled() {
+fn integers_stream_from_the_host() {
     let gpu = small_gpu();
     for shape in [[40, 5, 3], [3, 90, 2], [3, 5, 41]] {
-        integers::matmul_case(&gpu, shape, [60, 40], Fill::Mixed);
+        tensors::matmul_case(&gpu, shape, [60, 40], Fill::Mixed);
     }
     integers::store_case(&gpu, 400, 10, 79, 75);
     let axis = Axis { outer: 2, len: 130, inner: 3 };

@@ -1,10 +1,12 @@
 //! Tables stay on the GPU: what crosses the bus is a sliver of what the kernels work on.
 
+use std::sync::Arc;
+
 use ark_ec::AffineRepr;
 
 use crate::backend::conformance::Inputs;
 use crate::backend::cuda::Cuda;
-use crate::backend::{Axis, Backend, BitField, BitRow, Fr, G1Affine, LANES, Pair, View};
+use crate::backend::{Axis, Backend, BitField, BitRow, Fr, G1Affine, LANES, Pair, Tensors, View};
 
 /// The result of `work`, and the bytes that it copied.
 fn measure<T>(gpu: &Cuda, work: impl FnOnce() -> crate::Result<T>) -> (T, usize) {
@@ -31,7 +33,8 @@ fn stored_integers_cross_the_bus_once() {
     let [small, large] = [64, 1024].map(|len: usize| {
         let (values, mut planes) =
             (inputs.integers(ROWS * len, 8), gpu.planes(ROWS * len, 1).unwrap());
-        let stored = measure(&gpu, || gpu.store(&mut planes, 0, &values.into(), 8)).1;
+        let store = || gpu.store(&mut planes, 0, &*gpu.upload(Arc::new(values.into()))?, 8);
+        let stored = measure(&gpu, store).1;
         assert_eq!(stored, ROWS * len * size_of::<i64>());
 
         let row = |index| BitRow { planes: &planes, plane: 0, start: index * len, len };

@@ -7,6 +7,7 @@ use rand_core::RngCore;
 use super::super::Bases;
 use super::super::plan::{self, BitPlan};
 use super::{Device, SIZES, device, hard_points, rng};
+use crate::backend::cuda::integers::Tensor;
 use crate::backend::cuda::planes::Planes;
 use crate::backend::reference::Reference;
 use crate::backend::{Backend, BitField, BitRow, Fr, G1Affine, Integers, View};
@@ -35,7 +36,7 @@ impl Both {
         let (len, width) = (values.len(), 8 * bytes as u32);
         let values = Integers::from(values.to_vec());
         let mut planes = Planes::zeroed(&self.device, len, bytes).unwrap();
-        planes.store(&self.device, 0, &values, width).unwrap();
+        planes.store(&self.device, 0, &Tensor::new(&self.device, &values).unwrap(), width).unwrap();
         let mut words = Reference.planes(len, bytes).unwrap();
         Reference.store(&mut words, 0, &values, width).unwrap();
         (planes, words)

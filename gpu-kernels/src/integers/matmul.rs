@@ -4,6 +4,7 @@
 //! thread, from strips of both operands that it brings into shared memory. A long depth is cut into
 //! slices, so that a small result still fills the GPU.
 
+use super::Tensor;
 use crate::device;
 use crate::global::Global;
 
@@ -30,9 +31,8 @@ shared_layout! {
         pub depth: usize,
         /// The depth that one block covers.
         pub slice_depth: usize,
-        /// `[slices, rows, columns, words]`: each entry is one or two little-endian words.
-        pub out: Global<i64>,
-        pub words: usize,
+        /// `[slices, rows, columns]`.
+        pub out: Tensor,
         /// `log2(side)`.
         pub side_bits: u32,
         /// 1 if every entry of both operands fits 32 bits, which makes a product one instruction.
@@ -67,7 +67,7 @@ impl Lines {
         let (thread, threads) = (device::thread_index() as usize, device::block_size() as usize);
         for slot in device::stride(thread, STRIP << width_bits, threads) {
             // Neighbouring threads read neighbouring addresses, whichever way the matrix is stored.
-            let (line, k) = if self.depth_step == 1 {
+            let (line, k) = if self.depth_step <= self.line_step {
                 (slot / STRIP, slot % STRIP)
             } else {
                 (slot & ((1 << width_bits) - 1), slot >> width_bits)
@@ -116,7 +116,7 @@ kernel! {
     pub unsafe fn matmul(product: Product) {
         let left_strip = shared_array!(i64; 2 * STRIP * PITCH);
         let right_strip = left_strip.wrapping_add(STRIP * PITCH);
-        let Product { left, right, depth, slice_depth, out, words, side_bits, narrow } = product;
+        let Product { left, right, depth, slice_depth, out, side_bits, narrow } = product;
         let (side, thread) = (1 << side_bits, device::thread_index() as usize);
         let (y, x) = (thread >> side_bits, thread & (side - 1));
         let [down, across, _] = product.tiling();
@@ -146,14 +146,8 @@ kernel! {
             for (corner, &sum) in sums.iter().enumerate() {
                 let (row, column) = (first_row + y + corner / 2 * side, first_column + x + corner % 2 * side);
                 if row < left.count && column < right.count {
-                    let index = ((slice * left.count + row) * right.count + column) * words;
                     // SAFETY: the entry is inside `out`, and is this thread's alone.
-                    unsafe {
-                        out.set(index, sum as i64);
-                        if words == 2 {
-                            out.set(index + 1, (sum >> 64) as i64);
-                        }
-                    }
+                    unsafe { out.set((slice * left.count + row) * right.count + column, sum) };
                 }
             }
         }
@@ -183,8 +177,7 @@ mod tests {
                 right: lines(&mut b, columns, 1, columns),
                 depth,
                 slice_depth: 20,
-                out: Global::of(&mut out).cast(),
-                words: 2,
+                out: Tensor { len: out.len(), values: Global::of(&mut out).cast(), words: 2 },
                 side_bits: 0,
                 narrow,
             };

@@ -1,0 +1,165 @@
+//! The trainer's tensors on the GPU. An operation sends a few sizes, and gets back its result's width.
+
+mod matmul;
+
+use zkdl_gpu_kernels::integers::{self as layout, pointwise, rearrange};
+use zkdl_gpu_kernels::tables::tensor::Axis as Along;
+
+use super::driver::{Argument, Buffer, Device};
+use crate::Result;
+use crate::backend::{self, Axis, Gather, Integers, Operation, Tensor as _, Values, Wiped};
+
+/// Integers of one or two words each.
+pub(crate) struct Tensor {
+    values: Buffer<i64>,
+    words: usize,
+    width: u32,
+    has_negative: bool,
+}
+
+impl backend::Tensor for Tensor {
+    fn len(&self) -> usize {
+        self.values.len() / self.words
+    }
+
+    fn width(&self) -> u32 {
+        self.width
+    }
+
+    fn has_negative(&self) -> bool {
+        self.has_negative
+    }
+}
+
+/// The words that hold an integer of `bound` bits.
+fn words_for(bound: u32) -> usize {
+    if bound <= i64::BITS { 1 } else { 2 }
+}
+
+impl Tensor {
+    pub(super) fn new(device: &Device, integers: &Integers) -> Result<Self> {
+        let (all_words, words): (&[i64], usize) = match integers.values() {
+            Values::Narrow(values) => (values, 1),
+            Values::Wide(values) => (bytemuck::cast_slice(values), 2),
+        };
+        let mut values = device.allocate_lasting(all_words.len())?;
+        values.write(0, all_words)?;
+        Ok(Self { values, words, width: integers.width(), has_negative: integers.has_negative() })
+    }
+
+    pub(super) fn read(&self) -> Result<Integers> {
+        let words = Wiped::from(self.values.to_vec()?);
+        Ok(Integers::from_fn(self.len(), self.width, |index| match self.words {
+            1 => words[index].into(),
+            _ => layout::join([words[2 * index], words[2 * index + 1]]),
+        }))
+    }
+
+    /// The tensor as kernels take it. It is valid while the tensor is borrowed.
+    pub(super) fn layout(&self) -> layout::Tensor {
+        layout::Tensor { values: self.values.global(), len: self.len(), words: self.words }
+    }
+}
+
+/// The result of an operation, yet to be computed.
+struct Pending<'a> {
+    device: &'a Device,
+    len: usize,
+    bound: u32,
+}
+
+impl Pending<'_> {
+    /// Launches a `kernel` whose parameters are an output and then `operands`.
+    ///
+    /// # Safety
+    /// The operands must meet the kernel's contract, for an output of this length.
+    unsafe fn fill(&self, kernel: &str, operands: &[&dyn Argument]) -> Result<Tensor> {
+        let Self { device, len, bound } = *self;
+        let words = words_for(bound);
+        let (values, summary) = (device.allocate(len * words)?, device.zeroed::<u32>(2)?);
+        let tensor = layout::Tensor { values: values.global(), len, words };
+        let out = layout::Output { tensor, summary: summary.global() };
+        let arguments = [&[&out as &dyn Argument], operands].concat();
+        // SAFETY: the output is new, the grid has whole warps, and the rest is the caller's promise.
+        unsafe { device.launch(kernel, device.striding_grid(len), &arguments) }?;
+        let summary = summary.to_vec()?;
+        Ok(Tensor { values, words, width: summary[0] + 1, has_negative: summary[1] == 1 })
+    }
+
+    /// A kernel of [`pointwise`] that takes only tensors.
+    fn zip(&self, kernel: &str, inputs: &[&Tensor]) -> Result<Tensor> {
+        let inputs: Vec<_> = inputs.iter().map(|input| self.alike(input)).collect();
+        let operands: Vec<_> = inputs.iter().map(|input| input as &dyn Argument).collect();
+        // SAFETY: the inputs are borrowed, and as long as the output.
+        unsafe { self.fill(kernel, &operands) }
+    }
+
+    fn alike(&self, input: &Tensor) -> layout::Tensor {
+        assert_eq!(input.len(), self.len, "operands of different lengths");
+        input.layout()
+    }
+
+    fn affine(&self, terms: &[(i128, &Tensor)], constant: i128) -> Result<Tensor> {
+        let term = |&(factor, input): &(i128, &Tensor)| pointwise::Term {
+            tensor: self.alike(input),
+            factor: bytemuck::cast(factor),
+        };
+        let terms = self.device.upload(&terms.iter().map(term).collect::<Vec<_>>())?;
+        let (count, constant) = (terms.len(), bytemuck::cast(constant));
+        // SAFETY: the terms were just counted, and their tensors are borrowed and as long as the output.
+        unsafe {
+            self.fill("affine", &[&pointwise::Sum { terms: terms.global(), count, constant }])
+        }
+    }
+
+    fn reduce(&self, kernel: &str, input: layout::Tensor, axis: Axis) -> Result<Tensor> {
+        assert!(axis.len > 0, "an empty axis");
+        // SAFETY: the caller holds the input, whose shape `along` checks.
+        unsafe { self.fill(kernel, &[&input, &along(input, axis)]) }
+    }
+
+    fn gather(&self, input: layout::Tensor, axis: Axis, map: &Gather) -> Result<Tensor> {
+        let axes = map.axes.iter().map(|&(len, step)| rearrange::NewAxis { len, step });
+        let axes = self.device.upload(&axes.collect::<Vec<_>>())?;
+        let map = rearrange::Gather {
+            axes: axes.global(),
+            rank: axes.len(),
+            len: map.len(),
+            offset: map.offset,
+            divisor: map.divisor as usize,
+            exact: map.exact.into(),
+        };
+        assert_eq!(self.len, axis.outer * map.len * axis.inner, "a gather of another length");
+        // SAFETY: the caller holds the input, and both shapes are checked.
+        unsafe { self.fill("gather", &[&input, &along(input, axis), &map]) }
+    }
+}
+
+fn along(input: layout::Tensor, axis: Axis) -> Along {
+    assert_eq!(input.len, axis.outer * axis.len * axis.inner, "an axis of another tensor");
+    Along { len: axis.len, inner: axis.inner }
+}
+
+pub(super) fn apply(device: &Device, operation: &Operation<'_, Tensor>) -> Result<Tensor> {
+    let out = Pending { device, len: operation.len(), bound: operation.bound() };
+    match *operation {
+        Operation::Affine(terms, constant) => out.affine(terms, constant),
+        Operation::Hadamard(left, right) => out.zip("hadamard", &[left, right]),
+        Operation::Quotient(numerator, divisor) => out.zip("quotient", &[numerator, divisor]),
+        Operation::IsZero(input) => out.zip("is_zero", &[input]),
+        Operation::Field(input, backend::BitField { low, width, signed, round }) => {
+            let field = pointwise::Field { low, width, signed: signed.into(), round: round.into() };
+            // SAFETY: the input is borrowed, and as long as the output.
+            unsafe { out.fill("bit_field", &[&out.alike(input), &field]) }
+        }
+        Operation::Total(input, axis) => out.reduce("total", input.layout(), axis),
+        Operation::Max(input, axis) => out.reduce("largest", input.layout(), axis),
+        Operation::Gather(input, axis, map) => out.gather(input.layout(), axis, map),
+        Operation::Permute(input, axes) => {
+            let axes: Vec<_> = axes.iter().map(|&(len, step)| (len, step as i64)).collect();
+            let flat = Axis { outer: 1, len: input.len(), inner: 1 };
+            out.gather(input.layout(), flat, &Gather::strided(&axes, 0))
+        }
+        Operation::Product(ref product) => matmul::multiply(&out, product),
+    }
+}

@@ -1,0 +1,136 @@
+//! The integer arithmetic of training, on tensors that the back end owns.
+
+use std::sync::Arc;
+
+use super::{Axis, BitField, Gather, Integers, signed_width};
+use crate::Result;
+
+/// The widest result that an [`Operation`] may have: it leaves a bit to spare in `i128`.
+pub(crate) const MAX_BOUND: u32 = 127;
+
+/// A vector of integers, of which the host knows this much without reading them.
+pub(crate) trait Tensor: Send + Sync {
+    fn len(&self) -> usize;
+
+    /// The fewest bits of two's complement that hold every value: at least 1.
+    fn width(&self) -> u32;
+
+    fn has_negative(&self) -> bool;
+}
+
+/// The trainer's half of a back end. Tensors are shared, so a back end that computes in host memory
+/// copies nothing.
+pub(crate) trait Tensors: Sync {
+    type Tensor: Tensor;
+
+    fn upload(&self, values: Arc<Integers>) -> Result<Arc<Self::Tensor>>;
+
+    fn download(&self, tensor: &Arc<Self::Tensor>) -> Result<Arc<Integers>>;
+
+    /// The exact result. The caller guarantees that it fits `i128`, as does every step toward it.
+    fn apply(&self, operation: &Operation<'_, Self::Tensor>) -> Result<Self::Tensor>;
+
+    /// The exact result, unless it could outgrow `i128`.
+    fn apply_if_it_fits(
+        &self,
+        operation: &Operation<'_, Self::Tensor>,
+    ) -> Result<Option<Self::Tensor>> {
+        (operation.bound() <= MAX_BOUND).then(|| self.apply(operation)).transpose()
+    }
+
+    /// `sum += product`, in one pass, or else `false` and no change. This is every weight's update at
+    /// every step.
+    fn try_add_product(
+        &self,
+        _sum: &mut Arc<Self::Tensor>,
+        _product: &MatrixProduct<'_, Self::Tensor>,
+    ) -> bool {
+        false
+    }
+}
+
+/// How one tensor follows from others. Operands that go element by element have one length.
+pub(crate) enum Operation<'a, T> {
+    /// `constant + Σ factor · tensor`, of at least one term.
+    Affine(&'a [(i128, &'a T)], i128),
+    Hadamard(&'a T, &'a T),
+    /// The first divided by the second, rounded down. A divisor below 1 counts as 1.
+    Quotient(&'a T, &'a T),
+    /// 1 where the tensor is zero, and 0 elsewhere.
+    IsZero(&'a T),
+    Field(&'a T, BitField),
+    /// The sums along an axis that is not empty.
+    Total(&'a T, Axis),
+    /// The largest values along an axis that is not empty.
+    Max(&'a T, Axis),
+    /// `out[o, j, i] = tensor[o, source of j, i]`.
+    Gather(&'a T, Axis, &'a Gather),
+    /// The same values in another order: the length of each new axis, and its step in the old order.
+    Permute(&'a T, &'a [(usize, usize)]),
+    /// Row-major.
+    Product(MatrixProduct<'a, T>),
+}
+
+/// `left · right`, for a `rows × depth` and a `depth × columns` matrix, each at most 64 bits wide.
+pub(crate) struct MatrixProduct<'a, T> {
+    pub left: &'a T,
+    pub right: &'a T,
+    pub rows: usize,
+    pub depth: usize,
+    pub columns: usize,
+    /// Whether `left` is stored as `[depth, rows]` rather than `[rows, depth]`.
+    pub left_transposed: bool,
+    /// Whether `right` is stored as `[columns, depth]` rather than `[depth, columns]`.
+    pub right_transposed: bool,
+}
+
+fn ceil_log2(count: usize) -> u32 {
+    count.next_power_of_two().ilog2()
+}
+
+impl<T: Tensor> MatrixProduct<'_, T> {
+    /// Bits of two's complement that hold any sum of some of the products.
+    pub fn bound(&self) -> u32 {
+        self.left.width() + self.right.width() + self.depth.max(1).ilog2()
+    }
+}
+
+impl<T: Tensor> Operation<'_, T> {
+    /// The length of the result.
+    pub fn len(&self) -> usize {
+        match *self {
+            Self::Affine(terms, _) => terms[0].1.len(),
+            Self::Hadamard(input, _)
+            | Self::Quotient(input, _)
+            | Self::IsZero(input)
+            | Self::Field(input, _)
+            | Self::Permute(input, _) => input.len(),
+            Self::Total(_, axis) | Self::Max(_, axis) => axis.outer * axis.inner,
+            Self::Gather(_, axis, gather) => axis.outer * gather.len() * axis.inner,
+            Self::Product(ref product) => product.rows * product.columns,
+        }
+    }
+
+    /// Bits of two's complement that hold the result, and every step toward it.
+    pub fn bound(&self) -> u32 {
+        match *self {
+            Self::Affine(terms, constant) => {
+                let widths = terms.iter().map(|(factor, input)| {
+                    input.width() + factor.unsigned_abs().max(1).ilog2() + 1
+                });
+                widths.fold(signed_width(constant), u32::max) + ceil_log2(terms.len() + 1)
+            }
+            Self::Hadamard(left, right) => left.width() + right.width(),
+            Self::IsZero(_) => 2,
+            Self::Field(_, field) => {
+                (field.width + u32::from(!field.signed) + u32::from(field.round)).min(MAX_BOUND)
+            }
+            Self::Total(input, axis) => input.width() + ceil_log2(axis.len),
+            Self::Quotient(input, _)
+            | Self::Max(input, _)
+            | Self::Gather(input, ..)
+            | Self::Permute(input, _) => input.width(),
+            Self::Product(ref product) => product.bound(),
+        }
+    }
+}
