@@ -47,7 +47,7 @@ pub(crate) fn in_pool<T: Send>(work: impl FnOnce() -> T + Send) -> T {
 }
 
 impl Device {
-    /// The CPU, with AVX-512 IFMA if it has that and `ZKDL_CPU=portable` is not set.
+    /// The CPU, on its fastest kernels unless `ZKDL_CPU` is `avx2` or `portable`.
     pub fn cpu() -> Self {
         Self(Choice::Cpu(Cpu::new()))
     }

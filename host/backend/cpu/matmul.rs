@@ -110,11 +110,21 @@ pub(super) fn try_add(
 }
 
 fn narrow(path: Path) -> impl Fn(&mut [i64], &Product<'_>) -> i128 + Sync {
-    move |sums, tile| kernel!(path, matmul::narrow(sums, tile))
+    move |sums, tile| match path {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: the path proves the features.
+        Path::Avx2 => unsafe { super::avx2::matmul::narrow(sums, tile) },
+        _ => kernel!(path, matmul::narrow(sums, tile)),
+    }
 }
 
 fn wide(path: Path) -> impl Fn(&mut [i128], &Product<'_>) -> i128 + Sync {
-    move |sums, tile| kernel!(path, matmul::wide(sums, tile))
+    move |sums, tile| match path {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: the path proves the features.
+        Path::Avx2 => unsafe { super::avx2::matmul::wide(sums, tile) },
+        _ => kernel!(path, matmul::wide(sums, tile)),
+    }
 }
 
 fn transpose<T: Copy + Default + Send + Sync>(values: &[T], rows: usize) -> Vec<T> {

@@ -1,9 +1,11 @@
-//! The tuned CPU back end: AVX-512 IFMA where the processor has it, portable code elsewhere.
+//! The tuned CPU back end: AVX-512 IFMA or AVX2 where the processor has them, portable code elsewhere.
 //!
 //! The module named after an operation holds its algorithm, and cuts the work into tasks for the
-//! ambient rayon pool. Its inner loops are in the modules of the same name under `portable` and
-//! `avx512`. Commitments are in `curve`.
+//! ambient rayon pool. Its inner loops are in the modules of the same name under `portable`,
+//! `avx2` and `avx512`. Commitments are in `curve`.
 
+#[cfg(target_arch = "x86_64")]
+mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 mod bit_rows;
@@ -43,12 +45,11 @@ pub(crate) struct Cpu {
 }
 
 impl Cpu {
-    /// The fastest kernels that this processor can run, unless `ZKDL_CPU=portable` is set.
+    /// The fastest kernels that this processor can run, unless `ZKDL_CPU` names others that it can.
     pub fn new() -> Self {
-        if std::env::var_os("ZKDL_CPU").is_some_and(|choice| choice == "portable") {
-            return Self::portable();
-        }
-        Self { path: Path::detect() }
+        let choice = std::env::var("ZKDL_CPU").unwrap_or_default();
+        let chosen = Path::available().into_iter().find(|path| path.names().0 == choice);
+        Self { path: chosen.unwrap_or_else(Path::detect) }
     }
 
     /// The kernels that run on any processor.
@@ -58,11 +59,7 @@ impl Cpu {
 
     /// The back end and its kernels, for people to read.
     pub fn name(&self) -> &'static str {
-        match self.path {
-            #[cfg(target_arch = "x86_64")]
-            Path::Ifma => "CPU (AVX-512 IFMA)",
-            Path::Portable => "CPU (portable)",
-        }
+        self.path.names().1
     }
 }
 

@@ -3,16 +3,20 @@
 /// Which kernels run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Path {
-    /// AVX-512 F, BW, DQ, VL, IFMA and VBMI. Only [`Path::detect`] may construct this: the
+    /// AVX-512 F, BW, DQ, VL, IFMA and VBMI. Only [`Path::available`] may construct this: the
     /// `unsafe` calls into vector code rely on it.
     #[cfg(target_arch = "x86_64")]
     Ifma,
+    /// AVX2 and FMA, on the same terms.
+    #[cfg(target_arch = "x86_64")]
+    Avx2,
     Portable,
 }
 
 impl Path {
-    /// The fastest path that this processor can run.
-    pub fn detect() -> Self {
+    /// The paths that this processor can run, fastest first.
+    pub fn available() -> Vec<Self> {
+        let mut paths = Vec::new();
         #[cfg(target_arch = "x86_64")]
         if is_x86_feature_detected!("avx512f")
             && is_x86_feature_detected!("avx512bw")
@@ -21,9 +25,30 @@ impl Path {
             && is_x86_feature_detected!("avx512ifma")
             && is_x86_feature_detected!("avx512vbmi")
         {
-            return Self::Ifma;
+            paths.push(Self::Ifma);
         }
-        Self::Portable
+        #[cfg(target_arch = "x86_64")]
+        if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {
+            paths.push(Self::Avx2);
+        }
+        paths.push(Self::Portable);
+        paths
+    }
+
+    /// The fastest path that this processor can run.
+    pub fn detect() -> Self {
+        Self::available()[0]
+    }
+
+    /// The value of `ZKDL_CPU` that asks for this path, and its name for people to read.
+    pub fn names(self) -> (&'static str, &'static str) {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Ifma => ("ifma", "CPU (AVX-512 IFMA)"),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2 => ("avx2", "CPU (AVX2)"),
+            Self::Portable => ("portable", "CPU (portable)"),
+        }
     }
 }
 
@@ -36,9 +61,7 @@ macro_rules! kernel {
                 // SAFETY: the path proves the features.
                 unsafe { $crate::backend::cpu::avx512::$module::$function($($argument),*) }
             }
-            $crate::backend::cpu::Path::Portable => {
-                $crate::backend::cpu::portable::$module::$function($($argument),*)
-            }
+            _ => $crate::backend::cpu::portable::$module::$function($($argument),*),
         }
     };
 }

@@ -6,6 +6,7 @@ use rayon::prelude::*;
 use super::Path;
 use super::memory::{window, zero_table};
 use super::path::kernel;
+use super::portable::field;
 use crate::backend::{Axis, Fr, SparseMatrix};
 
 /// Entries per call of a kernel.
@@ -90,7 +91,8 @@ pub(super) fn weigh(path: Path, table: &mut [Fr], terms: &[(Vec<Fr>, Vec<Fr>)]) 
 }
 
 pub(super) fn add(sum: &mut [Fr], addend: &[Fr]) {
-    sum.par_iter_mut().zip(addend).with_min_len(4 * GRAIN).for_each(|(sum, value)| *sum += value);
+    let pairs = sum.par_iter_mut().zip(addend).with_min_len(4 * GRAIN);
+    pairs.for_each(|(sum, value)| *sum = field::add(sum, value));
 }
 
 pub(super) fn scale(path: Path, table: &mut [Fr], factor: Fr) {
@@ -108,7 +110,7 @@ pub(super) fn subset_sums(terms: &[Fr]) -> Vec<Fr> {
     let mut sums = zero_table(1 << terms.len());
     for (bit, term) in terms.iter().enumerate() {
         for subset in 0..1 << bit {
-            sums[subset | 1 << bit] = sums[subset] + term;
+            sums[subset | 1 << bit] = field::add(&sums[subset], term);
         }
     }
     sums

@@ -1,4 +1,4 @@
-//! Both paths against the reference: the conformance suite, then sizes that reach threading,
+//! Every path against the reference: the conformance suite, then sizes that reach threading,
 //! blocking and the limits of accumulators.
 
 use ark_ff::AdditiveGroup;
@@ -17,8 +17,8 @@ mod portable {
     crate::backend::conformance::conformance_tests!(super::Cpu::portable());
 }
 
-fn on_both_paths(check: impl Fn(&Cpu, Fill)) {
-    for path in [Path::detect(), Path::Portable] {
+fn on_every_path(check: impl Fn(&Cpu, Fill)) {
+    for path in Path::available() {
         check(&Cpu { path }, Fill::Mixed);
         check(&Cpu { path }, Fill::Extreme);
     }
@@ -26,7 +26,7 @@ fn on_both_paths(check: impl Fn(&Cpu, Fill)) {
 
 #[test]
 fn products_span_tiles() {
-    on_both_paths(|cpu, fill| {
+    on_every_path(|cpu, fill| {
         for widths in [[14, 20], [24, 30], [20, 45]] {
             for shape in [[67, 66, 35], [130, 2, 300], [600, 9, 6], [2, 20_011, 3]] {
                 tensors::matmul_case(cpu, shape, widths, fill);
@@ -37,21 +37,26 @@ fn products_span_tiles() {
 
 #[test]
 fn products_are_exact_where_the_kernel_changes() {
-    on_both_paths(|cpu, fill| {
+    on_every_path(|cpu, fill| {
         for depth in [1, 2, 63, 64, 127, 128] {
-            for widths in [[23, 23], [23, 24], [26, 26], [29, 29], [32, 32], [33, 53]] {
+            for widths in [[23, 23], [23, 24], [26, 26], [29, 29], [32, 32], [33, 53], [1, 51]] {
                 tensors::matmul_case(cpu, [2, depth, 3], widths, fill);
             }
         }
         for widths in [[32, 52], [33, 52], [52, 53], [64, 50], [50, 64], [57, 57]] {
             tensors::matmul_case(cpu, [2, 2047, 3], widths, fill);
         }
+        // The widest operands for each way of cutting them into floats.
+        for [left, right] in [[23, 23], [13, 64], [24, 64], [45, 45], [47, 64], [1, 64]] {
+            tensors::matmul_case(cpu, [2, 300, 3], [left, right], fill);
+            tensors::matmul_case(cpu, [2, 300, 3], [right, left], fill);
+        }
     });
 }
 
 #[test]
 fn products_are_added_in_place_unless_the_sum_could_outgrow_its_words() {
-    on_both_paths(|cpu, fill| {
+    on_every_path(|cpu, fill| {
         for (widths, added) in [([14, 20], 4), ([30, 32], 4), ([31, 32], 0)] {
             assert_eq!(tensors::matmul_case(cpu, [70, 3, 250], widths, fill), added);
         }
@@ -60,7 +65,7 @@ fn products_are_added_in_place_unless_the_sum_could_outgrow_its_words() {
 
 #[test]
 fn stores_span_tasks() {
-    on_both_paths(|cpu, fill| {
+    on_every_path(|cpu, fill| {
         let value_width = if matches!(fill, Fill::Mixed) { 40 } else { 75 };
         integers::store_case(cpu, 17_001, 10, value_width, 79);
     });
@@ -69,7 +74,7 @@ fn stores_span_tasks() {
 #[test]
 fn contractions_span_tasks() {
     let shapes = [[1, 530, 259], [45, 3001, 1], [1, 140_001, 1], [501, 9, 30], [1, 1, 17_001]];
-    on_both_paths(|cpu, fill| {
+    on_every_path(|cpu, fill| {
         for [outer, len, inner] in shapes {
             let field = BitField::whole(63, true);
             integers::contract_case(cpu, Axis { outer, len, inner }, field, 8, 70, fill);
@@ -79,7 +84,7 @@ fn contractions_span_tasks() {
 
 #[test]
 fn contractions_fill_their_accumulators() {
-    on_both_paths(|cpu, fill| {
+    on_every_path(|cpu, fill| {
         for field in bit_fields() {
             for [outer, len, inner] in [[1, 1030, 2], [2, 1030, 1]] {
                 integers::contract_case(cpu, Axis { outer, len, inner }, field, 16, 0, fill);
@@ -90,7 +95,7 @@ fn contractions_fill_their_accumulators() {
 
 #[test]
 fn table_operations_span_tasks() {
-    on_both_paths(|cpu, fill| {
+    on_every_path(|cpu, fill| {
         tables::eq_table_case(cpu, 14);
         tables::add_case(cpu, 70_001);
         tables::dot_case(cpu, [20_003, 19_001], fill);
@@ -106,12 +111,12 @@ fn table_operations_span_tasks() {
 #[test]
 fn sumchecks_span_tasks() {
     let lengths = [[9001, 9001], [5000, 2049], [4097, 4100], [3000, 3000], [3, 7000], [1, 1]];
-    on_both_paths(|cpu, fill| tables::sumcheck_case(cpu, &lengths, fill));
+    on_every_path(|cpu, fill| tables::sumcheck_case(cpu, &lengths, fill));
 }
 
 #[test]
 fn bit_rows_span_tasks() {
-    on_both_paths(|cpu, fill| {
+    on_every_path(|cpu, fill| {
         bits::combine_case(cpu, &[1100, 513, 0, 512, 1099, 64, 700], 1200, fill);
         bits::combine_case(cpu, &Vec::from_iter((0..300).map(|row| row % 70)), 70, fill);
         bits::combine_case(cpu, &[1; 20_000], 1, fill);
@@ -120,7 +125,7 @@ fn bit_rows_span_tasks() {
 
 #[test]
 fn booleanity_spans_tiles() {
-    on_both_paths(|cpu, fill| {
+    on_every_path(|cpu, fill| {
         bits::booleanity_case(cpu, &[8300, 4097, 600], 17, fill);
         bits::booleanity_case(cpu, &[2; 3000], 4, fill);
     });

@@ -4,6 +4,10 @@
 //! the batch-affine `adder` of the chosen path. Running time depends on the values.
 
 mod adder;
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod avx512;
 mod bit_rows;
 mod buckets;
 mod integer_rows;
@@ -12,8 +16,6 @@ mod portable;
 mod subset_sums;
 #[cfg(test)]
 mod tests;
-#[cfg(target_arch = "x86_64")]
-mod vector;
 
 use ark_ec::{AdditiveGroup, CurveGroup};
 use ark_ff::{BigInteger, PrimeField};
@@ -40,7 +42,13 @@ impl Bases {
             #[cfg(target_arch = "x86_64")]
             Path::Ifma => {
                 // SAFETY: the path proves the features.
-                let adder = unsafe { vector::VectorAdder::new() };
+                let adder = unsafe { avx512::IfmaAdder::new() };
+                Box::new(Prepared::new(adder, generators, blinder))
+            }
+            #[cfg(target_arch = "x86_64")]
+            Path::Avx2 => {
+                // SAFETY: the path proves the features.
+                let adder = unsafe { avx2::Avx2Adder::new() };
                 Box::new(Prepared::new(adder, generators, blinder))
             }
             Path::Portable => {

@@ -6,6 +6,7 @@ use blst::blst_fp;
 
 use super::adder::{Adder, Batch};
 use crate::backend::G1Affine;
+use crate::backend::cpu::portable::field::{is_zero, sub};
 
 // blst shares arkworks' Montgomery form. It picks its assembly at run time, so in a plain build it
 // multiplies and inverts much faster.
@@ -27,10 +28,11 @@ pub(super) fn invert(value: &Fq) -> Fq {
 
 /// The denominator of the slope through two points, or one if their sum needs no slope.
 fn run(left: &G1Affine, right: &G1Affine) -> Fq {
+    let run = sub(&right.x, &left.x);
     if left.infinity || right.infinity {
         Fq::ONE
-    } else if left.x != right.x {
-        right.x - left.x
+    } else if !is_zero(&run) {
+        run
     } else {
         // Never zero: the curve has no point of order two.
         left.y.double()
@@ -43,7 +45,7 @@ fn add_with_inverse(left: &G1Affine, right: &G1Affine, inverse_run: &Fq) -> G1Af
     } else if right.infinity {
         return *left;
     } else if left.x != right.x {
-        right.y - left.y
+        sub(&right.y, &left.y)
     } else if left.y == right.y {
         let square = mul(&left.x, &left.x);
         square.double() + square
@@ -51,8 +53,8 @@ fn add_with_inverse(left: &G1Affine, right: &G1Affine, inverse_run: &Fq) -> G1Af
         return G1Affine::identity();
     };
     let slope = mul(&rise, inverse_run);
-    let x = mul(&slope, &slope) - left.x - right.x;
-    G1Affine::new_unchecked(x, mul(&slope, &(left.x - x)) - left.y)
+    let x = sub(&sub(&mul(&slope, &slope), &left.x), &right.x);
+    G1Affine::new_unchecked(x, sub(&mul(&slope, &sub(&left.x, &x)), &left.y))
 }
 
 #[derive(Clone, Default)]
@@ -95,4 +97,22 @@ impl Adder for PortableAdder {
             }
         }
     }
+}
+
+/// [`Adder::sum`], for a batch with cases that the vector code of `A` does not know.
+#[cfg(target_arch = "x86_64")]
+#[cold]
+pub(super) fn sum_portably<A: Adder>(batch: &Batch<'_, A::Point>, sums: &mut [A::Point]) {
+    use super::adder::List;
+
+    let (mut points, mut lists) = (Vec::new(), Vec::new());
+    for &List { start, len } in batch.lists {
+        lists.push(List { start: points.len() as u32, len });
+        let members = batch.members[start as usize..][..len as usize].iter();
+        points.extend(members.map(|&index| A::export(&batch.points[index as usize])));
+    }
+    let members = &Vec::from_iter(0..points.len() as u32);
+    let mut exported = vec![G1Affine::identity(); lists.len()];
+    PortableAdder::default().sum(&Batch { points: &points, members, lists: &lists }, &mut exported);
+    sums.iter_mut().zip(&exported).for_each(|(sum, point)| *sum = A::import(point));
 }

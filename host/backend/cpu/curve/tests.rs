@@ -1,4 +1,4 @@
-//! Both paths against arkworks.
+//! Every path against arkworks.
 
 use ark_ec::{AffineRepr, CurveGroup, VariableBaseMSM};
 use ark_ff::{AdditiveGroup, Field, UniformRand};
@@ -15,14 +15,14 @@ struct Fixture {
     logarithms: Vec<Fr>,
     generators: Vec<G1Affine>,
     /// On each path. The blinder is the first generator.
-    bases: [Bases; 2],
+    bases: Vec<Bases>,
 }
 
 impl Fixture {
     fn new(logarithms: Vec<Fr>, points: &[G1Projective]) -> Self {
         let generators = G1Projective::normalize_batch(points);
-        let bases = [Path::detect(), Path::Portable]
-            .map(|path| Bases::new(path, &generators, generators[0]));
+        let prepare = |path| Bases::new(path, &generators, generators[0]);
+        let bases = Path::available().into_iter().map(prepare).collect();
         Self { logarithms, generators, bases }
     }
 
@@ -190,5 +190,36 @@ fn many_integer_rows_keep_their_order() {
     let view = View { planes: &planes_of(&words, 1), field: BitField::whole(8, true) };
     for bases in &fixture.bases {
         assert_eq!(bases.commit_integers(view, 1, &blinds), expected);
+    }
+}
+
+/// Checks a vector adder's own code. The other tests would pass even if it left every batch to the
+/// portable one.
+#[cfg(target_arch = "x86_64")]
+pub(super) fn check_chords<A: super::Adder>(
+    by_chords: impl Fn(&super::adder::Batch<'_, A::Point>, &mut [A::Point]) -> Option<()>,
+) {
+    use super::adder::{Batch, LONGEST, List};
+
+    let double = |point: &G1Projective| Some(point.double());
+    let doublings = std::iter::successors(Some(G1Affine::generator().into()), double);
+    let mut affine = G1Projective::normalize_batch(&Vec::from_iter(doublings.take(70)));
+    affine.extend([-affine[0], G1Affine::identity()]);
+    let points = &Vec::from_iter(affine.iter().map(A::import));
+    let sum = |members: &[u32], lists: &[List]| {
+        let mut sums = vec![points[0]; lists.len()];
+        by_chords(&Batch { points, members, lists }, &mut sums)?;
+        Some(Vec::from_iter(sums.iter().map(A::export)))
+    };
+
+    let lists = Vec::from_iter((1..=LONGEST).rev().map(|len| List { start: len, len }));
+    let expected = lists.iter().map(|&List { start, len }| {
+        affine[start as usize..][..len as usize].iter().sum::<G1Projective>().into_affine()
+    });
+    assert_eq!(sum(&Vec::from_iter(0..70), &lists), Some(expected.collect()));
+    // Equal points, opposite points, a sum that meets its equal, and the identity.
+    for members in [&[3, 3][..], &[0, 70], &[1, 70, 0], &[5, 71], &[71, 5]] {
+        let list = List { start: 0, len: members.len() as u32 };
+        assert_eq!(sum(members, &[list]), None, "{members:?}");
     }
 }

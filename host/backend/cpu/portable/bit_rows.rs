@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use super::field::Total;
 use crate::backend::cpu::tables::subset_sums;
 use crate::backend::{Fr, LANES};
 
@@ -22,15 +23,17 @@ fn transpose(bytes: [u8; 8]) -> [u8; 8] {
 pub(crate) fn combine(out: &mut [Fr], rows: &[&[u8]], weights: &[Fr]) {
     out.par_chunks_mut(LANES * SLOTS).enumerate().for_each(|(task, out)| {
         let start = task * SLOTS;
+        let mut totals = vec![Total::default(); out.len()];
         let groups = rows.chunks(8).zip(weights.chunks(8));
         for (rows, weights) in groups.take_while(|(rows, _)| rows[0].len() > start) {
             let sums = subset_sums(weights);
-            for (slot, out) in (start..rows[0].len()).zip(out.chunks_mut(LANES)) {
+            for (slot, totals) in (start..rows[0].len()).zip(totals.as_chunks_mut::<LANES>().0) {
                 let byte = |r: usize| rows.get(r).and_then(|row| row.get(slot)).map_or(0, |&b| b);
-                for (total, subset) in out.iter_mut().zip(transpose(std::array::from_fn(byte))) {
-                    *total += sums[usize::from(subset)];
+                for (total, subset) in totals.iter_mut().zip(transpose(std::array::from_fn(byte))) {
+                    total.add(&sums[usize::from(subset)]);
                 }
             }
         }
+        out.iter_mut().zip(totals).for_each(|(slot, total)| *slot = total.reduce());
     });
 }

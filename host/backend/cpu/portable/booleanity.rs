@@ -1,9 +1,9 @@
 //! The inner loops of the booleanity sumcheck. A tile may end inside a pair: the rest is zero.
 
-use ark_ff::{AdditiveGroup, Field};
 use rayon::prelude::*;
 
 use super::entry;
+use super::field::{Products, add, is_zero, mul, sub};
 use crate::backend::cpu::booleanity::{PATTERNS, PairWeights};
 use crate::backend::cpu::memory::zero_table;
 use crate::backend::cpu::tables::subset_sums;
@@ -17,7 +17,7 @@ pub(crate) fn histogram<'a>(tiles: impl Iterator<Item = (&'a [u8], Fr)>, eq: &[F
         for (bytes, eq) in tile.chunks(2).zip(eq) {
             let pattern = bytes.iter().rfold(0, |high, &byte| high << 8 | usize::from(byte));
             if pattern != 0 {
-                totals[pattern] += weight * eq;
+                totals[pattern] = add(&mul(&weight, eq), &totals[pattern]);
             }
         }
     }
@@ -28,7 +28,7 @@ pub(crate) fn histogram<'a>(tiles: impl Iterator<Item = (&'a [u8], Fr)>, eq: &[F
 fn look_up<'a>(tables: &'a [Vec<Fr>], row: &'a [u8]) -> impl Iterator<Item = Fr> {
     row.chunks(tables.len()).map(move |bytes| {
         let parts = bytes.iter().zip(tables).map(|(&byte, table)| table[usize::from(byte)]);
-        parts.reduce(|sum, part| sum + part).unwrap_or_default()
+        parts.reduce(|sum, part| add(&sum, &part)).unwrap_or_default()
     })
 }
 
@@ -59,23 +59,23 @@ pub(crate) fn entries(out: &mut [&mut [Fr]], rows: &[&[u8]], bit_weights: &[Fr])
 
 /// A round's sums over one tile, whose pair `c` weighs `eq[c]`.
 pub(crate) fn sums(tile: &[Fr], eq: &[Fr]) -> [Fr; 2] {
-    let mut sums = [Fr::ZERO; 2];
+    let mut sums = <[Products; 2]>::default();
     for (pair, eq) in tile.chunks(2).zip(eq) {
-        let (low, high) = (pair[0], entry(pair, 1));
-        if low != Fr::ZERO {
-            sums[0] += (low.square() - low) * eq;
+        let (low, slope) = (&pair[0], &sub(entry(pair, 1), &pair[0]));
+        if !is_zero(low) {
+            sums[0].add(&sub(&mul(low, low), low), eq);
         }
-        if low != high {
-            sums[1] += (high - low).square() * eq;
+        if !is_zero(slope) {
+            sums[1].add(&mul(slope, slope), eq);
         }
     }
-    sums
+    sums.map(Products::reduce)
 }
 
 /// Folds neighbouring entries into the front half of `row`.
 pub(crate) fn fold(row: &mut [Fr], challenge: Fr) {
     for pair in 0..row.len().div_ceil(2) {
-        let low = row[2 * pair];
-        row[pair] = low + challenge * (entry(row, 2 * pair + 1) - low);
+        let low = &row[2 * pair];
+        row[pair] = add(low, &mul(&challenge, &sub(entry(row, 2 * pair + 1), low)));
     }
 }

@@ -1,7 +1,8 @@
 //! Integers times field elements, summed as plain integers and reduced once.
 
-use ark_ff::{AdditiveGroup, BigInt, BigInteger, Field, PrimeField};
+use ark_ff::{AdditiveGroup, Field};
 
+use super::field::{from_wide_form, is_zero, sub};
 use crate::backend::cpu::contract::{Block, RUN};
 use crate::backend::cpu::memory::window;
 use crate::backend::cpu::planes::Planes;
@@ -12,10 +13,8 @@ use crate::backend::{BitField, Fr, View};
 struct Sum([u64; 7]);
 
 impl Sum {
-    /// Adds `weight · value`, given the weight and its negative.
     #[inline(always)]
-    fn add(&mut self, signed_weights: &[Fr; 2], value: i128) {
-        let (weight, magnitude) = (&signed_weights[usize::from(value < 0)], value.unsigned_abs());
+    fn add(&mut self, weight: &Fr, magnitude: u128) {
         self.add_word::<0>(weight, magnitude as u64);
         if magnitude >> 64 != 0 {
             self.add_word::<1>(weight, (magnitude >> 64) as u64);
@@ -35,12 +34,7 @@ impl Sum {
 
     fn reduce(self) -> Fr {
         let [a, b, c, d, e, f, g] = self.0;
-        let mut low = BigInt([a, b, c, d]);
-        while low >= Fr::MODULUS {
-            low.sub_with_borrow(&Fr::MODULUS);
-        }
-        // Converting to Montgomery form multiplies by 2^256, the place value of the high words.
-        Fr::new_unchecked(low) + Fr::new(BigInt([e, f, g, 0]))
+        from_wide_form([a, b, c, d], [e, f, g, 0])
     }
 }
 
@@ -75,24 +69,26 @@ pub(crate) fn contract(out: &mut [Fr], block: &Block<'_>) {
     for (o, out) in block.outer.clone().zip(out.chunks_mut(block.inner.len())) {
         let weights = block.len.clone().zip(&block.weights(o)[block.len.clone()]);
         if block.axis.inner == 1 {
-            let mut sum = Sum::default();
+            let mut by_sign = [Sum::default(); 2];
             for k in block.len.clone().step_by(RUN) {
                 let len = RUN.min(block.len.end - k);
                 let values = read(&mut words, block.view, block.index(o, k, 0), len);
-                for (value, &weight) in values.zip(&block.weights(o)[k..]) {
-                    sum.add(&[weight, -weight], value);
+                for (value, weight) in values.zip(&block.weights(o)[k..]) {
+                    by_sign[usize::from(value < 0)].add(weight, value.unsigned_abs());
                 }
             }
-            out[0] = sum.reduce();
+            out[0] = sub(&by_sign[0].reduce(), &by_sign[1].reduce());
             continue;
         }
         for (i, out) in block.inner.clone().step_by(RUN).zip(out.chunks_mut(RUN)) {
             sums.clear();
             sums.resize(out.len(), Sum::default());
-            for (k, &weight) in weights.clone().filter(|(_, weight)| **weight != Fr::ZERO) {
-                let signed_weights = [weight, -weight];
+            for (k, &weight) in weights.clone().filter(|(_, weight)| !is_zero(weight)) {
+                let by_sign = [weight, sub(&Fr::ZERO, &weight)];
                 let values = read(&mut words, block.view, block.index(o, k, i), out.len());
-                sums.iter_mut().zip(values).for_each(|(sum, v)| sum.add(&signed_weights, v));
+                for (sum, value) in sums.iter_mut().zip(values) {
+                    sum.add(&by_sign[usize::from(value < 0)], value.unsigned_abs());
+                }
             }
             out.iter_mut().zip(&sums).for_each(|(slot, sum)| *slot = sum.reduce());
         }

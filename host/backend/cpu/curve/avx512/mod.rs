@@ -14,8 +14,8 @@ use ark_bls12_381::Fq;
 use ark_ff::{Field, Zero};
 
 use self::memory::{Coordinate, IDENTITY, Layer, Point, WIDTH, separate};
-use super::adder::{Adder, Batch, LONGEST, List};
-use super::portable::{PortableAdder, invert};
+use super::adder::{Adder, Batch, LONGEST};
+use super::portable::{invert, sum_portably};
 use crate::backend::G1Affine;
 use crate::backend::cpu::ifma::{Loose, Modulus, PackedFq, from_lanes, unroll};
 
@@ -76,11 +76,11 @@ impl Chords {
 }
 
 #[derive(Clone)]
-pub(super) struct VectorAdder {
+pub(super) struct IfmaAdder {
     chords: Vec<Chords>,
 }
 
-impl VectorAdder {
+impl IfmaAdder {
     /// Having an adder proves these features.
     #[target_feature(enable = "avx512f,avx512dq,avx512ifma")]
     pub fn new() -> Self {
@@ -134,7 +134,7 @@ impl VectorAdder {
     }
 }
 
-impl Adder for VectorAdder {
+impl Adder for IfmaAdder {
     type Point = Point;
 
     fn import(point: &G1Affine) -> Point {
@@ -154,7 +154,7 @@ impl Adder for VectorAdder {
     fn sum(&mut self, batch: &Batch<'_, Point>, sums: &mut [Point]) {
         // SAFETY: `self` proves the features.
         if unsafe { self.sum_by_chords(batch, sums) }.is_none() {
-            sum_portably(batch, sums);
+            sum_portably::<Self>(batch, sums);
         }
     }
 }
@@ -182,20 +182,6 @@ fn invert_lanes(mut product: PackedFq) -> Option<PackedFq> {
     Some(inverse)
 }
 
-#[cold]
-fn sum_portably(batch: &Batch<'_, Point>, sums: &mut [Point]) {
-    let (mut points, mut lists) = (Vec::new(), Vec::new());
-    for &List { start, len } in batch.lists {
-        lists.push(List { start: points.len() as u32, len });
-        let members = batch.members[start as usize..][..len as usize].iter();
-        points.extend(members.map(|&index| VectorAdder::export(&batch.points[index as usize])));
-    }
-    let members = &Vec::from_iter(0..points.len() as u32);
-    let mut exported = vec![G1Affine::identity(); lists.len()];
-    PortableAdder::default().sum(&Batch { points: &points, members, lists: &lists }, &mut exported);
-    sums.iter_mut().zip(&exported).for_each(|(sum, point)| *sum = VectorAdder::import(point));
-}
-
 /// Brings integers in `0..128p` into `0..5p/4`, with a quotient estimated from the top limb.
 #[inline]
 #[target_feature(enable = "avx512f,avx512dq,avx512ifma")]
@@ -210,41 +196,17 @@ fn shrink(value: Loose<Fq, 8>) -> PackedFq {
 
 #[cfg(test)]
 mod tests {
-    use ark_ec::{AffineRepr, CurveGroup};
-    use ark_ff::AdditiveGroup;
-
     use super::*;
-    use crate::backend::G1Projective;
     use crate::backend::cpu::Path;
+    use crate::backend::cpu::curve::tests::check_chords;
 
-    /// Other tests would pass even if every batch went to the portable adder.
     #[test]
     fn chords_suffice_unless_points_collide() {
-        if Path::detect() != Path::Ifma {
-            return;
-        }
-        let double = |point: &G1Projective| Some(point.double());
-        let doublings = std::iter::successors(Some(G1Affine::generator().into()), double);
-        let mut affine = G1Projective::normalize_batch(&Vec::from_iter(doublings.take(70)));
-        affine.extend([-affine[0], G1Affine::identity()]);
-        let points = &Vec::from_iter(affine.iter().map(VectorAdder::import));
-        let sum = |members: &[u32], lists: &[List]| {
-            let mut sums = vec![points[0]; lists.len()];
-            let batch = Batch { points, members, lists };
+        if Path::detect() == Path::Ifma {
             // SAFETY: the path proves the features.
-            unsafe { VectorAdder::new().sum_by_chords(&batch, &mut sums) }?;
-            Some(Vec::from_iter(sums.iter().map(VectorAdder::export)))
-        };
-
-        let lists = Vec::from_iter((1..=LONGEST).rev().map(|len| List { start: len, len }));
-        let expected = lists.iter().map(|&List { start, len }| {
-            affine[start as usize..][..len as usize].iter().sum::<G1Projective>().into_affine()
-        });
-        assert_eq!(sum(&Vec::from_iter(0..70), &lists), Some(expected.collect()));
-        // Equal points, opposite points, a sum that meets its equal, and the identity.
-        for members in [&[3, 3][..], &[0, 70], &[1, 70, 0], &[71], &[5, 71], &[71, 5]] {
-            let list = List { start: 0, len: members.len() as u32 };
-            assert_eq!(sum(members, &[list]), None, "{members:?}");
+            check_chords::<IfmaAdder>(|batch, sums| unsafe {
+                IfmaAdder::new().sum_by_chords(batch, sums)
+            });
         }
     }
 }
