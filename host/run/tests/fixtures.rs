@@ -62,6 +62,62 @@ fn the_convolutional_run_opens() {
     );
 }
 
+/// Its pooling windows are not a power of two, and its rate depends on the order of rounding.
+#[test]
+fn the_pooled_run_verifies() {
+    let statement = crate::verify(fixture("pooled/proof.zkdl")).unwrap();
+    statement.expect_spec(&Spec::load(fixture("pooled/spec.toml")).unwrap()).unwrap();
+    assert_eq!(
+        statement.model_digest,
+        "2cde685519c0ecd1ee95ec43da1255d3a9830151471d3dcb5c0338c2e00d5756"
+    );
+}
+
+/// Small fixtures cannot show how long tensors are cut into rows. These lengths were worked out
+/// from `docs/format.md` alone.
+#[test]
+fn large_batches_give_proofs_of_the_known_lengths() {
+    for (batch, steps, bytes) in [(700, 7, 73_050), (1000, 8, 83_595), (2500, 16, 178_189)] {
+        let text = format!(
+            "model = {{ input = [1], layers = [{{ type = 'linear', out = 2 }}] }}
+             training = {{ loss = 'cross_entropy', learning_rate = 0.01, batch_size = {batch}, steps = {steps} }}
+             precision = {{ activation_bits = 8, activation_fraction = 4 }}
+             proof.steps_per_chunk = {steps}"
+        );
+        assert_eq!(text.parse::<Spec>().unwrap().overview(batch).unwrap().proof_bytes, bytes);
+    }
+}
+
+/// A proof holds its spec as text, so the grammar is part of the format, whatever parses it.
+#[test]
+fn the_grammar_of_specs_is_the_known_one() {
+    let spec = Spec::load(fixture("pooled/spec.toml")).unwrap();
+    let text = spec.to_string();
+    let edited = |from: &str, to: &str| {
+        assert!(text.contains(from));
+        text.replacen(from, to, 1).parse::<Spec>().ok().map(|spec| spec.to_string())
+    };
+    for (from, to) in [
+        ("[model]", "\u{feff}[model] # a comment"),
+        ("\n", "\r\n"),
+        ("true }", "true, }"),
+        ("out = 1,", "\nout = 1,"),
+        ("\"mse\"", "\"\\x6dse\""),
+        ("momentum = 0.0", "momentum = 0"),
+        ("batch_size = 3", "batch_size = 0x3"),
+    ] {
+        assert_eq!(edited(from, to).as_ref(), Some(&text), "{to}");
+    }
+    for (from, to) in [
+        ("batch_size = 3", "batch_size = 3.0"),
+        ("momentum = 0.0", "momentum = nan"),
+        ("seed = 0", "seed = 0\nseed = 0"),
+        ("\"mse\"", "\"MSE\""),
+    ] {
+        assert_eq!(edited(from, to), None, "{to}");
+    }
+}
+
 #[test]
 fn the_unfinished_run_resumes() {
     let out = tempfile::tempdir().unwrap();
