@@ -10,6 +10,7 @@ pub(crate) mod cpu;
 #[cfg(feature = "cuda")]
 pub(crate) mod cuda;
 mod gather;
+pub(crate) mod heap;
 mod in_memory;
 mod integers;
 mod operands;

@@ -13,7 +13,7 @@ use super::tables::TableBuilder;
 use super::trace::Trace;
 use crate::Result;
 use crate::backend::reference::Reference;
-use crate::backend::{Axis, Backend, BitField, BitRow, Fr, LANES, Pair, SparseMatrix, View};
+use crate::backend::{Axis, Backend, BitField, BitRow, Fr, LANES, Pair, SparseMatrix, View, heap};
 use crate::crypto::encoding::encode_point;
 use crate::crypto::generators::CommitKey;
 use crate::crypto::hiding::{Hidden, HidingSender};
@@ -67,6 +67,8 @@ pub(crate) fn prove<B: Backend>(
     for row in backend.commit_bits(&key.bases, &rows.of_all_bits(), &blinds)? {
         sender.clear.send_point(&encode_point(row));
     }
+    // The products come next, and theirs is the peak.
+    heap::trim();
     timings.lap(Phase::CommitBits);
 
     let mut prover =
