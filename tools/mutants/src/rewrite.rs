@@ -1,0 +1,142 @@
+//! Source code with every mutant behind a run-time switch.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+
+use syn::spanned::Spanned;
+use syn::visit::{self, Visit};
+use syn::{Expr, Ident, ReturnType, Type};
+
+use crate::Result;
+use crate::list::{Mutant, contains};
+
+/// The numbered mutants of each site, outer sites first.
+type Sites<'a> = BTreeMap<(usize, Reverse<usize>), Vec<(usize, &'a Mutant)>>;
+
+/// The bodies of functions that return `impl Trait`, with that trait.
+#[derive(Default)]
+struct Opaque(Vec<(Range<usize>, Range<usize>)>);
+
+impl Opaque {
+    fn note(&mut self, output: &ReturnType, body: &syn::Block) {
+        if let ReturnType::Type(_, output) = output
+            && let Type::ImplTrait(opaque) = &**output
+            && let (Some(first), Some(last)) = (body.stmts.first(), body.stmts.last())
+        {
+            let body = first.span().byte_range().start..last.span().byte_range().end;
+            self.0.push((body, opaque.bounds.span().byte_range()));
+        }
+    }
+}
+
+impl Visit<'_> for Opaque {
+    fn visit_item_fn(&mut self, function: &syn::ItemFn) {
+        self.note(&function.sig.output, &function.block);
+    }
+
+    fn visit_impl_item_fn(&mut self, function: &syn::ImplItemFn) {
+        self.note(&function.sig.output, &function.block);
+    }
+}
+
+pub fn with_switches(source: &str, mutants: &[(usize, &Mutant)]) -> Result<String> {
+    let (mut sites, mut opaque) = (Sites::new(), Opaque::default());
+    opaque.visit_file(&syn::parse_file(source)?);
+    for &(number, mutant) in mutants {
+        let site = (mutant.site.start, Reverse(mutant.site.end));
+        sites.entry(site).or_default().push((number, mutant));
+    }
+    Ok(render(source, 0..source.len(), &mut sites, &opaque))
+}
+
+/// `range` of `source`, with the `sites` that lie in it, which it removes, made into switches.
+fn render(source: &str, range: Range<usize>, sites: &mut Sites<'_>, opaque: &Opaque) -> String {
+    let (mut text, mut done) = (String::new(), range.start);
+    while let Some(next) = sites.first_entry()
+        && contains(&range, &next.get()[0].1.site)
+    {
+        let mutants = next.remove();
+        let Mutant { site, parenthesised, .. } = mutants[0].1;
+        // The arms of a match need one type, which an opaque one's replacements do not have.
+        let arm = |code: &str| match opaque.0.iter().find(|(body, _)| body == site) {
+            Some((_, bounds)) => {
+                let bounds = &source[bounds.clone()];
+                format!("{{ let boxed: Box<dyn {bounds} + '_> = Box::new({{ {code} }}); boxed }}")
+            }
+            None => format!("{{ {code} }}"),
+        };
+        // The original goes first, so that the compiler blames a type that differs on the mutant.
+        let mut arms = format!("None => {},", arm(&render(source, site.clone(), sites, opaque)));
+        for (number, Mutant { span, replacement, .. }) in &mutants {
+            let (before, after) = (&source[site.start..span.start], &source[span.end..site.end]);
+            let code = arm(&format!("{before} {replacement} {after}"));
+            arms += &format!("Some({number}) => /*<{number}*/ {code} /*{number}>*/,");
+        }
+        let numbers: Vec<usize> = mutants.iter().map(|&(number, _)| number).collect();
+        let switch =
+            format!("match crate::switch::among(&{numbers:?}) {{ {arms} _ => unreachable!() }}");
+        text += &source[done..site.start];
+        text += &if *parenthesised { format!("({switch})") } else { switch };
+        done = site.end;
+    }
+    text + &source[done..range.end]
+}
+
+/// The mutant whose code holds byte `offset` of a rewritten `text`.
+pub fn mutant_at(text: &str, offset: usize) -> Option<usize> {
+    let (_, since) = text.get(..offset)?.rsplit_once("/*<")?;
+    let (number, code) = since.split_once("*/")?;
+    if code.contains(&format!("/*{number}>*/")) { None } else { number.parse().ok() }
+}
+
+/// Finds the constants that hold a switch, and the edits that make them functions.
+struct Constants<'a> {
+    text: &'a str,
+    names: &'a mut BTreeSet<String>,
+    edits: Vec<(Range<usize>, String)>,
+}
+
+impl Constants<'_> {
+    fn note(&mut self, item: Range<usize>, name: &Ident, kind: &Type, value: &Expr) {
+        let [kind, value] = [kind.span(), value.span()].map(|span| &self.text[span.byte_range()]);
+        if value.contains("crate::switch") {
+            self.names.insert(name.to_string());
+            self.edits.push((item, format!("fn {name} -> {kind} {{ {value} }}")));
+        }
+    }
+}
+
+impl Visit<'_> for Constants<'_> {
+    fn visit_item_const(&mut self, item: &syn::ItemConst) {
+        let range = item.const_token.span.byte_range().start..item.span().byte_range().end;
+        self.note(range, &item.ident, &item.ty, &item.expr);
+        visit::visit_item_const(self, item);
+    }
+
+    fn visit_impl_item_const(&mut self, item: &syn::ImplItemConst) {
+        let range = item.const_token.span.byte_range().start..item.span().byte_range().end;
+        self.note(range, &item.ident, &item.ty, &item.expr);
+    }
+}
+
+/// A constant cannot read a switch, so those that hold one become functions, in all the `texts`.
+pub fn constants_to_functions(texts: &mut BTreeMap<&str, String>) -> Result<()> {
+    let mut names = BTreeSet::new();
+    for text in texts.values_mut() {
+        let mut constants = Constants { text, names: &mut names, edits: Vec::new() };
+        constants.visit_file(&syn::parse_file(text)?);
+        for (range, function) in constants.edits.into_iter().rev() {
+            text.replace_range(range, &function);
+        }
+    }
+    let ends_a_word = |c: char| !c.is_alphanumeric() && c != '_';
+    let call = |piece: &str| {
+        let word = piece.trim_end_matches(ends_a_word);
+        [word, if names.contains(word) { "()" } else { "" }, &piece[word.len()..]].concat()
+    };
+    for text in texts.values_mut() {
+        *text = text.split_inclusive(ends_a_word).map(call).collect();
+    }
+    Ok(())
+}
