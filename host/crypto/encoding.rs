@@ -89,6 +89,12 @@ mod tests {
     }
 
     #[test]
+    #[should_panic(expected = "assertion")]
+    fn a_point_without_a_scalar_is_not_dropped_from_a_combination() {
+        linear_combination(&decode_points(&[encode_point(G1Affine::generator())]).unwrap(), &[]);
+    }
+
+    #[test]
     fn points_off_the_curve_or_subgroup_or_oddly_encoded_are_refused() {
         let lift = |x: u64| G1Affine::get_point_from_x_unchecked(Fq::from(x), true);
         let outside =

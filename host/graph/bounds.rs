@@ -69,7 +69,48 @@ impl Graph {
 
 #[cfg(test)]
 mod tests {
-    use crate::graph::{Graph, Part, Range, Update};
+    use std::sync::Arc;
+
+    use crate::backend::BitField;
+    use crate::graph::{Graph, Multiplier, Part, Range, Update};
+
+    #[test]
+    fn each_operation_is_bounded_by_its_worst_case() {
+        const STEPS: usize = 10;
+        let range = Range { width: 8, signed: true, fix: "" };
+        let mut graph = Graph::default();
+        let data = graph.batch(Part::Features, 2, 3);
+        let bits = graph.bits(data, range);
+        let (byte, seven) = (graph.whole(bits), graph.constant(vec![5, -7, 1], 1, &[2, 3]));
+        let sum = graph.affine(&[(3, byte), (-5, seven)], -11);
+        let [accumulated, raised, lowered] =
+            [Update::Accumulate(seven), Update::Replace(sum), Update::Replace(seven)].map(
+                |update| {
+                    let state = graph.state(&[2, 3], range, false);
+                    graph.set_update(state, update);
+                    state
+                },
+            );
+        let expected: [(_, u64); 12] = [
+            (data, 1 << 32),
+            (byte, 128),
+            (graph.field(bits, BitField::whole(3, false)), 8),
+            (seven, 7),
+            (sum, 3 * 128 + 5 * 7 + 11),
+            (graph.total(byte, &[1]), 3 * 128),
+            (graph.scale(byte, Multiplier { at_step: Arc::new(|_| 1), max: 9 }), 9 * 128),
+            (graph.hadamard(byte, seven), 128 * 7),
+            (graph.product("bi,oi->bo", byte, seven), 3 * 128 * 7),
+            (accumulated, 128 + 7 * STEPS as u64),
+            (raised, 3 * 128 + 5 * 7 + 11),
+            (lowered, 128),
+        ];
+        let widths = graph.worst_case_widths(STEPS);
+        for (node, bound) in expected {
+            assert_eq!(graph.bound(node, STEPS, &mut vec![None; widths.len()]), bound.into());
+            assert_eq!(widths[node], u64::from(bound.ilog2()) + 2);
+        }
+    }
 
     #[test]
     fn a_running_sum_is_refused_once_enough_steps_could_wrap_it() {
@@ -83,6 +124,6 @@ mod tests {
         graph.set_update(state, Update::Accumulate(square));
         // The square is at most 2^240, and half the prime is just under 2^254.
         assert_eq!(graph.node_that_could_wrap(1 << 12), None);
-        assert_eq!(graph.node_that_could_wrap(1 << 14), Some(state));
+        assert_eq!(graph.node_that_could_wrap((1 << 14) - 1), Some(state));
     }
 }

@@ -129,3 +129,55 @@ impl Graph {
         self.zeros.push(node);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const BYTE: Range = Range { width: 8, signed: false, fix: "" };
+
+    /// A graph with two inputs whose shapes differ, though their lengths do not.
+    fn two_inputs() -> (Graph, NodeId, NodeId) {
+        let mut graph = Graph::default();
+        let (wide, tall) = (graph.batch(Part::Features, 2, 3), graph.batch(Part::Targets, 3, 2));
+        (graph, wide, tall)
+    }
+
+    #[test]
+    #[should_panic(expected = "assertion")]
+    fn an_update_of_another_shape_is_refused() {
+        let (mut graph, _, tall) = two_inputs();
+        let state = graph.state(&[2, 3], BYTE, false);
+        graph.set_update(state, Update::Replace(tall));
+    }
+
+    #[test]
+    #[should_panic(expected = "assertion")]
+    fn a_sum_of_different_shapes_is_refused() {
+        let (mut graph, wide, tall) = two_inputs();
+        graph.sum(&[(1, wide), (1, tall)]);
+    }
+
+    #[test]
+    #[should_panic(expected = "assertion")]
+    fn a_field_that_reads_a_spare_bit_is_refused() {
+        let (mut graph, wide, _) = two_inputs();
+        let bits = graph.bits(wide, BYTE);
+        graph.field(bits, BitField::bit(BYTE.width));
+    }
+
+    #[test]
+    fn only_a_gather_that_changes_nothing_is_left_out() {
+        let (mut graph, wide, _) = two_inputs();
+        let identity = Gather::strided(&[(3, 1)], 0);
+        assert_eq!(graph.gather(wide, 1, identity.clone()), wide);
+        for gather in [
+            Gather::strided(&[(2, 1)], 0),
+            Gather::strided(&[(3, 2)], 0),
+            Gather::strided(&[(3, 1)], 1),
+            Gather { divisor: 2, ..identity },
+        ] {
+            assert_ne!(graph.gather(wide, 1, gather), wide);
+        }
+    }
+}

@@ -172,3 +172,54 @@ pub(crate) trait Groups {
         graph.total(exposed, &axes)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::graph::Part;
+
+    const BYTE: Range = Range { width: 8, signed: true, fix: "" };
+
+    /// Every value is a group of its own.
+    struct Singles;
+
+    impl Groups for Singles {
+        fn size(&self) -> usize {
+            1
+        }
+
+        fn positions(&self, graph: &mut Graph, like: NodeId) -> NodeId {
+            graph.sum(&[(0, like)])
+        }
+
+        fn expose(&self, _: &mut Graph, node: NodeId) -> (NodeId, Vec<usize>) {
+            (node, vec![])
+        }
+
+        fn spread(&self, _: &mut Graph, node: NodeId) -> NodeId {
+            node
+        }
+    }
+
+    /// What is committed is part of the proof format, and no fixture divides by a power of two.
+    #[test]
+    fn a_division_commits_a_rounding_if_it_can_and_a_quotient_and_two_remainders_if_not() {
+        let widths = |divisor: usize| {
+            let mut graph = Graph::default();
+            let input = graph.batch(Part::Features, 1, 1);
+            graph.divide_by(input, divisor, BYTE);
+            Vec::from_iter(graph.committed().map(|(_, width)| width))
+        };
+        assert_eq!([1, 4, 6].map(widths), [vec![8], vec![10], vec![8, 4, 4]]);
+    }
+
+    #[test]
+    fn a_maximum_holds_the_largest_result_of_a_rounding() {
+        let mut graph = Graph::default();
+        let input = graph.batch(Part::Features, 1, 1);
+        let value = graph.max(input, &Singles, BYTE).value;
+        let Op::Field { field, .. } = graph.nodes[value].op else { panic!("not a field") };
+        // A rounding negates a signed byte, so it can reach 128.
+        assert_eq!([-128, 128].map(|key| field.of(key)), [-128, 128]);
+    }
+}

@@ -316,3 +316,22 @@ fn evaluate_public(values: &PublicValues, state: usize, term: &Term) -> Fr {
     };
     outer.par_iter().enumerate().map(line).sum()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::graph::Graph;
+    use crate::protocol::{Circuit, DataShape};
+
+    #[test]
+    #[should_panic(expected = "a stage for every product")]
+    fn a_claim_on_a_product_that_no_stage_took_is_not_dropped() {
+        let mut graph = Graph::default();
+        let data = graph.batch(Part::Features, 1, 1);
+        let square = graph.hadamard(data, data);
+        graph.require_zero(&[(1, square)], 0);
+        let shape = DataShape { examples: 1, features: 1, bytes: true };
+        let circuit = Circuit::new(graph, shape, 1, InitialWeights::Private, 1);
+        Claims::new(&Chunk::new(&circuit, 0..1, vec![0]), &mut Transcript::new(&[])).finish();
+    }
+}

@@ -3,12 +3,14 @@
 use std::fs;
 use std::io::{self, Cursor, Read, Seek, SeekFrom};
 
+use super::super::header::Header;
 use super::super::proof::{Boundary, ChunkVerifier};
 use super::super::wire::PREFIX_BYTES;
 use super::forger::{Case, Forgery, honestly, in_chunk, verdict, verdict_of};
 use super::{all_kinds, data_for, spec};
 use crate::Rejection::{self, Length, Pads, Point, Relations, Scalar};
 use crate::crypto::encoding::{POINT_BYTES, SCALAR_BYTES};
+use crate::model::limits::SPEC_BYTES;
 use crate::model::spec::Length::Steps;
 use crate::{Proof, Run, Spec, Weights};
 
@@ -155,6 +157,25 @@ fn a_malformed_header_is_refused_for_its_own_reason() {
 }
 
 #[test]
+fn a_spec_may_be_as_long_as_its_limit_and_no_longer() {
+    let file = true_proof(&uniform_case()).bytes();
+    let opened = |len: usize| {
+        let pad = |text: &str| [text, &" ".repeat(len - text.len())].concat().into_bytes();
+        verdict_of(Proof::from_bytes(with_spec(&file, pad)))
+    };
+    assert_eq!(opened(SPEC_BYTES), Ok(()));
+    // The header is cut off before the spec is parsed.
+    assert_eq!(opened(SPEC_BYTES + 1), Err((Length, None)));
+}
+
+#[test]
+fn a_header_with_bytes_left_over_is_refused() {
+    let proof = Proof::from_bytes(true_proof(&uniform_case()).bytes()).unwrap();
+    let longer = [&proof.header.bytes[..], &[0]].concat();
+    assert_eq!(Header::read(&proof.setup, longer).err(), Some(Length));
+}
+
+#[test]
 fn every_point_and_scalar_is_checked_for_its_encoding() {
     let case = Case::new(&Spec { length: Steps(1), ..uniform_case().setup.model.spec });
     let proof = true_proof(&case);
@@ -250,6 +271,14 @@ fn a_statement_matches_only_its_own_spec() {
     ] {
         assert!(matches!(expects(old, new), Err((Rejection::Mismatch(_), None))), "{new}");
     }
+}
+
+#[test]
+fn a_chunk_size_above_the_length_of_the_run_matches_a_proof_in_one_chunk() {
+    let spec = Spec { length: Steps(1), steps_per_chunk: Some(9), ..all_kinds().remove(1) };
+    let statement = Proof::from_bytes(true_proof(&Case::new(&spec)).bytes()).unwrap().claim();
+    assert_eq!(statement.spec.steps_per_chunk, Some(1));
+    assert_eq!(verdict_of(statement.expect_spec(&spec)), Ok(()));
 }
 
 #[test]

@@ -1,10 +1,13 @@
 //! Honest runs are accepted, and come out the same however they are computed.
 
 use std::fs;
+use std::ops::ControlFlow;
+use std::sync::Mutex;
 
+use super::forger::{Case, honestly};
 use super::{all_kinds, data_for};
 use crate::crypto::random::Secret;
-use crate::{Device, Proof, Run, Spec};
+use crate::{Device, Error, Proof, Run, Spec, Stage};
 
 #[test]
 fn every_kind_of_run_verifies_and_opens() {
@@ -46,6 +49,28 @@ fn private_initial_weights_verify_and_are_declared() {
         let weights = Run::new(&spec, &data).train().unwrap().weights;
         let proved = Run::new(&spec, &data).initial_weights(&weights).prove(&out).unwrap();
         assert!(crate::verify(proved.proof).unwrap().private_initial_weights);
+    }
+}
+
+#[test]
+fn verifying_reports_each_chunk_and_proves_nothing_if_it_is_stopped() {
+    let file = Case::new(&all_kinds()[1]).forger().forge(&honestly).bytes();
+    let mut proof = Proof::from_bytes(file).unwrap();
+    let expected = [
+        (Stage::Preparing, 0),
+        (Stage::Verifying, 0),
+        (Stage::Verifying, 2),
+        (Stage::Verifying, 4),
+    ];
+    for last in 1..=expected.len() {
+        let reports = Mutex::new(Vec::new());
+        let outcome = proof.verify_with_progress(&|progress| {
+            let mut reports = reports.lock().unwrap();
+            reports.push((progress.stage, progress.step));
+            if reports.len() == last { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+        assert!(matches!(outcome, Err(Error::Interrupted)));
+        assert_eq!(reports.into_inner().unwrap(), expected[..last]);
     }
 }
 

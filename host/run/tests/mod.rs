@@ -13,6 +13,7 @@ mod forger;
 mod gpu;
 mod honest;
 mod hostile;
+mod limits;
 mod privacy;
 
 use rand_chacha::ChaCha20Rng;

@@ -1,0 +1,52 @@
+//! Each limit on a statement or a file, met and then passed while all the others hold.
+
+use super::super::setup::Setup;
+use super::super::wire::{Kind, Reader, Writer};
+use super::spec;
+use crate::model::limits::{CHUNK_BYTES, CHUNK_EXAMPLES};
+use crate::model::spec::Length;
+use crate::protocol::DataShape;
+use crate::{Rejection, Spec};
+
+/// Why one chunk of a regression on `features` bytes is refused, if it is.
+fn refusal(features: usize, batch_size: usize, steps: usize) -> Option<String> {
+    let layer = "{ type = 'linear', out = 1 }";
+    let spec = spec(&format!("[{features}]"), layer, "loss = 'mse'; learning_rate = 0.1");
+    let spec =
+        Spec { batch_size, length: Length::Steps(steps), steps_per_chunk: Some(steps), ..spec };
+    let shape = DataShape { examples: batch_size, features, bytes: true };
+    Setup::new(&spec, shape, false).err().map(|error| error.to_string())
+}
+
+#[test]
+fn a_chunk_may_not_train_on_too_many_examples() {
+    let steps = CHUNK_EXAMPLES / 4096;
+    assert_eq!(refusal(1, 4096, steps), None);
+    assert!(refusal(1, 4096, steps + 1).unwrap().contains("a chunk would train on"));
+}
+
+#[test]
+fn a_chunk_may_not_commit_to_too_many_bytes() {
+    // In this many steps the features alone reach the limit, and the loss commits a little more.
+    let steps = CHUNK_BYTES / (65536 * 4096);
+    assert_eq!(refusal(65536, 4096, steps - 1), None);
+    assert!(refusal(65536, 4096, steps).unwrap().contains("a chunk would train on"));
+}
+
+#[test]
+fn a_stored_value_takes_one_to_sixteen_bytes_and_fits_its_format() {
+    let read = |size: u8, value: i128| {
+        let bytes = [value.to_le_bytes(), [0; 16]].concat();
+        let file = Writer::new(Kind::MODEL_OPENING).raw(&[size]).raw(&bytes).finish();
+        Reader::new(Kind::MODEL_OPENING, &file)?.tensor(1, 8).map(|tensor| tensor.get(0))
+    };
+    for value in [-128, 127] {
+        assert_eq!([1, 16].map(|size| read(size, value)), [Ok(value), Ok(value)]);
+    }
+    for size in [0, 17] {
+        assert_eq!(read(size, 0), Err(Rejection::Length));
+    }
+    for value in [-129, 128] {
+        assert!(matches!(read(2, value), Err(Rejection::Mismatch(_))));
+    }
+}
