@@ -21,7 +21,7 @@ pub struct Test {
 }
 
 struct Outcome {
-    /// `passed`, `failed`, or `stopped` by a signal, which is how a limit shows.
+    /// `passed`, `failed`, or `stopped` at the limit on CPU time.
     verdict: &'static str,
     seconds: f64,
     stderr: String,
@@ -61,8 +61,8 @@ fn execute(program: &Path, test: &str, mutant: Option<usize>, seconds: u64) -> i
     Ok(Outcome {
         verdict: match status {
             0 => "passed",
-            _ if libc::WIFEXITED(status) => "failed",
-            _ => "stopped",
+            _ if libc::WIFSIGNALED(status) && libc::WTERMSIG(status) == libc::SIGKILL => "stopped",
+            _ => "failed",
         },
         seconds: times.iter().map(|time| time.tv_sec as f64 + time.tv_usec as f64 / 1e6).sum(),
         stderr: String::from_utf8_lossy(&stderr).into(),
@@ -94,8 +94,12 @@ pub fn baselines(program: &Path, names: &[String], limit: u64, log: &mut Log) ->
         let mut log = log.lock().unwrap();
         match verdict {
             "passed" => log.add(&[name, &format!("{seconds:.3}"), &reached.join(" ")]),
-            "stopped" if seconds > 0.9 * limit as f64 => log.add(&[name, &limit.to_string()]),
-            _ => Err(io::Error::other(format!("{stderr}{name} {verdict} without a mutant"))),
+            "stopped" => log.add(&[name, &limit.to_string()]),
+            _ => {
+                let said = stderr.lines().filter(|l| !l.is_empty() && !l.starts_with("reached "));
+                let said = Vec::from_iter(said).join("\n");
+                Err(io::Error::other(format!("{name} fails without a mutant:\n{said}")))
+            }
         }
     })?;
 
