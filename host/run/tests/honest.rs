@@ -7,6 +7,7 @@ use std::sync::Mutex;
 use super::forger::{Case, honestly};
 use super::{all_kinds, data_for};
 use crate::crypto::random::Secret;
+use crate::model::spec::Length;
 use crate::{Device, Error, Proof, Run, Spec, Stage};
 
 #[test]
@@ -38,6 +39,17 @@ fn weights_depend_neither_on_the_chunk_size_nor_on_proving() {
             assert_eq!(proved.trained.parameters, trained.parameters);
             assert_eq!(proved.trained.losses, trained.losses);
             crate::verify(proved.proof).unwrap();
+        }
+    }
+}
+
+#[test]
+fn the_length_of_every_chunk_is_foreseen_however_short_the_last_is() {
+    for steps in 5..=8 {
+        let (length, steps_per_chunk) = (Length::Steps(steps), Some(4));
+        let setup = Case::new(&Spec { length, steps_per_chunk, ..all_kinds().remove(1) }).setup;
+        for index in 0..setup.chunks() {
+            assert_eq!(setup.plan(index).proof_bytes(), setup.chunk(index).plan.proof_bytes());
         }
     }
 }

@@ -46,7 +46,8 @@ fn a_stored_value_takes_one_to_sixteen_bytes_and_fits_its_format() {
     for size in [0, 17] {
         assert_eq!(read(size, 0), Err(Rejection::Length));
     }
-    for value in [-129, 128] {
-        assert!(matches!(read(2, value), Err(Rejection::Mismatch(_))));
+    // The last two would be zero if they were cut to a machine word before the check.
+    for (size, value) in [(2, -129), (2, 128), (5, 1 << 32), (16, 1 << 64)] {
+        assert!(matches!(read(size, value), Err(Rejection::Mismatch(_))));
     }
 }
