@@ -1,5 +1,7 @@
 //! `cargo xtask lint`: formatting, and clippy with every warning an error.
 
+use std::fs;
+
 use crate::gpu_env::on_gpu_or_simulator;
 use crate::shell::{FEATURE_SETS, Result, cargo, cargo_in, execute, root};
 
@@ -11,9 +13,12 @@ pub fn run() -> Result<()> {
         clippy.args(["--workspace", "--all-targets", "--features", features]);
         execute(on_gpu_or_simulator(clippy.args(["--", "--deny", "warnings"]))?)?;
     }
-    // These are outside the workspace. Clippy on `fuzz` would build libFuzzer and all of zkdl again.
-    let [fuzz, mutants] = ["fuzz", "tools/mutants"].map(|package| root().join(package));
-    execute(cargo_in(&fuzz, "fmt")?.arg("--check"))?;
-    execute(cargo_in(&mutants, "fmt")?.arg("--check"))?;
-    execute(cargo_in(&mutants, "clippy")?.args(["--locked", "--", "--deny", "warnings"]))
+    // These are outside the workspace. `fuzz` keeps no lock file, and takes the workspace's versions.
+    fs::copy(root().join("Cargo.lock"), root().join("fuzz/Cargo.lock"))?;
+    for (package, flag) in [("fuzz", "--no-default-features"), ("tools/mutants", "--locked")] {
+        let package = root().join(package);
+        execute(cargo_in(&package, "fmt")?.arg("--check"))?;
+        execute(cargo_in(&package, "clippy")?.args([flag, "--", "--deny", "warnings"]))?;
+    }
+    Ok(())
 }
