@@ -21,6 +21,9 @@ use crate::measure::{Bench, Measurement};
 
 type Result<T> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
 
+/// A single pair says little on a shared machine. Odd, so that one of them is the median.
+const THREAD_PAIRS: usize = 5;
+
 #[derive(Parser)]
 struct Arguments {
     /// The suites to run
@@ -54,7 +57,9 @@ enum Suite {
     Table,
     /// Other widths and depths
     Sweep,
-    /// One thread against two, ten times the steps, and ten times the data
+    /// One thread against two, several times in turn
+    Threads,
+    /// Ten times the steps, and ten times the data
     Scaling,
     /// Committing to 50,000 images
     Commit,
@@ -115,18 +120,17 @@ fn run(suite: Suite, arguments: &Arguments, bench: &Bench) -> Result<String> {
                 })
                 .into()))
         }
+        Suite::Threads => {
+            let with = |threads| bench.measure(&Case { threads, steps: 16, ..paper(64, 16) });
+            let pairs = (0..THREAD_PAIRS).map(|_| Ok([with(1)?, with(2)?]));
+            report::speed_up(&pairs.collect::<Result<Vec<_>>>()?)
+        }
         Suite::Scaling => {
             let base = Case { steps: 16, ..paper(64, 16) };
             let (long, two_chunks) =
                 (Case { steps: 160, ..base.clone() }, Case { steps: 32, ..base.clone() });
             let large = Case { examples: 10 * base.examples, ..two_chunks.clone() };
-            report::tables(&all(vec![
-                Case { threads: 1, ..base.clone() },
-                Case { threads: 2, ..base },
-                long,
-                two_chunks,
-                large,
-            ]))
+            report::tables(&all(vec![base, long, two_chunks, large]))
         }
         Suite::Commit => {
             report::commitment(&bench.commit(&Case { examples: 50_000, ..paper(64, 16) })?)

@@ -96,6 +96,18 @@ pub fn tables(rows: &[Measurement]) -> String {
         + &rows.iter().filter_map(accuracy).collect::<String>()
 }
 
+/// Pairs of runs on one thread and on two, and the ratio within each pair.
+pub fn speed_up(pairs: &[[Measurement; 2]]) -> String {
+    let ratio = |[one, two]: &[Measurement; 2]| one.per_step(&PER_CHUNK) / two.per_step(&PER_CHUNK);
+    let mut ratios: Vec<f64> = pairs.iter().map(ratio).collect();
+    ratios.sort_by(f64::total_cmp);
+    format!(
+        "{}Two threads against one: median {:.2}×, of {ratios:.2?}\n",
+        tables(pairs.as_flattened()),
+        ratios[ratios.len() / 2]
+    )
+}
+
 pub fn commitment(row: &Measurement) -> String {
     format!(
         "Committing to {} images: {}, {:.0} kB\n",
