@@ -46,6 +46,8 @@ pub(super) struct Input {
     pub name: String,
     /// After decompression.
     pub len: u64,
+    /// The length of the whole file on disk.
+    pub stored_len: u64,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -59,15 +61,12 @@ impl Input {
     pub fn open(path: &Path) -> Result<Self> {
         let name = printable(path.display());
         let metadata = path.metadata().map_err(Error::io(path))?;
-        if metadata.is_dir() {
-            return Err(refuse(name, "this is a folder; name the data file inside it"));
-        }
         if !metadata.is_file() {
             return Err(refuse(name, "data is read twice, so save it to a regular file first"));
         }
         limits::check(&name, "bytes", metadata.len(), limits::FILE_BYTES)?;
-        let mut input =
-            Self { path: path.to_owned(), packing: Packing::Plain, name, len: metadata.len() };
+        let (path, len) = (path.to_owned(), metadata.len());
+        let mut input = Self { path, packing: Packing::Plain, name, len, stored_len: len };
         if input.head(3)? == [0x1f, 0x8b, 0x08] {
             input.packing = Packing::Gzip;
             input.len = input.measure_gzip()?;
@@ -120,6 +119,7 @@ impl Input {
             packing: Packing::ZipMember(index),
             name: format!("{}, array {}", self.name, quote(name)),
             len: entry.size(),
+            stored_len: self.stored_len,
         };
         member.check_expansion(entry.compressed_size().min(self.len), member.len)?;
         let found = io::copy(&mut entry.take(member.len + 1), &mut io::sink());
@@ -145,17 +145,7 @@ impl Input {
     }
 
     fn check_expansion(&self, compressed: u64, inflated: u64) -> Result<()> {
-        if inflated > limits::FREE_EXPANSION_BYTES + limits::EXPANSION * compressed {
-            return Err(refuse(
-                &self.name,
-                format!(
-                    "it expands to more than {} times its compressed size, which is the limit; \
-                     if it is real data, save it uncompressed",
-                    limits::EXPANSION
-                ),
-            ));
-        }
-        limits::check(&self.name, "bytes after decompression", inflated, limits::FILE_BYTES)
+        limits::check_expansion(&self.name, compressed, inflated, "save it uncompressed")
     }
 
     fn file(&self) -> Result<File> {
@@ -166,8 +156,12 @@ impl Input {
         ZipArchive::new(BufReader::new(self.file()?)).map_err(|e| self.damaged(e))
     }
 
-    fn damaged(&self, cause: impl std::fmt::Display) -> Error {
-        let cause = printable(cause);
-        refuse(&self.name, format!("damaged or cut short ({cause}); copy or save it again"))
+    pub fn damaged(&self, cause: impl std::fmt::Display) -> Error {
+        damaged(&self.name, cause)
     }
+}
+
+pub(super) fn damaged(place: &str, cause: impl std::fmt::Display) -> Error {
+    let cause = printable(cause);
+    refuse(place, format!("damaged or cut short ({cause}); copy or save it again"))
 }

@@ -1,4 +1,4 @@
-//! The largest inputs that are read. `docs/data.md` states the same figures.
+//! The largest inputs that are read. The docs state the same figures.
 
 use crate::{Error, Result};
 
@@ -22,6 +22,12 @@ pub(super) const LABEL_BYTES: usize = 4096;
 pub(super) const ROW_BYTES: u64 = 8 << 20;
 pub(super) const COLUMNS: u64 = 1 << 18;
 
+/// One PNG or JPEG file.
+#[cfg(feature = "images")]
+pub(super) const PICTURE_BYTES: u64 = 64 << 20;
+/// Levels of subfolders in a folder of pictures.
+pub(super) const FOLDER_DEPTH: usize = 16;
+
 pub(super) const AXES: usize = 32;
 /// Arrays in one .npz or safetensors file.
 pub(super) const TENSORS: usize = 1 << 14;
@@ -31,6 +37,17 @@ pub(super) const SAFETENSORS_HEADER_BYTES: u64 = 16 << 20;
 /// Commas and opening brackets in that header. Its parser spends about 100 bytes on each.
 pub(super) const SAFETENSORS_HEADER_ITEMS: usize = 16 * TENSORS;
 pub(super) const WEIGHTS_FILE_BYTES: u64 = 4 << 30;
+
+/// Refuses `stored` bytes that stand for too many `expanded` ones. `fix` is the way round that.
+pub(super) fn check_expansion(place: &str, stored: u64, expanded: u64, fix: &str) -> Result<()> {
+    if expanded > FREE_EXPANSION_BYTES.saturating_add(EXPANSION.saturating_mul(stored)) {
+        return Err(Error::Data(format!(
+            "{place}: it expands to more than {EXPANSION} times its stored size, which is the \
+             limit; if it is real data, {fix}"
+        )));
+    }
+    check(place, "bytes after decompression", expanded, FILE_BYTES)
+}
 
 /// Refuses `count` of `what` in `place` if that is above `limit`.
 pub(super) fn check(place: &str, what: &str, count: u64, limit: u64) -> Result<()> {

@@ -11,7 +11,7 @@ use safetensors::{Dtype, View};
 use zeroize::Zeroizing;
 
 use super::element::{ByteOrder, Element};
-use super::formats::{is_pickle, is_zip, safetensors_head, safetensors_header};
+use super::formats::{advice_on_weights, safetensors_head, safetensors_header};
 use super::message::{list, printable, quote};
 use super::{limits, read_limited};
 use crate::{Error, Result};
@@ -175,15 +175,8 @@ impl Weights {
 }
 
 fn header(head: &[u8], len: u64) -> Result<(usize, Vec<(String, TensorInfo)>)> {
-    safetensors_header(head, len).map_err(|problem| {
-        Error::Weights(if is_zip(head) || is_pickle(head) {
-            "this is a pickle or zip archive, as torch.save writes, not safetensors; export \
-             it with safetensors.torch.save_file(model.state_dict(), \"model.safetensors\")"
-                .into()
-        } else {
-            problem
-        })
-    })
+    safetensors_header(head, len)
+        .map_err(|problem| Error::Weights(advice_on_weights(head).map_or(problem, Into::into)))
 }
 
 fn bad_tensor(name: &str, problem: impl fmt::Display) -> Error {

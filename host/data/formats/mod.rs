@@ -1,17 +1,25 @@
 //! Recognises a file by its content, and hands it to its reader.
 
+mod advice;
 mod bundle;
 mod cifar;
+#[cfg(feature = "images")]
+mod guard;
 mod idx;
+mod libsvm;
 mod npy;
+mod pictures;
 mod safetensors;
 mod stored;
 mod table;
+#[cfg(test)]
+mod tests;
 
 use std::path::Path;
 
+pub(super) use self::advice::on_weights as advice_on_weights;
 pub(super) use self::safetensors::{head as safetensors_head, header as safetensors_header};
-use super::columns::Request;
+use super::columns::{Request, Role};
 use super::input::Input;
 use super::labels::Labels;
 use super::matrix::Matrix;
@@ -29,6 +37,9 @@ pub(super) struct Contents {
 }
 
 pub(super) fn read(path: &Path, request: Request<'_>) -> Result<Contents> {
+    if path.is_dir() {
+        return pictures::read_folder(path, request);
+    }
     let input = Input::open(path)?;
     let head = input.head(HEAD_BYTES)?;
     // CIFAR has no signature, and its first pixels may look like one of the weak ones.
@@ -38,49 +49,39 @@ pub(super) fn read(path: &Path, request: Request<'_>) -> Result<Contents> {
     } else if head.starts_with(npy::MAGIC) {
         npy::open(input)?.contents(request)
     } else if is_zip(&head) {
-        npy::read_archive(&input, request)
-    } else if safetensors::matches(&head) {
+        npy::read_archive(&input, &input.member_names()?, request)
+    } else if safetensors::matches(&head) && (!may_be_cifar || safetensors::is_intact(&input)) {
         safetensors::read(&input, request)
     } else if idx::matches(&head) {
         match idx::open(input.clone(), &head) {
-            Err(_) if may_be_cifar => cifar::read(input, request),
+            Err(_) if may_be_cifar => cifar::read(input, &head, request),
             array => array?.contents(request),
         }
     } else if may_be_cifar {
-        cifar::read(input, request)
+        cifar::read(input, &head, request)
     } else if text::is_text(&head) {
-        table::read(input, request)
+        read_text(input, &head, request)
+    } else if pictures::matches(&head) {
+        pictures::read_file(path, request)
     } else {
-        Err(refuse(input.name, unsupported(&head)))
+        Err(refuse(input.name, advice::on_data(&head)))
     }
 }
 
-pub(super) fn is_zip(head: &[u8]) -> bool {
+fn read_text(input: Input, head: &[u8], request: Request<'_>) -> Result<Contents> {
+    if !libsvm::matches(head) {
+        return table::read(input, request);
+    }
+    // Numbers beside times such as 12:30 look the same, but only a table needs these flags.
+    let picks_columns = request.target.is_some() || !request.ignore.is_empty();
+    if (picks_columns || request.role == Role::Labels)
+        && let Ok(contents) = table::read(input.clone(), request)
+    {
+        return Ok(contents);
+    }
+    libsvm::read(input, request)
+}
+
+fn is_zip(head: &[u8]) -> bool {
     head.starts_with(b"PK\x03\x04") || head.starts_with(b"PK\x05\x06")
-}
-
-pub(super) fn is_pickle(head: &[u8]) -> bool {
-    matches!(head, [0x80, 2..=5, ..])
-}
-
-/// Advice on a binary file that no reader takes.
-fn unsupported(head: &[u8]) -> &'static str {
-    let starts = |signatures: &[&[u8]]| signatures.iter().any(|s| head.starts_with(s));
-    if head.get(257..262) == Some(b"ustar") {
-        "this is a tar archive; unpack it and name the data files inside"
-    } else if starts(&[b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"\x1f\x8b"]) {
-        "of compressed files only gzip, in one layer, is read; decompress it first"
-    } else if is_pickle(head) {
-        "this is a Python pickle; save the arrays with numpy.savez, or for CIFAR-10 take the \
-         binary version"
-    } else if starts(&[b"PAR1", b"ARROW1", b"\x89HDF", b"\xd0\xcf\x11\xe0"]) {
-        "Parquet, Arrow, HDF5 and Excel files are not read; export it as CSV or .npz"
-    } else if starts(&[b"\xff\xfe\0\0", b"\0\0\xfe\xff"]) {
-        "this is UTF-32 text; save it as UTF-8"
-    } else if head.iter().filter(|&&byte| byte < b'\t').count() <= 1 + head.len() / 256 {
-        "this looks like text, but has NUL or other control bytes; remove them"
-    } else {
-        "unknown format, or a file cut short; the formats read are CSV, TSV, .npy, .npz, \
-         safetensors, IDX and CIFAR-10 binary (whole records of 3073 bytes)"
-    }
 }

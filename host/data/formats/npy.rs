@@ -3,7 +3,7 @@
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, TypeStr};
 
 use super::stored::{Item, Stored};
-use super::{Contents, bundle};
+use super::{Contents, advice, bundle};
 use crate::Result;
 use crate::data::columns::Request;
 use crate::data::element::{ByteOrder, Element};
@@ -38,21 +38,16 @@ pub(super) fn open(input: Input) -> Result<Stored> {
     array.check_length()
 }
 
-pub(super) fn read_archive(input: &Input, request: Request<'_>) -> Result<Contents> {
-    let members = input.member_names()?;
+pub(super) fn read_archive(
+    input: &Input,
+    members: &[String],
+    request: Request<'_>,
+) -> Result<Contents> {
     let arrays = members.iter().enumerate();
     let (indices, names): (Vec<_>, Vec<_>) =
         arrays.filter_map(|(index, name)| Some((index, name.strip_suffix(".npy")?))).unzip();
     if names.is_empty() {
-        let has = |suffix| members.iter().any(|name| name.ends_with(suffix));
-        let problem = if has("workbook.xml") || has("content.xml") {
-            "this is a spreadsheet; save the sheet as CSV"
-        } else if has("data.pkl") {
-            "this is a PyTorch pickle; save the tensors with safetensors.torch.save_file"
-        } else {
-            "this zip archive holds no .npy arrays; unpack it and name the data file inside"
-        };
-        return Err(refuse(&input.name, problem));
+        return Err(refuse(&input.name, advice::on_archive(members)));
     }
     bundle::read(&input.name, &names, request, |i| open(input.member(indices[i], names[i])?))
 }
@@ -70,7 +65,9 @@ fn parse_header(head: &[u8]) -> Result<(NpyHeader, usize), String> {
         Some(&[_, _, a, b, c, d, ..]) => (12, u32::from_le_bytes([a, b, c, d]) as usize),
         _ => return Err(damaged()),
     };
-    let text = String::from_utf8_lossy(head[start..].get(..length).ok_or_else(damaged)?);
+    let mut head = head.get(..start + length).ok_or_else(damaged)?.to_vec();
+    blank_python_2_marks(&mut head[start..]);
+    let text = String::from_utf8_lossy(&head[start..]);
     if text.matches(['{', '[', '(']).count() > 2 {
         return Err(STRUCTURED.into());
     }
@@ -79,9 +76,20 @@ fn parse_header(head: &[u8]) -> Result<(NpyHeader, usize), String> {
     axes.map(str::parse::<u64>)
         .try_fold(1u64, |product, axis| product.checked_mul(axis.ok()?.max(1)))
         .ok_or("the .npy header declares an impossible shape; the file is damaged")?;
-    match NpyHeader::from_reader(head) {
+    match NpyHeader::from_reader(&head[..]) {
         Ok(header) => Ok((header, start + length)),
         Err(cause) => Err(format!("the .npy header is damaged ({})", printable(cause))),
+    }
+}
+
+/// Python 2 wrote long integers as `16L`, and some strings as `u'<f8'`.
+fn blank_python_2_marks(header: &mut [u8]) {
+    for at in 1..header.len().saturating_sub(1) {
+        if let [b'0'..=b'9', b'L' | b'l', _] | [b'{' | b' ' | b':' | b',', b'u', b'\''] =
+            header[at - 1..=at + 1]
+        {
+            header[at] = b' ';
+        }
     }
 }
 

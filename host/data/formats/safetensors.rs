@@ -14,7 +14,13 @@ use crate::data::limits;
 use crate::data::message::{printable, quote, refuse};
 
 pub(super) fn matches(head: &[u8]) -> bool {
-    matches!(head, [_, _, _, _, 0, 0, 0, 0, b'{', b'"' | b'}' | b' ' | b'\n', ..])
+    let [_, _, _, _, 0, 0, 0, 0, json @ ..] = head else { return false };
+    matches!(after_brace(json), Some([] | [b'"' | b'}', ..]))
+}
+
+/// What follows the opening brace of a JSON object, which may have white space on either side.
+fn after_brace(json: &[u8]) -> Option<&[u8]> {
+    Some(json.trim_ascii_start().strip_prefix(b"{")?.trim_ascii_start())
 }
 
 /// Where the tensors' bytes start, and the tensors by name, for a file of `len` bytes that starts
@@ -23,7 +29,8 @@ pub(in crate::data) fn header(
     head: &[u8],
     len: u64,
 ) -> Result<(usize, Vec<(String, TensorInfo)>), String> {
-    let Some((&length, rest @ [b'{', ..])) = head.split_first_chunk() else {
+    let parts = head.split_first_chunk().filter(|(_, json)| after_brace(json).is_some());
+    let Some((&length, rest)) = parts else {
         return Err("this is not a safetensors file".into());
     };
     let (length, limit) = (u64::from_le_bytes(length), limits::SAFETENSORS_HEADER_BYTES);
@@ -65,9 +72,17 @@ pub(in crate::data) fn head(file: &mut dyn Read) -> io::Result<Vec<u8>> {
     Ok(head)
 }
 
-pub(super) fn read(input: &Input, request: Request<'_>) -> Result<Contents> {
+pub(super) fn is_intact(input: &Input) -> bool {
+    header_of(input).is_ok()
+}
+
+fn header_of(input: &Input) -> Result<(usize, Vec<(String, TensorInfo)>)> {
     let head = input.read(|file| head(file).map_err(|cause| input.failed(cause)))?;
-    let (start, tensors) = header(&head, input.len).map_err(|e| refuse(&input.name, e))?;
+    header(&head, input.len).map_err(|problem| refuse(&input.name, problem))
+}
+
+pub(super) fn read(input: &Input, request: Request<'_>) -> Result<Contents> {
+    let (start, tensors) = header_of(input)?;
     limits::check(&input.name, "tensors", tensors.len() as u64, limits::TENSORS as u64)?;
     let names: Vec<_> = tensors.iter().map(|(name, _)| name.as_str()).collect();
     bundle::read(&input.name, &names, request, |index| {

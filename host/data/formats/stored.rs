@@ -46,6 +46,22 @@ impl Item {
     }
 }
 
+/// Labels given as indices into `names`. If all names are numerals, the labels are those numbers:
+/// sorted as text, "10" would come before "2", unlike the same labels in a table.
+pub(super) fn named_labels(
+    origin: Origin,
+    mut values: Zeroizing<Vec<f64>>,
+    names: Names,
+) -> Labels {
+    let names = names.into_vec();
+    if names.iter().all(|name| name.parse().is_ok_and(f64::is_finite)) {
+        let numbers: Vec<f64> = names.iter().flat_map(|name| name.parse()).collect();
+        values.iter_mut().for_each(|value| *value = numbers[*value as usize]);
+        return Labels { origin, values, names: None };
+    }
+    Labels { origin, values, names: Some(names) }
+}
+
 impl Stored {
     /// Checks the header's claim that the array fills the rest of its file.
     pub fn check_length(self) -> Result<Self> {
@@ -118,14 +134,7 @@ impl Stored {
             values[example] = index.map_err(|problem| refuse(origin.place(example), problem))?;
             Ok(())
         })?;
-        let names = names.into_vec();
-        // Sorted as text, "10" would come before "2", unlike the same labels in a table.
-        if names.iter().all(|name| name.parse().is_ok_and(f64::is_finite)) {
-            let numbers: Vec<f64> = names.iter().flat_map(|name| name.parse()).collect();
-            values.iter_mut().for_each(|value| *value = numbers[*value as usize]);
-            return Ok(Labels { origin, values, names: None });
-        }
-        Ok(Labels { origin, values, names: Some(names) })
+        Ok(named_labels(origin, values, names))
     }
 
     fn split_columns(self, request: Request<'_>) -> Result<Contents> {

@@ -3,7 +3,7 @@
 use half::f16;
 
 use super::*;
-use crate::data::Array;
+use crate::data::{Array, Weights};
 
 const X: [f64; 6] = [1.0, 20.0, 3.0, 40.0, 5.0, 127.0];
 const Y: [u8; 3] = [2, 0, 1];
@@ -194,6 +194,73 @@ fn cifar_batches_are_joined_in_order() {
 }
 
 #[test]
+fn cifar_100_has_fine_and_coarse_labels() {
+    let record = |coarse: u8, fine: u8, pixel: u8| [&[coarse, fine], &[pixel; 3072][..]].concat();
+    // These bright pictures have no byte that text lacks.
+    let file = [record(10, 99, 200), record(19, 10, 65)].concat();
+    let fine = load(&file, |s| s).unwrap();
+    assert_eq!(bytes(&fine), [[200; 3072], [65; 3072]].concat());
+    assert_eq!(fine.targets(), [99 << 16, 10 << 16]);
+    assert_eq!(load(gzip(&file), |s| s.target("coarse")).unwrap().targets(), [10 << 16, 19 << 16]);
+    assert_eq!(load(&file, |s| s.target("fine_label")).unwrap().targets(), fine.targets());
+    assert_refused(load(&file, |s| s.target("kind")), &["CIFAR-100", "--target coarse"]);
+    let stray = [record(0, 1, 0).repeat(7), record(0, 100, 0)].concat();
+    assert_refused(load(stray, |s| s), &["example 8", "100"]);
+
+    let table = format!("{:<3074}", "\n1,0\n2,1\n");
+    assert_eq!(load(table, |s| s.target("2")).unwrap().examples(), 2);
+}
+
+#[test]
+fn labels_tell_the_cifars_apart_where_the_length_fits_both() {
+    let examples = |record: &[&[u8]], count, target: Option<&str>| {
+        let flags = |source| target.into_iter().fold(source, DataSource::target);
+        load(record.concat().repeat(count), flags).unwrap().examples()
+    };
+    assert_eq!(examples(&[&[3], &[7; 3072]], 3074, None), 3074);
+    assert_eq!(examples(&[&[3, 42], &[7; 3072]], 3073, None), 3073);
+    assert_eq!(examples(&[&[3, 4], &[7; 3072]], 3073, Some("fine")), 3073);
+}
+
+#[test]
+fn headers_from_python_2_are_read() {
+    for shape in ["(3L, 2L)", "(3L,2L,)"] {
+        assert_sample(load_pair(npy("<f8", shape, &f64_bytes(&X)), npy("|u1", "(3L,)", &Y)));
+    }
+    let header = "{u'descr': u'<u1', u'fortran_order': False, u'shape': (3L,), }";
+    assert_sample(load_pair(x(), npy_with_header(header, &Y)));
+}
+
+#[test]
+fn a_safetensors_header_may_have_any_white_space() {
+    for start in ["{\n", "{\r\n  ", "{\t", "\n {"] {
+        let json = format!(
+            r#"{start}"x": {{"dtype": "F64", "shape": [3, 2], "data_offsets": [0, 48]}}}}"#
+        );
+        let file = [&(json.len() as u64).to_le_bytes(), json.as_bytes(), &f64_bytes(&X)].concat();
+        assert_sample(load_pair(&file, y()));
+        let weights = Weights::load(Folder::new().file("weights", file)).unwrap();
+        assert_eq!(weights.tensors().collect::<Vec<_>>(), [("x", &[3, 2][..], &X[..])]);
+    }
+}
+
+#[test]
+fn models_of_pytorch_and_keras_get_a_way_to_convert_them() {
+    let legacy = b"\x80\x02\x8a\x0a\x6c\xfc\x9c\x46\xf9\x20\x6a\xa8\x50\x19.\x80\x02M\xe9\x03";
+    let keras = zip(&[("metadata.json", b"{}"), ("config.json", b"{}"), ("model.weights.h5", b"")]);
+    let cases = [
+        (zip(&[("model/data.pkl", b"")]), "torch.save_file", "torch.save_file"),
+        (legacy.to_vec(), "torch.save_file", "torch.save_file"),
+        (keras, "Keras model", "get_weights()"),
+        (b"\x89HDF\r\n\x1a\n\0\0\0\0".to_vec(), "h5py", "get_weights()"),
+    ];
+    for (file, as_data, as_weights) in cases {
+        assert_refused(load(&file, |s| s), &[as_data]);
+        assert_refused(Weights::load(Folder::new().file("model", &file)), &[as_weights]);
+    }
+}
+
+#[test]
 fn standardised_numbers_are_the_same_from_every_format() {
     let pixels = X.map(|value| value as u8);
     let labels = || Array::from_u8(&Y, &[3]);
@@ -225,7 +292,6 @@ fn other_formats_get_advice() {
     let cases = [
         (gzip(tar), "unpack"),
         (zip(&[("xl/workbook.xml", b"")]), "save the sheet as CSV"),
-        (zip(&[("model/data.pkl", b"")]), "safetensors"),
         (b"\x80\x02}q\x00".to_vec(), "pickle"),
         (b"PAR1\x15\x04\x00".to_vec(), "Parquet"),
         (Vec::new(), "empty"),

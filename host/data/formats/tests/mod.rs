@@ -1,0 +1,91 @@
+//! Tests of the formats that other libraries write, on files that the tests make.
+
+mod libsvm;
+#[cfg(feature = "images")]
+mod pictures;
+
+use std::fmt::Debug;
+use std::path::PathBuf;
+
+use rand_chacha::ChaCha8Rng;
+use rand_core::{RngCore, SeedableRng};
+use tempfile::TempDir;
+
+use crate::Result;
+use crate::data::{DataSource, Dataset, Features};
+
+struct Scratch(TempDir);
+
+impl Scratch {
+    fn new() -> Self {
+        Self(TempDir::new().unwrap())
+    }
+
+    /// Makes the folders on the way too.
+    fn write(&self, name: &str, bytes: impl AsRef<[u8]>) -> PathBuf {
+        let path = self.0.path().join(name);
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+        std::fs::write(&path, bytes).unwrap();
+        path
+    }
+
+    fn data(&self, name: &str, bytes: impl AsRef<[u8]>) -> DataSource {
+        DataSource::new(self.write(name, bytes))
+    }
+}
+
+/// Loads one file, with this target if there is one.
+fn load(bytes: impl AsRef<[u8]>, target: Option<&str>) -> Result<Dataset> {
+    let scratch = Scratch::new();
+    Dataset::load(&target.into_iter().fold(scratch.data("data", bytes), DataSource::target))
+}
+
+/// Each example's features, then its target.
+fn rows(data: &Dataset) -> Vec<Vec<f64>> {
+    let unfix = |value: &i32| f64::from(*value) / 65536.0;
+    let features: Vec<_> = match data.values() {
+        Features::Bytes(bytes) => bytes.iter().map(|&byte| byte.into()).collect(),
+        Features::Fixed(values) => values.iter().map(unfix).collect(),
+    };
+    let examples = features.chunks(data.features()).zip(data.targets());
+    examples.map(|(features, target)| [features, &[unfix(target)]].concat()).collect()
+}
+
+#[track_caller]
+fn refused(result: Result<impl Debug>, phrases: &[&str]) {
+    let message = result.unwrap_err().to_string();
+    let absent: Vec<_> = phrases.iter().filter(|phrase| !message.contains(**phrase)).collect();
+    assert!(absent.is_empty(), "{absent:?} not in: {message}");
+}
+
+/// Hands `read` seeded copies of `sample` with a few wrong bytes. It must refuse some, and return
+/// from all.
+fn damage(sample: &[u8], copies: usize, read: impl Fn(&[u8]) -> Result<Dataset>) {
+    read(sample).unwrap();
+    let mut generator = ChaCha8Rng::seed_from_u64(2);
+    let refusals = (0..copies).filter(|_| {
+        let mut copy = sample.to_vec();
+        for _ in 0..=generator.next_u32() % 3 {
+            let [byte, ..] = generator.next_u32().to_le_bytes();
+            copy[generator.next_u32() as usize % sample.len()] = byte;
+        }
+        read(&copy).is_err()
+    });
+    assert!(refusals.count() > 0);
+}
+
+#[cfg(feature = "images")]
+#[test]
+fn a_panic_in_a_library_becomes_an_error() {
+    let outcome = super::guard::guarded("file", || -> Result<()> { panic!("private text") });
+    let message = outcome.unwrap_err().to_string();
+    assert!(message.contains("file: damaged") && !message.contains("private"), "{message}");
+}
+
+#[cfg(not(feature = "images"))]
+#[test]
+fn pictures_name_their_feature() {
+    let scratch = Scratch::new();
+    scratch.write("cat/1.png", b"\x89PNG\r\n\x1a\n");
+    refused(Dataset::load(&DataSource::new(scratch.0.path())), &["--features images"]);
+}
