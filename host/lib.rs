@@ -44,6 +44,6 @@ pub use device::Device;
 pub use error::{Error, Rejection, Result};
 pub use model::spec::Spec;
 pub use run::{
-    LayerOverview, NumberFormat, Overview, Progress, Proof, Proved, Run, Score, Shards, Stage,
-    Statement, Trained, commit, prove_task, verify,
+    DatasetCommitment, LayerOverview, NumberFormat, Overview, Progress, Proof, Proved, Run, Score,
+    Shards, Stage, Statement, Trained, commit, prove_task, verify,
 };

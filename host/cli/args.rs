@@ -29,7 +29,7 @@ pub enum Command {
     Demo(DemoArgs),
     /// Commit to a data set, to publish its digest ahead of training
     Commit(CommitArgs),
-    /// Train without a proof, to the same weights as `prove`
+    /// Train without a proof, to the same weights as `prove`; an unfinished run carries on
     Train(TrainArgs),
     /// Train and prove it; an unfinished run carries on from its last finished chunk
     Prove(ProveArgs),
@@ -40,9 +40,9 @@ pub enum Command {
     },
     /// Verify a proof, and say what it proves and what it does not
     Verify(VerifyArgs),
-    /// Check that a disclosed model or data set is the one that a proof commits to
+    /// Check that a disclosed model or data set is the committed one
     Open(OpenArgs),
-    /// Describe a spec or a proof, without training or verifying
+    /// Describe a spec, a proof or a data set's commitment, without training or verifying
     Inspect(InspectArgs),
 }
 
@@ -51,6 +51,7 @@ impl Command {
     pub fn how_to_resume(&self) -> &'static str {
         match self {
             Self::Prove(_) => "run the same command again to resume from the last finished chunk",
+            Self::Train(_) => "run the same command again to resume from the last checkpoint",
             Self::Assemble { .. } => "run the same command again; finished chunks are kept",
             _ => "run the same command again to start over",
         }
@@ -95,7 +96,7 @@ pub struct TrainArgs {
     /// Replace a finished result, or an unfinished run of something else
     #[arg(long)]
     pub overwrite: bool,
-    /// Refuse a run that needs more than this, such as 6GiB [default: the machine's memory]
+    /// Refuse a run that needs more than this, such as 6GiB [default: the machine's or the job's memory]
     #[arg(long, value_name = "SIZE", value_parser = size)]
     pub memory_limit: Option<u64>,
     #[command(flatten)]
@@ -128,7 +129,7 @@ pub struct ProveArgs {
 
 #[derive(Args)]
 pub struct VerifyArgs {
-    /// The proof file
+    /// The proof file, or the folder that holds it
     pub proof: PathBuf,
     /// Fail unless the proof is about this spec
     #[arg(long)]
@@ -150,11 +151,11 @@ pub struct VerifyArgs {
 #[derive(Args)]
 #[command(group(ArgGroup::new("disclosed").required(true).args(["model", "data"])))]
 pub struct OpenArgs {
-    /// The proof file
+    /// A proof or a dataset.commitment, or the folder that holds it
     pub proof: PathBuf,
-    /// The owner's private/model.opening or private/dataset.opening
+    /// The owner's private/model.opening or private/dataset.opening [default: the folder's own]
     #[arg(long, value_name = "FILE")]
-    pub opening: PathBuf,
+    pub opening: Option<PathBuf>,
     /// The disclosed model (safetensors)
     #[arg(long, value_name = "WEIGHTS", conflicts_with = "DataArgs")]
     pub model: Option<PathBuf>,
@@ -164,7 +165,7 @@ pub struct OpenArgs {
 
 #[derive(Args)]
 pub struct InspectArgs {
-    /// A spec or a proof
+    /// A spec, a proof, a dataset.commitment, or the folder that holds one of the last two
     pub file: PathBuf,
     /// For a spec: the number of examples in the data set
     #[arg(long, value_name = "N", conflicts_with = "DataArgs")]

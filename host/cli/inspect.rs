@@ -1,13 +1,14 @@
-//! `zkdl inspect`: what a spec comes to, or what a proof claims.
+//! `zkdl inspect`: what a spec comes to, or what a proof or a commitment claims.
 
 use std::path::Path;
 
 use indicatif::{HumanBytes, HumanCount};
 use serde_json::json;
-use zkdl::{Error, Overview, Proof, Result, Spec, Statement};
+use zkdl::{DatasetCommitment, Error, Overview, Result, Spec, Statement};
 
 use crate::args::InspectArgs;
 use crate::output::Outcome;
+use crate::published::Published;
 use crate::words::{self, count};
 use crate::{open, owner};
 
@@ -15,12 +16,13 @@ use crate::{open, owner};
 const ASSUMED_EXAMPLES: usize = 60_000;
 
 pub fn inspect(args: &InspectArgs) -> Result<Outcome> {
-    match Proof::open(&args.file) {
+    match Published::open(&args.file) {
         Ok(_) if args.examples.is_some() || !args.data.data.is_empty() => Err(Error::Argument(
-            "a proof states the size of its data set; leave out --examples and --data".into(),
+            "a proof or a commitment states the size of its data set; leave out --examples and --data".into(),
         )),
-        Ok(proof) => Ok(of_proof(&proof.claim())),
-        Err(Error::Invalid { .. }) if is_meant_as_spec(&args.file) => of_spec(args),
+        Ok(Published::Proof(proof)) => Ok(of_proof(&proof.claim())),
+        Ok(Published::Commitment(commitment)) => Ok(of_commitment(&commitment)),
+        Err(Error::Invalid { .. }) if !args.file.is_dir() && is_meant_as_spec(&args.file) => of_spec(args),
         Err(error) => Err(error),
     }
 }
@@ -84,6 +86,24 @@ fn of_proof(claim: &Statement) -> Outcome {
     describe(&claim.overview, "", &mut outcome);
     outcome.fields(claim);
     outcome.fields(json!({ "kind": "proof", "proof_verified": false }));
+    outcome
+}
+
+fn of_commitment(commitment: &DatasetCommitment) -> Outcome {
+    let mut outcome = Outcome::default();
+    outcome.line("This is a commitment to a data set. `zkdl open` checks a data set against it.");
+    outcome.line("");
+    outcome.row("Format version", commitment.version());
+    outcome.row("Data set", words::size_of_data(commitment.examples(), commitment.features()));
+    outcome.row("Data set digest", commitment.digest());
+    outcome.fields(json!({
+        "kind": "commitment",
+        "version": commitment.version(),
+        "examples": commitment.examples(),
+        "features": commitment.features(),
+        "byte_features": commitment.byte_features(),
+        "dataset_digest": commitment.digest(),
+    }));
     outcome
 }
 

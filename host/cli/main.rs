@@ -2,12 +2,14 @@
 
 mod args;
 mod demo;
+mod hashed;
 mod inspect;
 mod machine;
 mod open;
 mod output;
 mod owner;
 mod progress;
+mod published;
 mod report;
 mod verify;
 mod words;

@@ -1,44 +1,104 @@
-//! `zkdl open`: a disclosed model or data set against a proof's commitment.
+//! `zkdl open`: a disclosed model or data set against its commitment.
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use zeroize::Zeroizing;
-use zkdl::{Error, Proof, Result, Weights};
+use zkdl::{DatasetCommitment, Error, Proof, Result, Weights};
 
 use crate::args::OpenArgs;
 use crate::output::Outcome;
 use crate::progress::Bar;
+use crate::published::Published;
 
 /// More than an opening needs: a weight takes at most 16 bytes, and a row of them a blind of 32.
 const BYTES_PER_PARAMETER: u64 = 48;
 const FIXED_BYTES: u64 = 1 << 20;
 
+/// What a commitment of format version 1 leaves out.
+const UNBOUND_IN_VERSION_1: [&str; 3] = ["column names", "class names", "scales"];
+
 pub fn open(args: &OpenArgs) -> Result<Outcome> {
     let _spinner = Bar::spinner("Checking the opening");
-    let proof = Proof::open(&args.proof)?;
+    let mut outcome = match Published::open(&args.proof)? {
+        Published::Proof(proof) => against_proof(&proof, args)?,
+        Published::Commitment(commitment) => against_commitment(&commitment, args)?,
+    };
+    outcome.field("proof_verified", false);
+    Ok(outcome)
+}
+
+fn against_proof(proof: &Proof, args: &OpenArgs) -> Result<Outcome> {
     let (mut outcome, claim) = (Outcome::default(), proof.claim());
-    let limit = FIXED_BYTES + BYTES_PER_PARAMETER * claim.overview.parameters as u64;
-    let opening = read(&args.opening, limit).map_err(about(&args.opening))?;
-    let (label, flag, digest) = if let Some(model) = &args.model {
+    let opening = opening(args, claim.overview.parameters)?;
+    let (flag, digest) = if let Some(model) = &args.model {
         proof.check_model(&opening, &Weights::load(model)?)?;
         outcome
             .line("MATCHES. The model is exactly the export of the one that the proof commits to.");
-        ("Model digest", "model", claim.model_digest)
+        outcome.row("Model digest", &claim.model_digest);
+        outcome.field("opened", "model");
+        outcome.field("model_digest", &claim.model_digest);
+        ("model", claim.model_digest)
     } else {
         proof.check_dataset(&opening, &args.data.load()?)?;
         outcome.line("MATCHES. The data set is the one that the proof commits to.");
-        ("Data set digest", "dataset", claim.dataset_digest)
+        describe_dataset(&claim.dataset_digest, claim.version, &mut outcome);
+        ("dataset", claim.dataset_digest)
     };
-    outcome.row(label, &digest);
     outcome.line("");
     outcome.line("This does not verify the proof. For that, run:");
     outcome.line(format_args!("  zkdl verify {} --{flag} {digest}", args.proof.display()));
-    outcome.field("opened", flag);
-    outcome.field(&format!("{flag}_digest"), digest);
-    outcome.field("proof_verified", false);
     Ok(outcome)
+}
+
+fn against_commitment(commitment: &DatasetCommitment, args: &OpenArgs) -> Result<Outcome> {
+    if args.model.is_some() {
+        return Err(Error::Argument(format!(
+            "{} commits only to a data set; give --data, or check --model against a proof",
+            args.proof.display()
+        )));
+    }
+    commitment.check_dataset(&opening(args, 0)?, &args.data.load()?)?;
+    let (mut outcome, digest) = (Outcome::default(), commitment.digest());
+    outcome.line("MATCHES. The data set is the committed one.");
+    describe_dataset(&digest, commitment.version(), &mut outcome);
+    outcome.line("");
+    outcome.line("To check that a proof is about this data set, run:");
+    outcome.line(format_args!("  zkdl verify PROOF --dataset {digest}"));
+    Ok(outcome)
+}
+
+fn describe_dataset(digest: &str, version: u32, outcome: &mut Outcome) {
+    outcome.row("Data set digest", digest);
+    outcome.field("opened", "dataset");
+    outcome.field("dataset_digest", digest);
+    let unbound = if version == 1 { &UNBOUND_IN_VERSION_1[..] } else { &[] };
+    outcome.field("not_checked", unbound);
+    if !unbound.is_empty() {
+        outcome.row(
+            "Note",
+            "column names, class names and scales were not checked: a commitment of format \
+             version 1 binds only the numbers that training saw",
+        );
+    }
+}
+
+/// The contents of `--opening`, or of the folder's own.
+fn opening(args: &OpenArgs, parameters: usize) -> Result<Zeroizing<Vec<u8>>> {
+    let path = args.opening.clone().map_or_else(|| own_opening(args), Ok)?;
+    read(&path, FIXED_BYTES + BYTES_PER_PARAMETER * parameters as u64).map_err(about(&path))
+}
+
+fn own_opening(args: &OpenArgs) -> Result<PathBuf> {
+    let name =
+        if args.model.is_some() { "private/model.opening" } else { "private/dataset.opening" };
+    Some(args.proof.join(name)).filter(|own| own.exists()).ok_or_else(|| {
+        Error::Argument(format!(
+            "{} is not a folder with {name}; give the owner's file with --opening",
+            args.proof.display()
+        ))
+    })
 }
 
 /// The first `limit` bytes of a file. An opening that is cut short there fails its checksum.

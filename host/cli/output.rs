@@ -70,7 +70,10 @@ impl Outcome {
     }
 
     pub fn warn(&mut self, warning: impl Display) {
-        self.warnings.push(warning.to_string());
+        let warning = warning.to_string();
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
     }
 
     /// Keeps what has been said so far, and ends with `error`.

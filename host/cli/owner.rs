@@ -2,11 +2,15 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::mpsc;
 use std::time::Instant;
 
 use indicatif::HumanBytes;
 use serde_json::json;
-use zkdl::{Dataset, Device, Progress, Proved, Result, Run, Shards, Spec, Stage, Trained, Weights};
+use zkdl::{
+    Dataset, DatasetCommitment, Device, Progress, Proved, Result, Run, Score, Shards, Spec, Stage,
+    Trained, Weights,
+};
 
 use crate::args::{self, CommitArgs, ProveArgs, Shard, TrainArgs};
 use crate::machine;
@@ -19,7 +23,9 @@ pub fn commit(args: &CommitArgs) -> Result<Outcome> {
     let device = machine::device(&args.device, &mut outcome)?;
     let _spinner = Bar::spinner("Committing to the data set");
     let data = args.data.load()?;
-    let digest = zkdl::commit(&data, &args.out, &device)?;
+    let commitment = DatasetCommitment::create(&data, &args.out, &device)?;
+    let digest = commitment.digest();
+    commitment.warnings().iter().for_each(|warning| outcome.warn(warning));
     describe_data(&data, &mut outcome);
     outcome.row("Data set digest", &digest);
     outcome.field("dataset_digest", digest);
@@ -38,8 +44,13 @@ pub fn train(args: &TrainArgs) -> Result<Outcome> {
     let inputs = Inputs::load(args, &mut outcome)?;
     let (bar, start) = (Bar::new("Preparing", Stage::Training, None), Instant::now());
     let trained = inputs.run(args).on_progress(&|at| bar.show(at)).train_into(&args.out)?;
+    let (steps, resumed) = (bar.paced(), trained.losses.len().saturating_sub(bar.paced()));
     drop(bar);
-    describe_time("Trained", count(trained.losses.len(), "step"), start, &mut outcome);
+    if resumed > 0 {
+        outcome.row("Resumed", format_args!("{} from an earlier run", count(resumed, "step")));
+    }
+    outcome.field("resumed_steps", resumed);
+    describe_time("Trained", count(steps, "step"), start, &mut outcome);
     describe_training(&trained, inputs.test.as_ref(), &mut outcome);
     describe_model(&args.out, &mut outcome);
     Ok(outcome)
@@ -52,14 +63,18 @@ pub fn prove(args: &ProveArgs) -> Result<Outcome> {
     let (bar, start) = (Bar::new("Preparing", pace, args.shard), Instant::now());
     let show = |at: &Progress| bar.show(at);
     let run = args.committed.iter().fold(inputs.run(&args.run), Run::committed).on_progress(&show);
+    let (sender, warnings) = mpsc::channel();
+    let warn = |warning: &str| drop(sender.send(warning.to_owned()));
+    let run = run.on_warning(&warn);
 
     if args.prepare {
         let shards = run.prepare(out)?;
         describe_time("Prepared", count(shards.chunks(), "chunk"), start, &mut outcome);
-        describe_shards(&shards, out, &mut outcome)?;
-        if inputs.test.is_some() {
-            outcome.warn("a run in shards is not scored; `zkdl train` scores the same weights");
+        drop(bar);
+        if let Some(test) = &inputs.test {
+            score(|| shards.evaluate(test), &mut outcome);
         }
+        describe_shards(&shards, out, &mut outcome)?;
     } else if let Some(Shard { index, count: shards }) = args.shard {
         let chunks = run.prove_shard(out, index, shards)?;
         let share = match chunks.len() {
@@ -75,9 +90,13 @@ pub fn prove(args: &ProveArgs) -> Result<Outcome> {
         describe_chunks(bar.paced(), proved.statement.overview.chunks, start, &mut outcome);
         drop(bar);
         describe_training(&proved.trained, inputs.test.as_ref(), &mut outcome);
+        if let (None, Some(kept)) = (&inputs.test, proved.score) {
+            describe_score(kept, &mut outcome);
+        }
         outcome.field("seconds", proved.seconds.iter().copied().collect::<BTreeMap<_, _>>());
         describe_proof(&proved, out, &mut outcome);
     }
+    warnings.try_iter().for_each(|warning| outcome.warn(warning));
     Ok(outcome)
 }
 
@@ -87,6 +106,9 @@ pub fn assemble(out: &Path) -> Result<Outcome> {
     let proved = shards.assemble_with_progress(&|at| bar.show(at))?;
     describe_time("Assembled", count(shards.chunks(), "verified chunk"), start, &mut outcome);
     describe_training(&proved.trained, None, &mut outcome);
+    if let Some(kept) = proved.score {
+        describe_score(kept, &mut outcome);
+    }
     describe_proof(&proved, out, &mut outcome);
     Ok(outcome)
 }
@@ -155,29 +177,36 @@ fn describe_shards(shards: &Shards, out: &Path, outcome: &mut Outcome) -> Result
     Ok(())
 }
 
-/// The results are on the disk by now, so a failure to score them is only a warning.
 pub fn describe_training(trained: &Trained, test: Option<&Dataset>, outcome: &mut Outcome) {
     trained.warnings.iter().for_each(|warning| outcome.warn(warning));
     if let (Some(first), Some(last)) = (trained.losses.first(), trained.losses.last()) {
         outcome.row("Loss", format_args!("{first:.4} on the first batch, {last:.4} on the last"));
         outcome.fields(json!({ "steps": trained.losses.len(), "final_loss": last }));
     }
-    let Some(test) = test else { return };
+    if let Some(test) = test {
+        score(|| trained.evaluate(test), outcome);
+    }
+}
+
+/// The results are on the disk by now, so a failure to score them is only a warning.
+fn score(evaluate: impl FnOnce() -> Result<Score>, outcome: &mut Outcome) {
     let _spinner = Bar::spinner("Scoring the model");
-    match trained.evaluate(test) {
-        Ok(score) => {
-            let examples = count(test.examples(), "held-out example");
-            if let Some(accuracy) = score.accuracy {
-                outcome.row("Test accuracy", format_args!("{:.2}%", 100.0 * accuracy));
-                outcome.field("test_accuracy", accuracy);
-            }
-            outcome.row("Test loss", format_args!("{:.4} on {examples}", score.loss));
-            outcome.field("test_loss", score.loss);
-        }
+    match evaluate() {
+        Ok(score) => describe_score(score, outcome),
         Err(error) => outcome.warn(format_args!(
             "the results are saved, but the model could not be scored on the test data: {error}"
         )),
     }
+}
+
+fn describe_score(score: Score, outcome: &mut Outcome) {
+    if let Some(accuracy) = score.accuracy {
+        outcome.row("Test accuracy", format_args!("{:.2}%", 100.0 * accuracy));
+        outcome.field("test_accuracy", accuracy);
+    }
+    let examples = count(score.examples, "held-out example");
+    outcome.row("Test loss", format_args!("{:.4} on {examples}", score.loss));
+    outcome.field("test_loss", score.loss);
 }
 
 pub fn describe_proof(proved: &Proved, out: &Path, outcome: &mut Outcome) {

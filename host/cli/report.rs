@@ -5,12 +5,13 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::path::Path;
 
-use sha2::{Digest, Sha256};
 use zkdl::{Error, Overview, Result, Statement};
 
 use crate::args::VerifyArgs;
+use crate::hashed::Checksum;
 use crate::open::about;
 use crate::output::printable;
+use crate::published;
 use crate::verify::{Audit, PinState};
 use crate::words::{self, count};
 
@@ -18,7 +19,8 @@ const STYLE: &str = include_str!("report.css");
 
 /// Refuses, before any work, a report that has no folder or would replace something else.
 pub fn check_path(path: &Path, args: &VerifyArgs) -> Result<()> {
-    let mut inputs = args.spec.iter().chain([&args.proof]).flat_map(|input| input.canonicalize());
+    let proof = published::proof_file(&args.proof);
+    let mut inputs = args.spec.iter().chain([&proof]).flat_map(|input| input.canonicalize());
     let problem = if !folder_of(path).is_dir() {
         "its folder does not exist"
     } else if path.exists() && !path.is_file() {
@@ -35,8 +37,8 @@ fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-pub fn write(path: &Path, proof: &Path, audit: &Audit) -> Result<()> {
-    let page = page(audit, &proof_file(proof).map_err(about(proof))?);
+pub fn write(path: &Path, proof: &Path, checksum: Checksum, audit: &Audit) -> Result<()> {
+    let page = page(audit, &proof_file(proof, checksum));
     let replace = || -> io::Result<()> {
         let create = |path: &Path| File::create_new(path);
         let mut file = tempfile::Builder::new().make_in(folder_of(path), create)?;
@@ -48,18 +50,14 @@ pub fn write(path: &Path, proof: &Path, audit: &Audit) -> Result<()> {
 }
 
 /// The rows that tie the report to one file.
-fn proof_file(path: &Path) -> io::Result<String> {
-    let (file, mut hasher) = (File::open(path)?, Sha256::new());
-    // A device has no length, and may have no end.
-    let len = file.metadata()?.len();
-    let bytes = io::copy(&mut io::Read::take(file, len), &mut hasher)?;
+fn proof_file(path: &Path, checksum: Checksum) -> String {
     let rows = [
         row("File", text(path.display())),
-        row("Size", count(bytes as usize, "byte")),
-        row("SHA-256", code(hex::encode(hasher.finalize()))),
+        row("Size", count(checksum.bytes as usize, "byte")),
+        row("SHA-256", code(hex::encode(checksum.sha256))),
         row("Checked by", concat!("zkdl ", env!("CARGO_PKG_VERSION"))),
     ];
-    Ok(rows.concat())
+    rows.concat()
 }
 
 fn page(audit: &Audit, proof_file: &str) -> String {

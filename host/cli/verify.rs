@@ -1,5 +1,7 @@
 //! `zkdl verify`: the proof, then the auditor's pins.
 
+use std::fs::File;
+use std::io::ErrorKind;
 use std::path::Path;
 use std::time::Instant;
 
@@ -7,9 +9,11 @@ use serde_json::json;
 use zkdl::{Error, Proof, Rejection, Result, Spec, Stage, Statement};
 
 use crate::args::VerifyArgs;
+use crate::hashed::HashedFile;
+use crate::open::about;
 use crate::output::Outcome;
 use crate::progress::Bar;
-use crate::{report, words};
+use crate::{published, report, words};
 
 const SEEDED: &str = "seeded";
 
@@ -52,9 +56,9 @@ impl PinState {
 }
 
 impl Audit {
-    fn new(args: &VerifyArgs) -> Result<Self> {
+    fn new(args: &VerifyArgs, open: impl FnOnce() -> Result<Proof>) -> Result<Self> {
         let spec = args.spec.as_ref().map(Spec::load).transpose()?;
-        let (statement, rejection) = check(&args.proof)?;
+        let (statement, rejection) = check(open)?;
         let proved = statement.as_ref().filter(|_| rejection.is_none());
         let pin = |name, flag, expected: Option<String>, difference: Option<String>| {
             let state = match (&expected, proved) {
@@ -121,10 +125,10 @@ impl Audit {
 }
 
 /// What a file claims, and why it is rejected. A file that cannot be read gets no verdict.
-fn check(path: &Path) -> Result<(Option<Statement>, Option<Error>)> {
+fn check(open: impl FnOnce() -> Result<Proof>) -> Result<(Option<Statement>, Option<Error>)> {
     let bar = Bar::new("Reading the proof", Stage::Verifying, None);
     let mut claim = None;
-    let verified = Proof::open(path).and_then(|mut proof| {
+    let verified = open().and_then(|mut proof| {
         claim = Some(proof.claim());
         proof.verify_with_progress(&|at| bar.show(at))
     });
@@ -138,11 +142,19 @@ fn check(path: &Path) -> Result<(Option<Statement>, Option<Error>)> {
 pub fn verify(args: &VerifyArgs) -> Result<Outcome> {
     let report = args.report.as_ref().map(|path| report::check_path(path, args).and(Ok(path)));
     let (report, start) = (report.transpose()?, Instant::now());
-    let audit = Audit::new(args)?;
+    let (proof, mut checksum) = (published::proof_file(&args.proof), None);
+    let audit = Audit::new(args, || {
+        if report.is_none() {
+            return Proof::open(&proof);
+        }
+        let file = hash(&proof)?;
+        checksum = Some(file.checksum);
+        Proof::from_reader(file, &proof)
+    })?;
     let mut outcome = describe(&audit);
     outcome.field("total_seconds", start.elapsed().as_secs_f64());
-    if let Some(path) = report {
-        match report::write(path, &args.proof, &audit) {
+    if let Some((path, checksum)) = report.zip(checksum) {
+        match report::write(path, &proof, checksum, &audit) {
             Ok(()) => outcome.file("Report", "report", path, "HTML"),
             Err(error) if audit.accepted() => return Ok(outcome.failing(&error)),
             Err(error) => outcome.warn(format_args!("no report was written: {error}")),
@@ -153,6 +165,18 @@ pub fn verify(args: &VerifyArgs) -> Result<Outcome> {
         Some(rejection) => outcome.failing(&rejection),
         None if differences.is_empty() => outcome,
         None => outcome.failing(&Rejection::Mismatch(differences).into()),
+    })
+}
+
+fn hash(path: &Path) -> Result<HashedFile> {
+    let hashed = match path.is_dir() {
+        true => Err(ErrorKind::IsADirectory.into()),
+        false => File::open(path).and_then(HashedFile::new),
+    };
+    // A file that cannot be read gets the same error as without a report.
+    hashed.map_err(|cause| match Proof::open(path) {
+        Err(unreadable @ Error::Io { .. }) => unreadable,
+        _ => about(path)(cause),
     })
 }
 

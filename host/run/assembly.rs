@@ -3,14 +3,14 @@
 use std::path::PathBuf;
 
 use super::checkpoint::Checkpoint;
-use super::files;
 use super::folder::{self, Folder};
 use super::job::{FinishedChunk, Job};
 use super::model_opening::ModelOpening;
 use super::proof::Statement;
 use super::setup::Setup;
-use super::trained::Trained;
+use super::trained::{Score, Trained};
 use super::training::{Log, States};
+use super::{files, kept_score};
 use crate::timings::{Phase, Timings};
 use crate::{Error, Result};
 
@@ -24,6 +24,8 @@ pub struct Proved {
     pub statement: Statement,
     /// The model, which is private.
     pub trained: Trained,
+    /// The score that [`Shards::evaluate`](crate::Shards::evaluate) kept, if any. It is private too.
+    pub score: Option<Score>,
     /// The seconds that this call spent in each phase. The phases' names may change between releases.
     pub seconds: Vec<(&'static str, f64)>,
 }
@@ -67,11 +69,23 @@ pub(super) fn finish(
     if !job.preprocessing.is_empty() {
         results.push(folder.stage(folder::PREPROCESSING, &job.preprocessing)?);
     }
-    let trained = Trained::new(setup, states, log)?;
+    let mut trained = Trained::new(setup, states, log)?;
+    trained.warnings.extend(folder.warnings());
+    let score = kept_score::read(folder, job).unwrap_or_else(|error| {
+        let fix = "`zkdl train` scores the same weights";
+        trained.warnings.push(format!("the score on the test data is lost: {error}; {fix}"));
+        None
+    });
     // The proof goes last: its presence says that the run is finished.
     files::install(results.into_iter().chain(trained.stage(folder)?).chain([proof]))?;
     folder.clear_run()?;
     timings.lap(Phase::Results);
     let statement = Statement::new(setup, &job.header, &boundary);
-    Ok(Proved { proof: folder.path(folder::PROOF), statement, trained, seconds: timings.seconds() })
+    Ok(Proved {
+        proof: folder.path(folder::PROOF),
+        statement,
+        trained,
+        score,
+        seconds: timings.seconds(),
+    })
 }

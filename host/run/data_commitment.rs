@@ -22,13 +22,19 @@ use crate::protocol::{Committed, DataShape};
 use crate::{Dataset, Device, Error, Rejection, Result};
 
 /// Far more than a commitment to the largest data set takes.
-const FILE_LIMIT: u64 = 1 << 30;
+pub(super) const FILE_LIMIT: u64 = 1 << 30;
 
 /// Commits to `data` ahead of training, and returns the digest to publish.
 ///
 /// It writes `dataset.commitment` and `private/dataset.opening` in `out`, for [`Run::committed`](crate::Run::committed).
 /// It never replaces an opening, as that would leave a published commitment that nobody can open.
+/// [`DatasetCommitment::create`](crate::DatasetCommitment::create) also gives warnings about the file system.
 pub fn commit(data: &Dataset, out: impl AsRef<Path>, device: &Device) -> Result<String> {
+    Ok(hex::encode(write(data, &folder_for(data, out.as_ref())?, device)?.digest()))
+}
+
+/// Opens `out`, if a commitment to `data` may be made there.
+pub(super) fn folder_for(data: &Dataset, out: &Path) -> Result<Folder> {
     if data.features() > limits::WIDTH {
         return Err(Error::Data(format!(
             "each example has {} values, over the limit of {} for a model's input",
@@ -36,18 +42,29 @@ pub fn commit(data: &Dataset, out: impl AsRef<Path>, device: &Device) -> Result<
             limits::WIDTH
         )));
     }
-    let folder = Folder::open(out.as_ref(), Access::Exclusive)?;
+    let folder = Folder::open(out, Access::Exclusive)?;
     if [folder::DATA_COMMITMENT, folder::PROOF, folder::JOB].iter().any(|name| folder.has(name)) {
         return Err(Error::Run(format!(
             "{} already holds a commitment to a data set; choose another --out",
             folder.root.display()
         )));
     }
+    Ok(folder)
+}
+
+pub(super) fn write(data: &Dataset, folder: &Folder, device: &Device) -> Result<DataCommitment> {
     let opening = DataOpening::new(Secret::fresh()?, data);
     let commitment = on_backend!(device, backend => opening.commit_alone(backend, data))?;
     let public = folder.stage(folder::DATA_COMMITMENT, &commitment.to_bytes())?.public()?;
     files::install([folder.stage(folder::DATA_OPENING, &opening.to_bytes(&commitment))?, public])?;
-    Ok(hex::encode(commitment.digest()))
+    Ok(commitment)
+}
+
+/// Reads the contents of `dataset.commitment`.
+pub(super) fn parse(bytes: &[u8]) -> Result<DataCommitment, Rejection> {
+    let mut reader = Reader::unseal(Kind::DATA_COMMITMENT, bytes)?;
+    let commitment = DataCommitment::read(&mut reader)?;
+    reader.finish().and(Ok(commitment))
 }
 
 /// A hash of the committed integers. It is not blinded, so it stays private.
@@ -133,13 +150,11 @@ impl DataOpening {
 pub(super) fn load(root: &Path, data: &Dataset) -> Result<(DataCommitment, DataOpening)> {
     let read = |name: &str| read_limited(&root.join(name), FILE_LIMIT).map(Bytes::new);
     let (public, private) = (read(folder::DATA_COMMITMENT)?, read(folder::DATA_OPENING)?);
-    let parse = || -> Result<_, Rejection> {
-        let mut reader = Reader::unseal(Kind::DATA_COMMITMENT, &public)?;
-        let commitment = DataCommitment::read(&mut reader)?;
-        reader.finish()?;
+    let both = || -> Result<_, Rejection> {
+        let commitment = parse(&public)?;
         Ok((DataOpening::from_bytes(&private, &commitment)?, commitment))
     };
-    let (opening, commitment) = parse().map_err(|reason| {
+    let (opening, commitment) = both().map_err(|reason| {
         Error::Run(format!("the commitment in {} is unusable: {reason}", root.display()))
     })?;
     if opening.fingerprint != fingerprint(data) || commitment.shape != shape_of(data) {
@@ -156,15 +171,16 @@ impl Proof {
     ///
     /// It does not verify the proof.
     pub fn check_dataset(&self, opening: &[u8], data: &Dataset) -> Result<()> {
-        let committed = &self.header.data;
-        let opening = DataOpening::from_bytes(opening, committed)?;
-        // The opening only supplies blinds: the commitment is made again from the disclosed data.
-        if shape_of(data) != committed.shape
-            || opening.commit_alone(&Cpu::new(), data)? != *committed
-        {
-            let problem = "this is not the committed data set; give the same files and data flags as its owner did";
-            return Err(Rejection::Mismatch(problem.into()).into());
-        }
-        Ok(())
+        check(&self.header.data, opening, data)
     }
+}
+
+pub(super) fn check(committed: &DataCommitment, opening: &[u8], data: &Dataset) -> Result<()> {
+    let opening = DataOpening::from_bytes(opening, committed)?;
+    // The opening only supplies blinds: the commitment is made again from the disclosed data.
+    if shape_of(data) != committed.shape || opening.commit_alone(&Cpu::new(), data)? != *committed {
+        let problem = "this is not the committed data set; give the same files and data flags as its owner did";
+        return Err(Rejection::Mismatch(problem.into()).into());
+    }
+    Ok(())
 }

@@ -11,11 +11,12 @@ use super::folder::{self, Folder};
 use super::header::DataCommitment;
 use super::job::Job;
 use super::progress::{Callback, Listener, Progress};
+use super::resumable::{Position, Resumable};
 use super::session::{Entropy, Session};
 use super::setup::Setup;
 use super::shards::Shards;
 use super::trained::Trained;
-use super::training::{States, Training, initial_states, shape_of};
+use super::training::{Log, States, Training, initial_states, shape_of};
 use super::worker::Worker;
 use super::{data_commitment, memory};
 use crate::backend::Backend;
@@ -38,6 +39,7 @@ pub struct Run<'a> {
     overwrite: bool,
     memory_limit: Option<u64>,
     progress: Option<Callback<'a>>,
+    warn: &'a (dyn Fn(&str) + Sync),
     pub(super) entropy: Entropy<'a>,
 }
 
@@ -60,6 +62,7 @@ impl<'a> Run<'a> {
             overwrite: false,
             memory_limit: None,
             progress: None,
+            warn: &|_| (),
             entropy: &Secret::fresh,
         }
     }
@@ -95,28 +98,50 @@ impl<'a> Run<'a> {
         Self { progress: Some(progress), ..self }
     }
 
+    /// Calls `warn`, before any work, with each guarantee that the output folder's file system cannot
+    /// give. A finished run repeats them in [`Trained::warnings`].
+    pub fn on_warning(self, warn: &'a (dyn Fn(&str) + Sync)) -> Self {
+        Self { warn, ..self }
+    }
+
     /// Trains without a proof. The weights are those that [`prove`](Self::prove) gives.
     pub fn train(&self) -> Result<Trained> {
-        let (setup, initial) = self.set_up(false)?;
-        self.train_from(&setup, initial)
+        let (setup, mut states) = self.set_up(false)?;
+        let steps = 0..setup.model.steps;
+        let log = in_pool(
+            || on_backend!(self.device, backend => self.training(&setup, backend).run(steps, &mut states)),
+        )?;
+        Trained::new(&setup, states, log)
     }
 
     /// As [`train`](Self::train), and writes the model and its loss curve in `out`.
+    ///
+    /// If `out` holds this same run unfinished, it carries on from the last checkpoint.
     pub fn train_into(&self, out: impl AsRef<Path>) -> Result<Trained> {
         let (setup, initial) = self.set_up(false)?;
-        let folder = Folder::open(out.as_ref(), Access::Exclusive)?;
+        let folder = self.announce(Folder::open(out.as_ref(), Access::Exclusive)?);
         if !self.overwrite && (folder.has_result() || folder.has(folder::JOB)) {
             return Err(folder.refuse("already holds a run"));
         }
-        let trained = self.train_from(&setup, initial)?;
+        let (resumable, mut warnings) = (self.resumable(&setup, &folder), folder.warnings());
+        let start = resumable
+            .load(self.overwrite)?
+            .unwrap_or(Position { states: initial, log: Log::default() });
+        let Position { states, log } = in_pool(
+            || on_backend!(self.device, backend => resumable.train(&self.training(&setup, backend), start, &mut warnings)),
+        )?;
+        let mut trained = Trained::new(&setup, states, log)?;
+        trained.warnings.extend(warnings);
         let notes = self
             .data
             .private_notes()
             .map(|notes| folder.stage(folder::PREPROCESSING, notes.as_bytes()))
             .transpose()?;
         let results = trained.stage(&folder)?;
-        folder.clear_results().and_then(|()| folder.clear_run())?;
-        files::install(notes.into_iter().chain(results)).and(Ok(trained))
+        // The checkpoint stays until the results are in place.
+        folder.clear_results().and_then(|()| folder.remove(folder::JOB))?;
+        files::install(notes.into_iter().chain(results))?;
+        folder.clear_run().and(Ok(trained))
     }
 
     /// Trains and proves, and writes the proof, the model and the openings in `out`.
@@ -125,7 +150,7 @@ impl<'a> Run<'a> {
     pub fn prove(&self, out: impl AsRef<Path>) -> Result<Proved> {
         let mut timings = Timings::start();
         let (setup, initial) = self.set_up(true)?;
-        let folder = Folder::open(out.as_ref(), Access::Exclusive)?;
+        let folder = self.announce(Folder::open(out.as_ref(), Access::Exclusive)?);
         let (job, states) =
             self.work((&setup, initial), &folder, Work::Everything, &mut timings)?;
         assembly::finish(&setup, &job, &folder, states, &mut timings)
@@ -134,7 +159,7 @@ impl<'a> Run<'a> {
     /// Trains, and leaves a checkpoint at every boundary in `out`, so that chunks can be proved side by side.
     pub fn prepare(&self, out: impl AsRef<Path>) -> Result<Shards> {
         let (setup, initial) = self.set_up(false)?;
-        let folder = Folder::open(out.as_ref(), Access::Exclusive)?;
+        let folder = self.announce(Folder::open(out.as_ref(), Access::Exclusive)?);
         let (job, _) =
             self.work((&setup, initial), &folder, Work::Checkpoints, &mut Timings::start())?;
         Ok(Shards::new(setup, job, folder))
@@ -154,7 +179,7 @@ impl<'a> Run<'a> {
             )));
         }
         let (setup, initial) = self.set_up(true)?;
-        let folder = Folder::of_shards(out.as_ref(), Access::Shared)?;
+        let folder = self.announce(Folder::of_shards(out.as_ref(), Access::Shared)?);
         let edge = |index: usize| (index as u128 * setup.chunks() as u128 / count as u128) as usize;
         let chunks = edge(index)..edge(index + 1);
         // A shard shares the folder, so it must never clear it.
@@ -183,12 +208,13 @@ impl<'a> Run<'a> {
         }
     }
 
-    fn train_from(&self, setup: &Setup, mut states: States) -> Result<Trained> {
-        let steps = 0..setup.model.steps;
-        let log = in_pool(
-            || on_backend!(self.device, backend => self.training(setup, backend).run(steps, &mut states)),
-        )?;
-        Trained::new(setup, states, log)
+    fn announce(&self, folder: Folder) -> Folder {
+        folder.warnings().iter().for_each(|warning| (self.warn)(warning));
+        folder
+    }
+
+    fn resumable(&self, setup: &'a Setup, folder: &'a Folder) -> Resumable<'a> {
+        Resumable::new(setup, self.data, self.initial_weights, folder)
     }
 
     /// Returns the job and the states that the work ended at.
@@ -263,7 +289,9 @@ impl<'a> Run<'a> {
         let (theirs, job) = match Job::load(folder) {
             Ok(Some(found)) => found,
             Err(damaged @ Error::Run(_)) => return refuse(damaged),
-            other => return other.and(Ok(None)),
+            Err(other) => return Err(other),
+            // A proof replaces unfinished training unasked only if it leads to the same model.
+            Ok(None) => return self.resumable(setup, folder).load(self.overwrite).and(Ok(None)),
         };
         let difference = if job.data_opening.fingerprint != data_commitment::fingerprint(self.data)
         {

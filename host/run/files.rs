@@ -1,7 +1,7 @@
 //! Writing files so that a crash leaves either the whole file or none, and locking a folder.
 
 use std::fs::{self, File, TryLockError};
-use std::io::{self, Write};
+use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
@@ -27,7 +27,7 @@ impl Staged {
         self.file.as_file_mut().write_all(bytes).map_err(Error::io(&self.destination))
     }
 
-    /// Lets everyone read it.
+    /// Lets everyone read it, where the file system allows that.
     pub fn public(self) -> Result<Self> {
         set_mode(self.file.path(), 0o644)?;
         Ok(self)
@@ -42,27 +42,61 @@ pub(super) fn install(files: impl IntoIterator<Item = Staged>) -> Result<()> {
     })?;
     for Staged { file, destination } in files {
         file.persist(&destination).map_err(|failure| Error::io(&destination)(failure.error))?;
-        #[cfg(unix)]
-        if let Some(folder) = destination.parent() {
-            File::open(folder).and_then(|folder| folder.sync_all()).map_err(Error::io(folder))?;
-        }
+        destination.parent().map(sync_folder).transpose()?;
     }
     Ok(())
 }
 
-pub(super) fn set_mode(path: &Path, mode: u32) -> Result<()> {
+/// Whether the file system has no such operation, as opposed to having failed at it.
+fn is_unsupported(cause: &io::Error) -> bool {
+    /// The kernel's own "not supported", which Lustre and NFS let out.
+    #[cfg(target_os = "linux")]
+    const ENOTSUPP: i32 = 524;
+    #[cfg(target_os = "linux")]
+    if matches!(cause.raw_os_error(), Some(libc::ENOLCK | ENOTSUPP)) {
+        return true;
+    }
+    matches!(cause.kind(), ErrorKind::Unsupported | ErrorKind::InvalidInput)
+}
+
+/// Puts a folder's entries on the disk. Returns whether the file system can.
+pub(super) fn sync_folder(folder: &Path) -> Result<bool> {
     #[cfg(unix)]
-    fs::set_permissions(path, std::os::unix::fs::PermissionsExt::from_mode(mode))
-        .map_err(Error::io(path))?;
+    match File::open(folder).and_then(|folder| folder.sync_all()) {
+        Err(cause) if is_unsupported(&cause) => return Ok(false),
+        outcome => outcome.map_err(Error::io(folder))?,
+    }
+    #[cfg(not(unix))]
+    let _ = folder;
+    Ok(true)
+}
+
+/// Returns whether the file system allowed it.
+pub(super) fn set_mode(path: &Path, mode: u32) -> Result<bool> {
+    #[cfg(unix)]
+    match fs::set_permissions(path, std::os::unix::fs::PermissionsExt::from_mode(mode)) {
+        Err(cause) if cause.kind() == ErrorKind::PermissionDenied || is_unsupported(&cause) => {
+            return Ok(false);
+        }
+        outcome => outcome.map_err(Error::io(path))?,
+    }
     #[cfg(not(unix))]
     let _ = (path, mode);
-    Ok(())
+    Ok(true)
+}
+
+/// Makes a folder, if there is none, that is closed to other users from the start.
+pub(super) fn create_private(path: &Path) -> io::Result<()> {
+    let mut builder = fs::DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder.recursive(true).create(path)
 }
 
 /// Removes a file or a folder, if there is one.
 pub(super) fn remove(path: &Path) -> Result<()> {
     match if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) } {
-        Err(cause) if cause.kind() != io::ErrorKind::NotFound => Err(Error::io(path)(cause)),
+        Err(cause) if cause.kind() != ErrorKind::NotFound => Err(Error::io(path)(cause)),
         _ => Ok(()),
     }
 }
@@ -75,8 +109,16 @@ pub(super) enum Access {
     Shared,
 }
 
-/// Locks `path` until the file is dropped or the process ends, unless another process has.
-pub(super) fn lock(path: &Path, access: Access) -> Result<Option<File>> {
+pub(super) enum Lock {
+    /// Until the file is dropped or the process ends.
+    Held(File),
+    /// By another process.
+    Taken,
+    /// Some cluster file systems have no locks. Writes are atomic there too.
+    Unsupported,
+}
+
+pub(super) fn lock(path: &Path, access: Access) -> Result<Lock> {
     let file = File::options()
         .create(true)
         .truncate(false)
@@ -85,11 +127,9 @@ pub(super) fn lock(path: &Path, access: Access) -> Result<Option<File>> {
         .open(path)
         .map_err(Error::io(path))?;
     match if access == Access::Exclusive { file.try_lock() } else { file.try_lock_shared() } {
-        Err(TryLockError::WouldBlock) => Ok(None),
-        // Some cluster file systems have no locks. Writes are atomic there too.
-        Err(TryLockError::Error(cause)) if cause.kind() != io::ErrorKind::Unsupported => {
-            Err(Error::io(path)(cause))
-        }
-        _ => Ok(Some(file)),
+        Ok(()) => Ok(Lock::Held(file)),
+        Err(TryLockError::WouldBlock) => Ok(Lock::Taken),
+        Err(TryLockError::Error(cause)) if is_unsupported(&cause) => Ok(Lock::Unsupported),
+        Err(TryLockError::Error(cause)) => Err(Error::io(path)(cause)),
     }
 }

@@ -1,10 +1,11 @@
 //! The output folder: the names of its files, and the rule that no result is lost unasked.
 
 use std::fs::{self, File};
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
-use super::files::{self, Access, Staged};
+use super::files::{self, Access, Lock, Staged};
+use super::guarantees::{self, Missing};
 use super::wire::Bytes;
 use crate::{Error, Result};
 
@@ -19,35 +20,69 @@ pub(super) const MODEL_OPENING: &str = "private/model.opening";
 /// All that an unfinished run keeps.
 const RUN: &str = "private/run";
 pub(super) const JOB: &str = "private/run/job";
+pub(super) const SCORE: &str = "private/run/score";
+/// The checkpoint of a run without a proof.
+pub(super) const TRAINING: &str = "private/run/training";
 const PRIVATE: &str = "private";
 const SCRATCH: &str = "private/partial";
 
-/// A folder that this process has locked.
+/// `path` itself, or if that is a run's folder, the proof in it.
+pub(super) fn proof_at(path: &Path) -> Result<PathBuf> {
+    if !path.is_dir() {
+        return Ok(path.into());
+    }
+    // Opening the proof will report any other trouble.
+    if path.join(PROOF).try_exists().unwrap_or(true) {
+        return Ok(path.join(PROOF));
+    }
+    let clues = [
+        (JOB, ", as its run is unfinished: finish it with `zkdl prove` or `zkdl assemble`"),
+        (MODEL, ", as `zkdl train` makes none: use `zkdl prove`"),
+        (DATA_COMMITMENT, ", only a commitment, which `zkdl inspect` and `zkdl open` take"),
+    ];
+    let clue = clues.iter().find(|(name, _)| path.join(name).exists()).map_or("", |clue| clue.1);
+    let problem = format!("the folder holds no {PROOF}{clue}");
+    Err(Error::io(path)(io::Error::new(ErrorKind::IsADirectory, problem)))
+}
+
+/// A folder that this process has locked, if its file system has locks.
 pub(super) struct Folder {
     pub root: PathBuf,
-    _lock: File,
+    missing: Vec<Missing>,
+    _lock: Option<File>,
 }
 
 impl Folder {
     pub fn open(root: &Path, access: Access) -> Result<Self> {
         let private = root.join(PRIVATE);
-        fs::create_dir_all(&private).map_err(Error::io(root))?;
-        files::set_mode(&private, 0o700)?;
-        let busy = || {
-            Error::Run(format!(
-                "another zkdl process is using {}; wait for it, or choose another --out",
-                root.display()
-            ))
+        fs::create_dir_all(root)
+            .and_then(|()| files::create_private(&private))
+            .map_err(Error::io(root))?;
+        let mut missing = guarantees::probe(root, &private)?;
+        let lock = match files::lock(&private.join("lock"), access)? {
+            Lock::Held(file) => Some(file),
+            Lock::Unsupported => None,
+            Lock::Taken => {
+                return Err(Error::Run(format!(
+                    "another zkdl process is using {}; wait for it, or choose another --out",
+                    root.display()
+                )));
+            }
         };
-        let folder = Self {
-            root: root.into(),
-            _lock: files::lock(&private.join("lock"), access)?.ok_or_else(busy)?,
-        };
-        if access == Access::Exclusive {
-            files::remove(&folder.path(SCRATCH))?;
+        if lock.is_none() {
+            missing.push(Missing::Locks);
+        } else if access == Access::Exclusive {
+            // Only the lock shows that no living process is writing these files.
+            files::remove(&root.join(SCRATCH))?;
         }
-        fs::create_dir_all(folder.path(SCRATCH)).map_err(Error::io(root))?;
-        Ok(folder)
+        files::create_private(&root.join(SCRATCH)).map_err(Error::io(root))?;
+        Ok(Self { root: root.into(), missing, _lock: lock })
+    }
+
+    /// The guarantees that the file system does not give, in words.
+    pub fn warnings(&self) -> Vec<String> {
+        let warning = |missing| format!("the file system of {} {missing}", self.root.display());
+        self.missing.iter().map(warning).collect()
     }
 
     /// Opens a folder in which a run has been prepared.
@@ -92,7 +127,7 @@ impl Folder {
 
     /// Writes a file of the unfinished run.
     pub fn write(&self, name: &str, bytes: &[u8]) -> Result<()> {
-        fs::create_dir_all(self.path(RUN)).map_err(Error::io(&self.root))?;
+        files::create_private(&self.path(RUN)).map_err(Error::io(&self.root))?;
         files::install([self.stage(name, bytes)?])
     }
 

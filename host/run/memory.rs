@@ -1,7 +1,9 @@
 //! How much memory a run needs, and how much there is.
 
 use std::fs;
+use std::path::Path;
 
+use super::cgroup;
 use super::setup::Setup;
 use crate::graph::Graph;
 use crate::model::limits;
@@ -58,17 +60,12 @@ pub(super) fn default_steps_per_chunk(graph: &Graph, spec: &Spec) -> usize {
     .unwrap_or(1)
 }
 
-/// The machine's memory, or its container's if that is less. It is known only on Linux.
+/// The machine's memory, or its control group's if that is less. It is known only on Linux.
 fn installed() -> Option<u64> {
     let number = |text: &str| text.split_whitespace().next()?.parse::<u64>().ok();
     let total =
         number(fs::read_to_string("/proc/meminfo").ok()?.strip_prefix("MemTotal:")?)? * 1024;
-    let caps = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"];
-    Some(
-        caps.into_iter()
-            .filter_map(|path| number(&fs::read_to_string(path).ok()?))
-            .fold(total, u64::min),
-    )
+    Some(cgroup::memory_limit(Path::new("/")).map_or(total, |limit| limit.min(total)))
 }
 
 /// Refuses a run that cannot fit in `limit` bytes, or by default in the machine.

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
+use super::folder;
 use super::header::Header;
 use super::overview::Overview;
 use super::progress::{Listener, Progress, Stage};
@@ -21,7 +22,7 @@ use crate::protocol::verifier::{self, KnownRows};
 use crate::protocol::{Layout, Public};
 use crate::{Error, Rejection, Result};
 
-/// Verifies the proof file at `path`, and returns what it proves.
+/// Verifies the proof file at `path`, or the one in that folder, and returns what it proves.
 ///
 /// A valid proof may be about any spec and data set: compare the statement with what you expect.
 pub fn verify(path: impl AsRef<Path>) -> Result<Statement> {
@@ -127,10 +128,18 @@ pub struct Proof {
 }
 
 impl Proof {
-    /// Opens a file. The chunks are read one at a time, as they are verified.
+    /// Opens a file, or the proof in a run's folder. The chunks are read one at a time, as they are verified.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
-        Self::read(Box::new(File::open(path).map_err(Error::io(path))?), path.into())
+        let path = folder::proof_at(path.as_ref())?;
+        Self::from_reader(File::open(&path).map_err(Error::io(&path))?, path)
+    }
+
+    /// As [`open`](Self::open), for a file that `reader` supplies. Errors call it `name`.
+    pub fn from_reader(
+        reader: impl Read + Seek + Send + Sync + 'static,
+        name: impl Into<PathBuf>,
+    ) -> Result<Self> {
+        Self::read(Box::new(reader), name.into())
     }
 
     /// Takes the contents of a file.

@@ -8,15 +8,16 @@ use super::assembly::{self, Proved};
 use super::checkpoint::Checkpoint;
 use super::data_commitment::fingerprint;
 use super::files::Access;
-use super::folder::Folder;
+use super::folder::{self, Folder};
 use super::job::{FinishedChunk, Job};
-use super::memory;
 use super::progress::{Listener, Progress, Stage};
 use super::proof::{Boundary, ChunkVerifier};
 use super::setup::Setup;
-use super::training::{States, Training, shape_of};
+use super::trained::{Score, Trained};
+use super::training::{Log, States, Training, shape_of};
 use super::wire::{Kind, Reader, Writer};
 use super::worker::Worker;
+use super::{kept_score, memory};
 use crate::crypto::random::Secret;
 use crate::device::{in_pool, on_backend};
 use crate::timings::Timings;
@@ -57,6 +58,16 @@ impl Shards {
         let unfinished =
             |index| self.finished(index).map(|chunk| chunk.is_none().then_some(index)).transpose();
         (0..self.chunks()).filter_map(unfinished).collect()
+    }
+
+    /// Scores the trained model on held-out `data`, before any chunk is proved.
+    ///
+    /// The folder keeps the latest score, and the finished run gives it as [`Proved::score`].
+    pub fn evaluate(&self, data: &Dataset) -> Result<Score> {
+        self.folder.remove(folder::SCORE)?;
+        let (_, states) = self.checkpoint(self.chunks())?;
+        let score = Trained::new(&self.setup, states, Log::default())?.evaluate(data)?;
+        kept_score::write(&self.folder, &self.job, score).and(Ok(score))
     }
 
     /// All that [`prove_task`] needs for chunk `index`, besides the data set. It holds the weights

@@ -44,6 +44,8 @@ pub struct Score {
     pub loss: f64,
     /// The share of examples whose largest output is their class. A regression has none.
     pub accuracy: Option<f64>,
+    /// The number of examples.
+    pub examples: usize,
 }
 
 /// The exact `parameters` of `model`, rounded to the nearest F64 and then to the nearest F32.
@@ -126,6 +128,7 @@ impl Trained {
         Ok(Score {
             loss: totals.loss / count,
             accuracy: (model.outputs > 1).then_some(totals.correct as f64 / count),
+            examples: data.examples(),
         })
     }
 

@@ -152,22 +152,32 @@ impl<'a, B: Backend> Training<'a, B> {
         states: &mut Resident<B>,
         observer: &mut StepObserver<'_, B::Tensor>,
     ) -> Result<Log> {
-        let (setup, mut losses) = (self.setup, Vec::new());
+        let mut losses = Vec::new();
         for step in steps {
-            let batch = setup.batches(step..step + 1);
-            trainer.step(step, states, self.data, &batch, &mut |node, value| {
-                if node == setup.output {
-                    let outputs = self.backend.download(value)?;
-                    losses.push(
-                        measure(&setup.model, &outputs, self.data, &batch).loss
-                            / batch.len() as f64,
-                    );
-                }
-                observer(step, node, value)
-            })?;
+            losses.push(self.step(&mut trainer, step, states, observer)?);
             self.listener.tell(Stage::Training, step + 1, losses.last().copied())?;
         }
         Ok(Log { losses, underflows: trainer.underflows })
+    }
+
+    /// Takes `states` through one step, and returns the loss of its batch.
+    pub fn step(
+        &self,
+        trainer: &mut Trainer<'_, B>,
+        step: usize,
+        states: &mut Resident<B>,
+        observer: &mut StepObserver<'_, B::Tensor>,
+    ) -> Result<f64> {
+        let (setup, mut loss) = (self.setup, 0.0);
+        let batch = setup.batches(step..step + 1);
+        trainer.step(step, states, self.data, &batch, &mut |node, value| {
+            if node == setup.output {
+                let outputs = self.backend.download(value)?;
+                loss = measure(&setup.model, &outputs, self.data, &batch).loss;
+            }
+            observer(step, node, value)
+        })?;
+        Ok(loss / batch.len() as f64)
     }
 }
 

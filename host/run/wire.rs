@@ -29,6 +29,8 @@ impl Kind {
     pub const JOB: Self = Self { magic: b"ZKDLRUNS", name: "run file" };
     pub const CHECKPOINT: Self = Self { magic: b"ZKDLCKPT", name: "checkpoint" };
     pub const CHUNK: Self = Self { magic: b"ZKDLCHNK", name: "finished chunk" };
+    pub const TRAINING: Self = Self { magic: b"ZKDLTRNG", name: "training checkpoint" };
+    pub const SCORE: Self = Self { magic: b"ZKDLSCOR", name: "score" };
     pub const TASK: Self = Self { magic: b"ZKDLTASK", name: "task" };
 }
 

@@ -81,7 +81,7 @@ fn an_altered_or_malformed_proof_exits_with_1_and_a_missing_one_with_2() {
     }
     desk.says("inspect bad.zkdl", 1, &["not a zkdl proof"]);
     desk.says("verify absent.zkdl", 2, &["absent.zkdl"]);
-    desk.says("verify out", 2, &["out"]);
+    desk.says("verify out/private", 2, &["out/private"]);
 }
 
 #[test]

@@ -3,7 +3,10 @@
 
 mod auditing;
 mod commands;
+mod file_systems;
+mod folders;
 mod harness;
 mod inputs;
 mod resuming;
 mod shards;
+mod training;

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::harness::{Desk, PROVE, TRAIN, said};
+use crate::harness::{Desk, PROVE, TRAIN, said, table};
 
 fn shard(share: &str) -> String {
     format!("{PROVE} --out out --shard {share}")
@@ -43,4 +43,28 @@ fn assembly_names_missing_and_bad_chunks_and_only_those_are_proved_again() {
     assert_eq!(desk.json(&shard("0/1"), 0)["resumed_chunks"], 1);
     desk.json("assemble out", 0);
     desk.assert_proves_trained_model("out", TRAIN);
+}
+
+#[test]
+fn a_run_in_shards_is_scored_when_it_is_prepared_and_when_it_is_assembled() {
+    let desk = Desk::new();
+    desk.write("test.csv", table(40..91));
+    let score = |command: &str| {
+        let json = desk.json(command, 0);
+        assert_eq!(json["warnings"], json!([]));
+        [json["test_accuracy"].as_f64().unwrap(), json["test_loss"].as_f64().unwrap()]
+    };
+    let expected = score(&format!("{TRAIN} --out trained --test-data test.csv"));
+    let prepare = format!("{PROVE} --out out --prepare --overwrite --test-data test.csv");
+    assert_eq!(score(&prepare), expected);
+    desk.run(&shard("0/1"), 0);
+    assert_eq!(score("assemble out"), expected);
+
+    // A damaged score does not cost the proof.
+    desk.says(&prepare, 0, &["on 51 held-out examples"]);
+    desk.run(&shard("0/1"), 0);
+    desk.damage("out/private/run/score");
+    let assembled = desk.json("assemble out", 0);
+    assert!(assembled.get("test_loss").is_none());
+    assert!(assembled["warnings"].to_string().contains("score is damaged"));
 }
