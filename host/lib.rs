@@ -39,7 +39,10 @@ mod protocol;
 mod run;
 mod timings;
 
-pub use data::{Array, DataSource, Dataset, Weights};
+pub use data::{
+    Array, Batch, DataOptions, DataSource, Dataset, Frame, InMemory, Missing, Preprocessing,
+    Weights,
+};
 pub use device::Device;
 pub use error::{Error, Rejection, Result};
 pub use model::spec::Spec;

@@ -44,14 +44,41 @@ impl<'a> Array<'a> {
         Self { values: Values::F64(values), shape: shape.to_vec() }
     }
 
-    pub(super) fn into_matrix(self, name: &str) -> Result<Matrix<'a>> {
-        let Self { values, shape } = self;
-        let len = match values {
+    pub(super) fn len(&self) -> usize {
+        match self.values {
             Values::U8(values) => values.len(),
             Values::I64(values) => values.len(),
             Values::F32(values) => values.len(),
             Values::F64(values) => values.len(),
-        };
+        }
+    }
+
+    pub(super) fn get(&self, index: usize) -> f64 {
+        match self.values {
+            Values::U8(values) => values[index].into(),
+            Values::I64(values) => values[index] as f64,
+            Values::F32(values) => values[index].into(),
+            Values::F64(values) => values[index],
+        }
+    }
+
+    /// Some columns of an array of two axes, whose shape has been checked.
+    pub(super) fn columns(&self, name: &str, kept: Vec<usize>) -> Result<Matrix<'a>> {
+        let (array, rows, width) = (self.clone(), self.shape[0], self.shape[1]);
+        let is_bytes = matches!(self.values, Values::U8(_));
+        Matrix::new(Origin::new(name), vec![rows, kept.len()], is_bytes, move |sink| {
+            let mut run = Vec::with_capacity(kept.len());
+            (0..rows).try_for_each(|row| {
+                run.clear();
+                run.extend(kept.iter().map(|column| array.get(row * width + column)));
+                sink(row * kept.len(), &run)
+            })
+        })
+    }
+
+    pub(super) fn into_matrix(self, name: &str) -> Result<Matrix<'a>> {
+        let len = self.len();
+        let Self { values, shape } = self;
         if limits::volume(&shape) != Some(len) {
             return Err(refuse(name, format!("{len} values do not have the shape {shape:?}")));
         }

@@ -1,4 +1,4 @@
-//! Applies `--target` and `--ignore` to the columns of a table or a two-dimensional array.
+//! Applies `--target`, `--ignore` and `--categorical` to the columns of a table or a two-dimensional array.
 
 use std::collections::HashMap;
 
@@ -17,6 +17,47 @@ pub(super) struct Request<'a> {
     pub held_out: bool,
     /// The features' names in earlier files, whose order this one is to follow.
     pub order: Option<&'a [String]>,
+    pub categorical: Categorical<'a>,
+    /// Whether missing values are passed on instead of refused.
+    pub allows_gaps: bool,
+    /// For prediction, where the target and the ignored columns may or may not be there: the
+    /// number of columns to keep.
+    pub wanted_width: Option<usize>,
+}
+
+/// Which columns hold categories.
+#[derive(Clone, Copy)]
+pub(super) enum Categorical<'a> {
+    /// What `--categorical` was given.
+    Named(&'a [String]),
+    /// The same as in earlier files, whatever these cells look like.
+    Like { features: &'a [usize], target: bool },
+}
+
+impl Categorical<'_> {
+    pub fn takes_all_text(self) -> bool {
+        matches!(self, Self::Named(names) if names.iter().any(|name| name == AUTO))
+    }
+}
+
+/// After `--categorical`, every column of text.
+pub(super) const AUTO: &str = "auto";
+
+/// Whether `--categorical` means the labels by this word, unless a column has it as its name.
+pub(super) fn is_word_for_labels(word: &str) -> bool {
+    ["labels", "label", "target", "y"].contains(&fold(word).as_str())
+}
+
+/// Whether a column is named as identifiers are: `id`, `customer_id`, `PassengerId`, `Row No`.
+pub(super) fn is_name_of_key(name: &str) -> bool {
+    let folded = fold(&name.replace(['.', '-'], " "));
+    let is_camel_case = ["Id", "ID"]
+        .iter()
+        .any(|end| name.strip_suffix(end).is_some_and(|stem| stem.ends_with(char::is_lowercase)));
+    is_camel_case
+        || folded.split(' ').any(|word| word == "id" || word == "uuid")
+        || ["index", "idx", "key", "no", "#", "row", "row no", "row number", "rownumber"]
+            .contains(&folded.as_str())
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -48,6 +89,10 @@ pub(super) fn fold(name: &str) -> String {
 impl Columns<'_> {
     /// Splits the columns that hold data, `candidates`, into features and a target.
     pub fn select(&self, mut candidates: Vec<usize>, request: Request<'_>) -> Result<Selection> {
+        if let Some(width) = request.wanted_width {
+            let features = self.select_to_predict(candidates, width, request)?;
+            return Ok(Selection { features, target: None });
+        }
         let target = match (request.role, request.target, &candidates[..]) {
             (Role::Features, ..) => None,
             (Role::Labels, _, &[only]) => Some(only),
@@ -78,6 +123,78 @@ impl Columns<'_> {
         }
         let reordered = request.order.and_then(|order| self.reorder(&candidates, order));
         Ok(Selection { features: reordered.unwrap_or(candidates), target })
+    }
+
+    /// Finds the training data's features, by name if possible, and else by the number of columns.
+    fn select_to_predict(
+        &self,
+        mut candidates: Vec<usize>,
+        width: usize,
+        request: Request<'_>,
+    ) -> Result<Vec<usize>> {
+        if let (Some(names), Some(order)) = (self.names, request.order) {
+            // Columns that share a name keep their order.
+            let mut by_name = HashMap::<_, Vec<_>>::new();
+            candidates
+                .iter()
+                .rev()
+                .for_each(|&c| by_name.entry(fold(&names[c])).or_default().push(c));
+            let (mut found, mut absent) = (Vec::new(), Vec::new());
+            for name in order {
+                match by_name.get_mut(&fold(name)).and_then(Vec::pop) {
+                    Some(column) => found.push(column),
+                    None => absent.push(name),
+                }
+            }
+            if absent.is_empty() {
+                return Ok(found);
+            }
+            let problem = format!("it lacks the training data's columns {}", list(&absent));
+            return Err(refuse(self.file, problem));
+        }
+        // `ignore` ends with the target, if that was a column.
+        let spare = candidates.len().saturating_sub(width);
+        if spare == request.ignore.len() {
+            let unwanted = request.ignore.iter().flat_map(|name| self.find("--ignore", name));
+            unwanted.for_each(|column| candidates.retain(|&kept| kept != column));
+        } else if let (Some(target), true) = (request.target, spare + 1 == request.ignore.len()) {
+            // Count as if the target were there.
+            let whole = Columns { width: self.width + 1, ..*self };
+            let gap = whole.find("--target", target).unwrap_or(self.width);
+            let unwanted = request.ignore[..spare].iter().flat_map(|n| whole.find("--ignore", n));
+            unwanted.for_each(|c| candidates.retain(|&kept| kept != c - usize::from(c > gap)));
+        }
+        Ok(candidates)
+    }
+
+    /// The selected columns that are known to hold categories, the target among them.
+    pub fn categorical(&self, selection: &Selection, request: Request<'_>) -> Result<Vec<usize>> {
+        let mut columns = Vec::new();
+        match request.categorical {
+            Categorical::Like { features, target } => {
+                columns.extend(selection.target.filter(|_| target));
+                columns.extend(features.iter().filter_map(|&feature| {
+                    let Some((names, order)) = self.names.zip(request.order) else {
+                        return selection.features.get(feature).copied();
+                    };
+                    // The same position wins among columns that share a name.
+                    let (name, same) = (fold(&order[feature]), selection.features.get(feature));
+                    let mut candidates = same.into_iter().chain(&selection.features).copied();
+                    candidates.find(|&column| fold(&names[column]) == name)
+                }));
+            }
+            Categorical::Named(names) => {
+                for name in names.iter().filter(|&name| name != AUTO) {
+                    match self.find("--categorical", name) {
+                        Ok(column) => columns.push(column),
+                        Err(_) if is_word_for_labels(name) => columns.extend(selection.target),
+                        Err(_) if request.role == Role::Labels => {}
+                        Err(error) => return Err(error),
+                    }
+                }
+            }
+        }
+        Ok(columns)
     }
 
     /// What to type after `--ignore` to mean `column`.

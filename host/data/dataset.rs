@@ -2,62 +2,45 @@
 
 use std::fmt;
 
-use serde::Serialize;
-use zeroize::{Zeroize, Zeroizing};
+use zeroize::Zeroizing;
 
 use super::array::Array;
-use super::encoding::{Encoding, ONE, is_class_index};
-use super::matrix::Origin;
-use super::message::{quote, refuse};
-use super::source::{ColumnFlags, DataSource, Examples};
-use crate::Result;
+use super::columns::{Categorical, Request, Role};
+use super::encoding::Features;
+use super::examples::Examples;
+use super::memory::InMemory;
+use super::options::DataOptions;
+use super::preprocessing::Preprocessing;
+use super::review::{self, Record, View};
+use super::source::{DataSource, Parts};
+use crate::{Result, Spec};
 
 /// Examples with one target each, in fixed point. They are wiped from memory when dropped.
 #[derive(Clone)]
 pub struct Dataset {
     values: Features,
     targets: Zeroizing<Vec<i32>>,
-    encoding: Encoding,
-    flags: ColumnFlags,
-    /// Each file of labels, and how many it gave.
-    origins: Vec<(Origin, usize)>,
-    /// The first target that cannot be a class index, as it was before scaling and rounding.
-    first_non_class: Option<(usize, Zeroizing<f64>)>,
-}
-
-/// All examples' features, row-major.
-#[derive(Clone, PartialEq)]
-pub(crate) enum Features {
-    /// Each byte b stands for b / 255.
-    Bytes(Vec<u8>),
-    /// Each value times 2^16.
-    Fixed(Vec<i32>),
-}
-
-impl Drop for Features {
-    fn drop(&mut self) {
-        match self {
-            Self::Bytes(values) => values.as_mut_slice().zeroize(),
-            Self::Fixed(values) => values.as_mut_slice().zeroize(),
-        }
-    }
+    preprocessing: Preprocessing,
+    record: Record,
 }
 
 impl Dataset {
     /// Reads training data. Each file's format is recognised by its content.
     pub fn load(source: &DataSource) -> Result<Self> {
-        let examples = source.open(None)?;
-        let encoding = Encoding::fit(&examples, source.standardize)?;
-        Self::encode(examples, encoding, source.flags.clone())
+        Self::fit(&source.parts(), &source.options)
     }
 
-    /// Reads held-out data, with this data set's standardisation, class numbers and column order.
+    /// Reads held-out data, with this data set's options, statistics, classes and column order.
     ///
     /// Where `source` names no target or no columns to ignore, this data set's apply. From a file
     /// that holds both `x_train` and `x_test`, it takes `x_test`.
     pub fn load_like(&self, source: &DataSource) -> Result<Self> {
-        let examples = source.open(Some((&self.flags, self.encoding.columns.as_deref())))?;
-        Self::encode(examples, self.encoding.clone(), self.flags.clone())
+        Self::load_with(&self.preprocessing, source).map(|data| data.compared_with(self))
+    }
+
+    /// The same as [`load_like`](Self::load_like), once the training set is gone.
+    pub fn load_with(preprocessing: &Preprocessing, source: &DataSource) -> Result<Self> {
+        Self::follow(preprocessing, &source.parts(), &source.options)
     }
 
     /// Makes training data from arrays in memory, exactly as [`load`](Self::load) does from files.
@@ -70,15 +53,40 @@ impl Dataset {
     /// # Ok::<(), zkdl::Error>(())
     /// ```
     pub fn from_arrays(features: Array<'_>, labels: Array<'_>, standardize: bool) -> Result<Self> {
-        let examples = Examples::from_arrays(features, labels)?;
-        let encoding = Encoding::fit(&examples, standardize)?;
-        Self::encode(examples, encoding, ColumnFlags::default())
+        let options = DataOptions { standardize, ..DataOptions::default() };
+        Self::from_memory(features.into(), Some(labels.into()), &options)
     }
 
     /// Makes held-out data from arrays in memory, with this data set's standardisation.
     pub fn like(&self, features: Array<'_>, labels: Array<'_>) -> Result<Self> {
-        let examples = Examples::from_arrays(features, labels)?;
-        Self::encode(examples, self.encoding.clone(), self.flags.clone())
+        let preprocessing = self.preprocessing.without_column_flags();
+        let data = Self::from_memory_with(&preprocessing, features.into(), Some(labels.into()));
+        data.map(|data| data.compared_with(self))
+    }
+
+    /// Makes training data from an array or a [`Frame`](crate::Frame), with any options. Without
+    /// `labels`, the options name the column that holds them.
+    pub fn from_memory(
+        data: InMemory<'_>,
+        labels: Option<InMemory<'_>>,
+        options: &DataOptions,
+    ) -> Result<Self> {
+        Self::fit(&Parts::in_memory(data, labels), options)
+    }
+
+    /// The same as [`load_like`](Self::load_like), for an array or a frame.
+    pub fn like_memory(&self, data: InMemory<'_>, labels: Option<InMemory<'_>>) -> Result<Self> {
+        let data = Self::from_memory_with(&self.preprocessing, data, labels);
+        data.map(|data| data.compared_with(self))
+    }
+
+    /// The same as [`load_with`](Self::load_with), for an array or a frame.
+    pub fn from_memory_with(
+        preprocessing: &Preprocessing,
+        data: InMemory<'_>,
+        labels: Option<InMemory<'_>>,
+    ) -> Result<Self> {
+        Self::follow(preprocessing, &Parts::in_memory(data, labels), &DataOptions::default())
     }
 
     /// Built-in handwritten digits: 1,437 examples for training and 360 held out, each of 8 × 8
@@ -97,7 +105,31 @@ impl Dataset {
 
     /// The number of values in each example, at least 1.
     pub fn features(&self) -> usize {
-        self.encoding.features
+        self.values.len() / self.examples()
+    }
+
+    /// The number of examples that were left out for their missing values.
+    pub fn dropped_examples(&self) -> usize {
+        self.record.dropped.examples
+    }
+
+    /// How raw data became this data set.
+    pub fn preprocessing(&self) -> &Preprocessing {
+        &self.preprocessing
+    }
+
+    /// What is doubtful about the data, whatever the model. Each finding names the column or file,
+    /// the evidence and the fix. They quote the data, so they are private.
+    ///
+    /// Held-out data is compared with its training set.
+    pub fn warnings(&self) -> Vec<String> {
+        review::warnings(&self.view())
+    }
+
+    /// Fails if the data does not fit `spec`, and otherwise gives all findings: those of
+    /// [`warnings`](Self::warnings), and those that depend on the model.
+    pub fn review(&self, spec: &Spec) -> Result<Vec<String>> {
+        review::against_spec(&self.view(), spec)
     }
 
     pub(crate) fn values(&self) -> &Features {
@@ -111,69 +143,70 @@ impl Dataset {
 
     /// Checks that every target is a class of a model with `outputs` outputs.
     pub(crate) fn check_classes(&self, outputs: usize) -> Result<()> {
-        if let Some((example, value)) = &self.first_non_class {
-            let problem = format!(
-                "the label {:?} is not a class, but the model has {outputs} outputs; number the \
-                 classes 0 to {}, or for regression give the last layer `out = 1`",
-                **value,
-                outputs.saturating_sub(1)
-            );
-            return Err(refuse(self.place(*example), problem));
-        }
-        let classes = || self.targets.iter().map(|&target| (target / ONE) as usize);
-        if self.encoding.target_scale.is_some() {
-            let problem = "the training targets are not classes; give the last layer `out = 1`";
-            return Err(refuse(&self.origins[0].0.name, problem));
-        }
-        let Some((example, class)) = classes().enumerate().find(|&(_, class)| class >= outputs)
-        else {
-            return Ok(());
-        };
-        let (label, needed) = match &self.encoding.classes {
-            Some(names) => (format!("{} is class {class}", quote(&names[class])), names.len()),
-            None => (format!("is {class}"), classes().max().unwrap_or(class) + 1),
-        };
-        let problem = format!(
-            "the label {label}, but the model has {outputs} outputs and classes count from 0; \
-             give the last layer `out = {needed}`, or `out = 1` for regression"
-        );
-        Err(refuse(self.place(example), problem))
+        review::check_classes(&self.view(), outputs)
+    }
+
+    /// What to say first when training overflows, if the data's range is the likely cause.
+    #[cfg_attr(not(test), expect(dead_code))]
+    pub(crate) fn overflow_advice(&self, spec: &Spec) -> Option<String> {
+        review::overflow_advice(&self.view(), spec)
+    }
+
+    /// The names, categories and scales that give the integers their meaning, as bytes.
+    #[cfg_attr(not(test), expect(dead_code))]
+    pub(crate) fn meaning(&self) -> Zeroizing<Vec<u8>> {
+        self.preprocessing.encoding.meaning()
     }
 
     /// JSON with what the model's owner needs to apply it to new data, if there is anything.
     pub(crate) fn private_notes(&self) -> Option<String> {
-        #[derive(Serialize)]
-        struct Notes<'a> {
-            version: u32,
-            #[serde(flatten)]
-            encoding: &'a Encoding,
-        }
-        let Encoding { columns, classes, feature_scales, .. } = &self.encoding;
-        (columns.is_some() || classes.is_some() || feature_scales.is_some()).then(|| {
-            let notes = Notes { version: 1, encoding: &self.encoding };
-            serde_json::to_string_pretty(&notes).expect("names and numbers serialise") + "\n"
-        })
+        self.preprocessing.to_json()
     }
 
-    fn encode(examples: Examples<'_>, encoding: Encoding, flags: ColumnFlags) -> Result<Self> {
-        let Examples { features, mut labels } = examples;
-        labels.iter_mut().try_for_each(|part| encoding.number_classes(part))?;
-        let targets = encoding.encode_targets(&labels)?;
-        let values = encoding.encode_features(&features)?;
-        let first_non_class = (labels.iter().flat_map(|part| part.values.iter()).enumerate())
-            .find(|&(_, &value)| !is_class_index(value))
-            .map(|(example, &value)| (example, Zeroizing::new(value)));
-        let origins = labels.into_iter().map(|part| (part.origin, part.values.len())).collect();
-        Ok(Self { values, targets, encoding, flags, origins, first_non_class })
+    fn fit(parts: &Parts<'_>, options: &DataOptions) -> Result<Self> {
+        let request = Request {
+            role: Role::Both,
+            target: options.target.as_deref(),
+            ignore: &options.ignore,
+            held_out: false,
+            order: None,
+            categorical: Categorical::Named(&options.categorical),
+            allows_gaps: options.missing.is_some(),
+            wanted_width: None,
+        };
+        let examples = parts.open(request, options.missing)?;
+        let preprocessing = Preprocessing::fit(&examples, options)?;
+        Self::encode(examples, preprocessing, Some(options))
     }
 
-    fn place(&self, mut example: usize) -> String {
-        let mut part = 0;
-        while example >= self.origins[part].1 {
-            example -= self.origins[part].1;
-            part += 1;
-        }
-        self.origins[part].0.place(example)
+    fn follow(preprocessing: &Preprocessing, parts: &Parts<'_>, own: &DataOptions) -> Result<Self> {
+        let examples = preprocessing.open(parts, own)?;
+        let mut settled = preprocessing.clone();
+        settled.encoding = preprocessing.encoding_for(&examples.features[0]).into_owned();
+        Self::encode(examples, settled, None)
+    }
+
+    /// Held-out data has no `options` of its own.
+    fn encode(
+        mut examples: Examples<'_>,
+        preprocessing: Preprocessing,
+        options: Option<&DataOptions>,
+    ) -> Result<Self> {
+        let encoding = &preprocessing.encoding;
+        examples.labels.iter_mut().try_for_each(|part| encoding.target.number_classes(part))?;
+        let targets = encoding.target.encode(&examples.labels)?;
+        let (values, seen) = encoding.encode_features(&examples.features)?;
+        let record = Record::new(examples, seen, options);
+        Ok(Self { values, targets, preprocessing, record })
+    }
+
+    fn compared_with(mut self, training: &Self) -> Self {
+        self.record.against_training = review::against_training(&self.view(), &training.view());
+        self
+    }
+
+    fn view(&self) -> View<'_> {
+        View::new(&self.values, &self.targets, &self.preprocessing, &self.record)
     }
 }
 

@@ -41,7 +41,7 @@ fn bad_data_is_refused_before_the_run_even_if_held_out() {
     for (row, phrases) in [
         ("1,,1,0\n", ["bad.csv, line 6, column \"b\"", "the cell is empty"]),
         ("1,1e6,1,0\n", ["bad.csv, line 6", "--standardize"]),
-        ("1,1,1,7\n", ["bad.csv, line 6", "out = 8"]),
+        ("1,1,1,7\n", ["bad.csv, line 6", "one example has the label 7"]),
     ] {
         desk.write("bad.csv", table(0..4) + row);
         refused(&desk, "--data bad.csv", &phrases);

@@ -5,9 +5,9 @@
 
 use std::collections::BTreeMap;
 
-use super::cell::Cell;
 use super::rows::{self, Row};
 use crate::Result;
+use crate::data::cell::Cell;
 use crate::data::columns::fold;
 use crate::data::input::Input;
 use crate::data::message::refuse;

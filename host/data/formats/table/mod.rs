@@ -1,50 +1,31 @@
 //! CSV, TSV and their kin, as people and spreadsheets save them.
 //!
-//! One pass checks every cell, collects the labels and settles the decimal mark. Each scan of the
-//! resulting matrix is another pass.
+//! This finds the rows that are examples. [`Grid`] makes features and labels of their cells.
 
-mod cell;
 mod layout;
 mod rows;
 
-use zeroize::Zeroizing;
-
-use self::cell::{Cell, Evidence, Mark, Readings};
 use self::layout::{Kind, Layout};
 use self::rows::Row;
 use super::Contents;
-use crate::data::columns::{Columns, Request, Role, Selection, fold};
+use crate::Result;
+use crate::data::cell::Cell;
+use crate::data::columns::{Columns, Request, Role, fold};
+use crate::data::grid::{Cells, Grid, Visit};
 use crate::data::input::Input;
-use crate::data::labels::{Labels, Names};
-use crate::data::limits;
-use crate::data::matrix::{Matrix, Origin, Sink};
-use crate::data::message::{quote, refuse};
-use crate::{Error, Result};
+use crate::data::message::refuse;
 
 pub(super) fn read(input: Input, request: Request<'_>) -> Result<Contents> {
     let layout = Layout::detect(&input, request.target)?;
     check_unambiguous(&input, &layout, request)?;
-    let selection = columns(&input, &layout).select(layout.data_columns(), request)?;
-    let table = Table { input, layout, selection };
-
-    let survey = table.survey()?;
-    let mark = survey.evidence.decide(&table.input.name, table.layout.delimiter)?;
-    let labels = table.selection.target.map(|column| Labels {
-        origin: survey.origin.clone(),
-        values: Zeroizing::new(survey.labels.iter().map(|label| label.with(mark)).collect()),
-        names: (table.layout.kinds[column] == Kind::Text).then(|| survey.names.into_vec()),
-    });
-    if request.role == Role::Labels {
-        return Ok(Contents { features: None, labels });
-    }
-    let kept = &table.selection.features;
-    let names =
-        table.layout.names.as_ref().map(|all| kept.iter().map(|&c| all[c].clone()).collect());
-    let shape = vec![survey.examples, kept.len()];
-    let mut features =
-        Matrix::new(survey.origin, shape, false, move |sink| table.scan(mark, sink))?;
-    features.columns = names;
-    Ok(Contents { features: Some(features), labels })
+    let (file, names) = (input.name.clone(), layout.names.clone());
+    let columns = Columns { file: &file, width: layout.kinds.len(), names: names.as_deref() };
+    let selection = columns.select(layout.data_columns(), request)?;
+    let looks_like_text = layout.kinds.iter().map(|&kind| kind == Kind::Text).collect();
+    let grid = Grid { columns, selection, looks_like_text, delimiter: layout.delimiter };
+    let table = Table { input, layout, target: grid.selection.target };
+    let (features, labels) = grid.read(request, move |visit| table.for_each_example(visit))?;
+    Ok(Contents { features, labels })
 }
 
 /// Without a header, two choices of column cannot be made safely.
@@ -56,6 +37,7 @@ fn check_unambiguous(input: &Input, layout: &Layout, request: Request<'_>) -> Re
              column, or write the labels with decimal points"
                 .into()
         }
+        _ if request.wanted_width.is_some() => return Ok(()),
         (None, _, Some(target)) if layout.is_padded && fold(target) == "last" => {
             format!("the last column is empty; pass --target {width} if you mean the last full one")
         }
@@ -64,103 +46,63 @@ fn check_unambiguous(input: &Input, layout: &Layout, request: Request<'_>) -> Re
     Err(refuse(&input.name, problem))
 }
 
-fn columns<'a>(input: &'a Input, layout: &'a Layout) -> Columns<'a> {
-    Columns { file: &input.name, width: layout.kinds.len(), names: layout.names.as_deref() }
+impl Cells for Row<'_> {
+    fn line(&self) -> Option<u64> {
+        Some(self.line)
+    }
+
+    fn text(&self, column: usize) -> &str {
+        self.cell(column)
+    }
 }
 
 struct Table {
     input: Input,
     layout: Layout,
-    selection: Selection,
-}
-
-/// What the first pass finds.
-struct Survey {
-    examples: usize,
-    origin: Origin,
-    evidence: Evidence,
-    labels: Zeroizing<Vec<Readings>>,
-    names: Names,
+    target: Option<usize>,
 }
 
 impl Table {
-    fn survey(&self) -> Result<Survey> {
-        let mut survey = Survey {
-            examples: 0,
-            origin: Origin::new(&self.input.name),
-            evidence: Evidence::default(),
-            labels: Zeroizing::default(),
-            names: Names::default(),
-        };
-        let kinds = &self.layout.kinds;
+    fn for_each_example(&self, visit: &mut Visit<'_>) -> Result<()> {
+        let (file, kinds) = (&self.input.name, &self.layout.kinds);
         let spacers: Vec<_> = (0..kinds.len()).filter(|&c| kinds[c] == Kind::Spacer).collect();
-        let mut first_summary = None;
-        self.for_each_example(|row| {
-            self.check_width(row)?;
-            if first_summary.is_none() && self.is_summary(row) {
-                first_summary = Some((survey.examples, row.line));
+        let (mut first_summary, mut last_line) = (None, 0);
+        rows::for_each(&self.input, self.layout.delimiter, |row| {
+            let is_comment = Cell::opens_comment(row.cell(0))
+                && row.cells.len() < kinds.len()
+                && !row.cells.iter().any(|cell| Cell::is_number(cell));
+            if row.line < self.layout.first_line || is_comment {
+                return Ok(true);
             }
-            if let Some(&column) = spacers.iter().find(|&&column| !row.cell(column).is_empty()) {
-                let problem = "the column is empty in earlier rows; delete this cell or the column";
-                return Err(self.refuse_cell(row, column, problem));
+            self.check_width(&row)?;
+            if let Some(column) = spacers.iter().find(|&&column| !row.cell(column).is_empty()) {
+                return Err(refuse(
+                    format!("{file}, line {}, column {}", row.line, column + 1),
+                    "the column is empty in earlier rows; delete this cell or the column",
+                ));
             }
-            for &column in &self.selection.features {
-                self.number(row, column, &mut survey.evidence)?;
+            last_line = row.line;
+            if first_summary.is_none() && self.is_summary(&row) {
+                first_summary = Some(row.line);
             }
-            if let Some(column) = self.selection.target {
-                let label = match kinds[column] {
-                    Kind::Text => self.text_label(row, column, &mut survey.names)?,
-                    _ => self.number(row, column, &mut survey.evidence)?,
-                };
-                survey.labels.push(label);
-            }
-            survey.origin.record(survey.examples, row.line);
-            survey.examples += 1;
-            limits::check(&self.input.name, "examples", survey.examples as u64, limits::EXAMPLES)
+            visit(&row).and(Ok(true))
         })?;
         // In an earlier row too, the word is more likely a category.
-        if let Some((_, line)) = first_summary.filter(|&(at, _)| at + 1 == survey.examples) {
+        if first_summary == Some(last_line) {
             let problem =
                 "the last row looks like a total; delete it, or rename it if it is an example";
-            return Err(refuse(format!("{}, line {line}", self.input.name), problem));
+            return Err(refuse(format!("{file}, line {last_line}"), problem));
         }
-        Ok(survey)
+        Ok(())
     }
 
     /// A total's caption would otherwise go unseen in an index or an ignored column.
     fn is_summary(&self, row: &Row<'_>) -> bool {
         let caption = row.cell(0).trim_end_matches(':');
-        self.selection.target != Some(0)
+        self.target != Some(0)
             && ["total", "totals", "grand total", "sum"]
                 .iter()
                 .any(|w| caption.eq_ignore_ascii_case(w))
-    }
-
-    fn scan(&self, mark: Mark, sink: &mut Sink<'_>) -> Result<()> {
-        let (mut start, mut run) = (0, Zeroizing::new(Vec::new()));
-        self.for_each_example(|row| {
-            run.clear();
-            for &column in &self.selection.features {
-                let Cell::Number(readings) = Cell::parse(row.cell(column)) else {
-                    return Err(self.not_a_number(row, column));
-                };
-                run.push(readings.with(mark));
-            }
-            start += run.len();
-            sink(start - run.len(), &run)
-        })
-    }
-
-    fn for_each_example(&self, mut visit: impl FnMut(&Row<'_>) -> Result<()>) -> Result<()> {
-        rows::for_each(&self.input, self.layout.delimiter, |row| {
-            let is_comment = Cell::opens_comment(row.cell(0))
-                && row.cells.len() < self.layout.kinds.len()
-                && !row.cells.iter().any(|cell| Cell::is_number(cell));
-            if row.line >= self.layout.first_line && !is_comment {
-                visit(&row)?;
-            }
-            Ok(true)
-        })
     }
 
     fn check_width(&self, row: &Row<'_>) -> Result<()> {
@@ -178,70 +120,4 @@ impl Table {
             format!("the table has {width} columns, but this row has {found}; {fix}"),
         ))
     }
-
-    fn number(&self, row: &Row<'_>, column: usize, evidence: &mut Evidence) -> Result<Readings> {
-        let Cell::Number(readings) = Cell::parse(row.cell(column)) else {
-            return Err(self.not_a_number(row, column));
-        };
-        evidence.note(readings, row.cell(column), || self.place(row, column));
-        Ok(readings)
-    }
-
-    fn text_label(&self, row: &Row<'_>, column: usize, names: &mut Names) -> Result<Readings> {
-        let text = row.cell(column);
-        let problem = match Cell::parse(text) {
-            Cell::Missing => return Err(self.not_a_number(row, column)),
-            Cell::Number(_) if !text.starts_with(char::is_alphabetic) => {
-                format!("{} is a number among text labels; {MIXED_LABELS}", quote(text))
-            }
-            // Otherwise two stray quotes would swallow the rows between them.
-            _ if text.contains('\n') => {
-                "the label runs over several lines; check its quotes".into()
-            }
-            _ => match names.index(text) {
-                Ok(index) => return Ok(Readings::either(index)),
-                Err(problem) => problem,
-            },
-        };
-        Err(self.refuse_cell(row, column, &problem))
-    }
-
-    fn not_a_number(&self, row: &Row<'_>, column: usize) -> Error {
-        let (text, is_target) = (row.cell(column), self.selection.target == Some(column));
-        let ignore = format!("--ignore {}", columns(&self.input, &self.layout).argument(column));
-        let what = match Cell::parse(text) {
-            _ if text.is_empty() => "the cell is empty".into(),
-            Cell::Missing => format!("{} is a missing or infinite value", quote(text)),
-            _ => format!("{} is not a number", quote(text)),
-        };
-        let is_note = self.layout.kinds[column] == Kind::Numbers
-            && row.cells.len() > 2
-            && !row.cells.iter().any(|cell| Cell::is_number(cell));
-        let fix = match (is_target, Cell::is_text(text), self.layout.kinds[column]) {
-            _ if is_note => {
-                "delete this row, which has no numbers, if it holds units or notes".into()
-            }
-            (true, true, _) => format!("correct it, delete the row, or {MIXED_LABELS}"),
-            (true, false, _) => "fill it in, or delete the rows that have no label".into(),
-            (false, true, Kind::Text) => {
-                format!("pass {ignore} to drop the column, or encode it as numbers")
-            }
-            (false, ..) => {
-                format!(
-                    "write a number there, delete such rows, or pass {ignore} to drop the column"
-                )
-            }
-        };
-        self.refuse_cell(row, column, &format!("{what}; {fix}"))
-    }
-
-    fn place(&self, row: &Row<'_>, column: usize) -> String {
-        format!("line {}, column {}", row.line, columns(&self.input, &self.layout).argument(column))
-    }
-
-    fn refuse_cell(&self, row: &Row<'_>, column: usize, problem: &str) -> Error {
-        refuse(format!("{}, {}", self.input.name, self.place(row, column)), problem)
-    }
 }
-
-const MIXED_LABELS: &str = "write all labels as numbers or all as names";

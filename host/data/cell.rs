@@ -1,7 +1,7 @@
 //! What a cell holds, and which decimal mark a table uses.
 
+use super::message::{quote, refuse};
 use crate::Result;
-use crate::data::message::{quote, refuse};
 
 /// What spreadsheets, R, pandas and databases write for a missing value.
 const MISSING: &[&str] = &[
@@ -63,6 +63,11 @@ impl Cell {
             },
         };
         Self::Number(readings)
+    }
+
+    /// A cell that was stored as a number.
+    pub fn of_number(value: f64) -> Self {
+        if value.is_finite() { Self::Number(Readings::either(value)) } else { Self::Missing }
     }
 
     fn parse_word(text: &str) -> Self {
