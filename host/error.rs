@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+pub use zkdl_verifier::Rejection;
+
 /// The result of any fallible function in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -61,49 +63,12 @@ pub enum Error {
     },
 }
 
-/// Why a proof or an opening was rejected.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum Rejection {
-    /// The file is of another kind than the one named here.
-    #[error("this is not a zkdl {0}")]
-    Kind(&'static str),
-    /// The file has a version that this build does not know.
-    #[error("the file has format version {0}, which this zkdl cannot read; upgrade zkdl")]
-    Version(u32),
-    /// The file does not match its own checksum.
-    #[error("the file is damaged; get a fresh copy")]
-    Checksum,
-    /// The statement is malformed, or over the limits.
-    #[error("the statement is not valid: {0}")]
-    Statement(String),
-    /// The file is shorter or longer than its statement demands.
-    #[error(
-        "the file is not as long as its statement demands; it is cut short or has been altered"
-    )]
-    Length,
-    /// A scalar is not below the field's prime.
-    #[error("a scalar is not canonically encoded")]
-    Scalar,
-    /// A point is off the curve, outside the subgroup or not canonically encoded.
-    #[error("a point is not a canonically encoded element of the group")]
-    Point,
-    /// The prover did not use the one-time pads that it committed to.
-    #[error(
-        "the hidden values do not match their commitment; the proof is false or has been altered"
-    )]
-    Pads,
-    /// The hidden values do not satisfy the sumchecks: some relation of the training is false.
-    #[error("the training does not satisfy the spec; the proof is false or has been altered")]
-    Relations,
-    /// The committed rows do not hold the values that the sumchecks used.
-    #[error(
-        "the commitments do not open to the proved values; the proof is false or has been altered"
-    )]
-    Opening,
-    /// The proof is about another spec, data set or model than the one given.
-    #[error("{0}")]
-    Mismatch(String),
+impl From<zkdl_verifier::Error> for Error {
+    fn from(error: zkdl_verifier::Error) -> Self {
+        match error {
+            zkdl_verifier::Error::Spec(problem) => Self::Spec(problem),
+        }
+    }
 }
 
 impl From<Rejection> for Error {

@@ -23,20 +23,15 @@
 #![deny(missing_docs)]
 
 mod backend;
-#[forbid(unsafe_code)]
-mod crypto;
 mod data;
 mod device;
 mod error;
-#[forbid(unsafe_code)]
-mod graph;
-#[forbid(unsafe_code)]
-mod model;
 pub mod primitives;
 #[forbid(unsafe_code)]
-mod protocol;
+mod prover;
 #[forbid(unsafe_code)]
 mod run;
+mod spec;
 mod timings;
 
 pub use data::{
@@ -45,8 +40,8 @@ pub use data::{
 };
 pub use device::Device;
 pub use error::{Error, Rejection, Result};
-pub use model::spec::Spec;
 pub use run::{
     DatasetCommitment, LayerOverview, NumberFormat, Overview, Progress, Proof, Proved, Run, Score,
     Shards, Stage, Statement, Trained, commit, prove_task, verify,
 };
+pub use spec::Spec;

@@ -17,9 +17,10 @@ use std::sync::Arc;
 
 pub use ark_bls12_381::{Fr, G1Affine, G1Projective};
 
+use zkdl_verifier::protocol::planes_for;
+
 use crate::backend::{Axis, Backend, BitField, BitRow, Integers, LANES, Pair, SparseMatrix, View};
 use crate::device::on_backend;
-use crate::protocol::planes_for;
 use crate::{Device, Error, Result};
 
 /// A buffer of whichever back end its device has.

@@ -9,7 +9,6 @@ pub(crate) mod conformance;
 pub(crate) mod cpu;
 #[cfg(feature = "cuda")]
 pub(crate) mod cuda;
-mod gather;
 pub(crate) mod heap;
 mod in_memory;
 mod integers;
@@ -19,16 +18,14 @@ mod tensors;
 mod wiped;
 
 pub(crate) use ark_bls12_381::{Fr, G1Affine, G1Projective};
-pub(crate) use gather::Gather;
 pub(crate) use integers::{Integers, Values, signed_width};
-pub(crate) use operands::{Axis, BitField, BitRow, Pair, SparseMatrix, View};
+pub(crate) use operands::{BitRow, Pair, SparseMatrix, View};
 pub(crate) use tensors::{MAX_BOUND, MatrixProduct, Operation, Tensor, Tensors};
 pub(crate) use wiped::{Wiped, wipe};
+pub(crate) use zkdl_verifier::graph::{Axis, BitField, Gather};
+pub(crate) use zkdl_verifier::protocol::LANES;
 
 use crate::Result;
-
-/// Bits in a byte: a row of `s` bytes is committed over `LANES * s` generators.
-pub(crate) const LANES: usize = 8;
 
 /// The prover's coarse operations, on buffers that the back end owns. Any length may be zero.
 pub(crate) trait Backend: Tensors {

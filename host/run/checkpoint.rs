@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
+use zkdl_verifier::crypto::hash::digest;
+
 use super::setup::Setup;
 use super::training::States;
 use super::wire::{Bytes, Kind, Reader, Writer};
 use crate::Rejection;
-use crate::crypto::random::{Secret, SecretScalars, digest};
+use crate::prover::random::{Secret, SecretScalars};
 
 /// What ties checkpoints and blinds to one run.
 #[derive(Clone)]

@@ -3,6 +3,9 @@
 use std::path::Path;
 
 use sha2::{Digest, Sha256};
+use zkdl_verifier::graph::Part;
+use zkdl_verifier::protocol::DataShape;
+use zkdl_verifier::spec::limits;
 
 use super::files::{self, Access};
 use super::folder::{self, Folder};
@@ -12,13 +15,11 @@ use super::training::shape_of;
 use super::wire::{Bytes, Kind, Reader, Writer};
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
-use crate::crypto::generators::CommitKey;
-use crate::crypto::random::{Secret, SecretScalars};
 use crate::data::{Features, read_limited};
 use crate::device::on_backend;
-use crate::graph::Part;
-use crate::model::limits;
-use crate::protocol::{Committed, DataShape};
+use crate::prover::Committed;
+use crate::prover::generators::CommitKey;
+use crate::prover::random::{Secret, SecretScalars};
 use crate::{Dataset, Device, Error, Rejection, Result};
 
 /// Far more than a commitment to the largest data set takes.

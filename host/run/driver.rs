@@ -20,8 +20,8 @@ use super::training::{Log, States, Training, initial_states, shape_of};
 use super::worker::Worker;
 use super::{data_commitment, memory};
 use crate::backend::Backend;
-use crate::crypto::random::Secret;
 use crate::device::{in_pool, on_backend};
+use crate::prover::random::Secret;
 use crate::timings::{Phase, Timings};
 use crate::{Dataset, Device, Error, Result, Spec, Weights};
 
@@ -190,7 +190,7 @@ impl<'a> Run<'a> {
 
     /// Checks all that can be checked before any work.
     pub(super) fn set_up(&self, proving: bool) -> Result<(Setup, States)> {
-        let setup = Setup::new(self.spec, shape_of(self.data), self.initial_weights.is_some())?;
+        let setup = Setup::new(&self.spec.0, shape_of(self.data), self.initial_weights.is_some())?;
         if setup.model.outputs > 1 {
             self.data.check_classes(setup.model.outputs)?;
         }

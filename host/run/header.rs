@@ -1,13 +1,13 @@
 //! The start of a proof file: the statement, which every chunk's transcript absorbs.
 
+use zkdl_verifier::crypto::encoding::{POINT_BYTES, PointBytes};
+use zkdl_verifier::crypto::hash::digest;
+use zkdl_verifier::graph::Part;
+use zkdl_verifier::protocol::DataShape;
+use zkdl_verifier::spec::{Spec, limits};
+
 use super::setup::Setup;
 use super::wire::{Kind, PREFIX_BYTES, Reader, Writer};
-use crate::crypto::encoding::{POINT_BYTES, PointBytes};
-use crate::crypto::random::digest;
-use crate::graph::Part;
-use crate::model::limits;
-use crate::model::spec::Spec;
-use crate::protocol::DataShape;
 use crate::{Error, Rejection, Result};
 
 /// The bytes of two numbers and a flag.
@@ -98,7 +98,7 @@ impl Header {
         let mut reader = Reader::new(Kind::PROOF, bytes)?;
         let (text, private, shape) =
             (reader.block()?, reader.flag()?, DataCommitment::read_shape(&mut reader)?);
-        let setup = || {
+        let setup = || -> Result<Setup> {
             let spec: Spec = str::from_utf8(text)
                 .map_err(|_| Error::Spec("the spec is not UTF-8".into()))?
                 .parse()?;

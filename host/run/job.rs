@@ -1,5 +1,7 @@
 //! The private files of an unfinished run: what it is, and the chunks that it has finished.
 
+use zkdl_verifier::crypto::encoding::{POINT_BYTES, PointBytes};
+
 use super::checkpoint::RunKey;
 use super::data_commitment::DataOpening;
 use super::folder::{self, Folder};
@@ -7,8 +9,7 @@ use super::header::Header;
 use super::setup::Setup;
 use super::training::Log;
 use super::wire::{Bytes, Kind, Reader, Writer};
-use crate::crypto::encoding::{POINT_BYTES, PointBytes};
-use crate::crypto::random::Secret;
+use crate::prover::random::Secret;
 use crate::{Rejection, Result};
 
 /// A run's statement and secrets. They are fixed before its first step.

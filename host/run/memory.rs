@@ -3,12 +3,14 @@
 use std::fs;
 use std::path::Path;
 
+use zkdl_verifier::graph::Graph;
+use zkdl_verifier::protocol::{Circuit, table_entries};
+use zkdl_verifier::spec::{Spec, limits};
+
 use super::cgroup;
 use super::setup::Setup;
-use crate::graph::Graph;
-use crate::model::limits;
-use crate::model::spec::Spec;
-use crate::protocol::{Circuit, prover, table_entries, trace_bytes_per_step};
+use crate::prover::chunk::TABLE_BUDGET;
+use crate::prover::trace_bytes_per_step;
 use crate::{Error, Result};
 
 const GIB: f64 = (1u64 << 30) as f64;
@@ -37,10 +39,10 @@ fn to_train(graph: &Graph) -> usize {
 /// The peak while proving chunks of `steps` steps, besides the data set.
 pub(super) fn to_prove(graph: &Graph, steps: usize) -> u64 {
     let (all_tables, largest_pair) = table_entries(graph, steps);
-    let tables = all_tables.min(prover::TABLE_BUDGET + largest_pair) * FIELD_BYTES;
+    let tables = all_tables.min(TABLE_BUDGET + largest_pair) * FIELD_BYTES;
     // Booleanity runs when those tables are gone.
-    let booleanity = (8 * steps * Circuit::committed_bytes_per_step(graph))
-        .min(prover::TABLE_BUDGET * FIELD_BYTES);
+    let booleanity =
+        (8 * steps * Circuit::committed_bytes_per_step(graph)).min(TABLE_BUDGET * FIELD_BYTES);
     (to_train(graph) + steps * trace_bytes_per_step(graph, limits::STEPS) + tables.max(booleanity))
         as u64
 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use zeroize::Zeroizing;
+use zkdl_verifier::crypto::encoding::{PointBytes, decode_scalar, encode_scalar};
 
 use super::proof::Proof;
 use super::setup::Setup;
@@ -10,10 +11,9 @@ use super::trained::export;
 use super::training::States;
 use super::wire::{Bytes, Kind, Reader, Writer};
 use crate::backend::cpu::Cpu;
-use crate::crypto::encoding::{PointBytes, decode_scalar, encode_scalar};
-use crate::crypto::generators::CommitKey;
-use crate::crypto::random::SecretScalars;
-use crate::protocol::Committed;
+use crate::prover::Committed;
+use crate::prover::generators::CommitKey;
+use crate::prover::random::SecretScalars;
 use crate::{Rejection, Result, Weights};
 
 /// The blinds stand in full, so that the opening tells nothing about the run's secret.

@@ -1,14 +1,14 @@
 //! A description of a run for people, from its spec alone.
 
 use serde::Serialize;
+use zkdl_verifier::program::Format;
+use zkdl_verifier::protocol::DataShape;
+use zkdl_verifier::spec::{Schedule, limits};
 
 use super::header::Header;
 use super::memory;
 use super::setup::Setup;
-use crate::Result;
-use crate::model::Format;
-use crate::model::spec::{Schedule, Spec};
-use crate::protocol::DataShape;
+use crate::{Result, Spec};
 
 /// What a spec comes to on a data set of some size.
 #[derive(Clone, Debug, Serialize)]
@@ -86,11 +86,11 @@ impl Spec {
     /// Sizes are for fixed-point features. Bytes make them a little smaller.
     pub fn overview(&self, examples: usize) -> Result<Overview> {
         let data = DataShape {
-            examples: examples.min(crate::model::limits::EXAMPLES),
-            features: self.input.iter().product(),
+            examples: examples.min(limits::EXAMPLES),
+            features: self.0.input.iter().product(),
             bytes: false,
         };
-        let setup = Setup::new(self, data, false)?;
+        let setup = Setup::new(&self.0, data, false)?;
         Ok(Overview::new(&setup, Header::len(&setup, setup.model.spec.to_string().len())))
     }
 }

@@ -7,6 +7,12 @@ use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
+use zkdl_verifier::crypto::encoding::{POINT_BYTES, Point, PointBytes, decode_points};
+use zkdl_verifier::crypto::generators::Generators;
+use zkdl_verifier::crypto::hash::digest;
+use zkdl_verifier::protocol::verifier::{self, KnownRows};
+use zkdl_verifier::protocol::{Layout, Public};
+use zkdl_verifier::spec::{Length, Spec};
 
 use super::folder;
 use super::header::Header;
@@ -14,12 +20,6 @@ use super::overview::Overview;
 use super::progress::{Listener, Progress, Stage};
 use super::setup::Setup;
 use super::wire::VERSION;
-use crate::crypto::encoding::{POINT_BYTES, Point, PointBytes, decode_points};
-use crate::crypto::generators::Generators;
-use crate::crypto::random::digest;
-use crate::model::spec::{Length, Spec};
-use crate::protocol::verifier::{self, KnownRows};
-use crate::protocol::{Layout, Public};
 use crate::{Error, Rejection, Result};
 
 /// Verifies the proof file at `path`, or the one in that folder, and returns what it proves.
@@ -37,7 +37,7 @@ pub struct Statement {
     pub version: u32,
     /// The spec, with all defaults filled in.
     #[serde(serialize_with = "as_text")]
-    pub spec: Spec,
+    pub spec: crate::Spec,
     /// The number of examples in the data set.
     pub examples: usize,
     /// The number of values in each example.
@@ -55,7 +55,7 @@ pub struct Statement {
     pub overview: Overview,
 }
 
-fn as_text<S: serde::Serializer>(spec: &Spec, serializer: S) -> Result<S::Ok, S::Error> {
+fn as_text<S: serde::Serializer>(spec: &crate::Spec, serializer: S) -> Result<S::Ok, S::Error> {
     serializer.collect_str(spec)
 }
 
@@ -71,7 +71,7 @@ impl Statement {
         let rows = &end[..layouts.into_iter().map(Layout::rows).sum()];
         Self {
             version: VERSION,
-            spec: setup.model.spec.clone(),
+            spec: crate::Spec(setup.model.spec.clone()),
             examples: setup.model.data.examples,
             features: setup.model.data.features,
             byte_features: setup.model.data.bytes,
@@ -89,7 +89,8 @@ impl Statement {
     /// from, so check [`private_initial_weights`](Self::private_initial_weights) too.
     ///
     /// The chunk size counts only if `expected` states one.
-    pub fn expect_spec(&self, expected: &Spec) -> Result<()> {
+    pub fn expect_spec(&self, expected: &crate::Spec) -> Result<()> {
+        let expected = &expected.0;
         let resolved = |spec: &Spec| {
             let length = spec.steps(self.examples).map_or(spec.length, Length::Steps);
             let steps_per_chunk = expected
@@ -98,7 +99,7 @@ impl Statement {
                 .map(|steps| steps.min(self.overview.steps));
             Spec { length, steps_per_chunk, ..spec.clone() }.to_string()
         };
-        let (ours, theirs) = (resolved(&self.spec), resolved(expected));
+        let (ours, theirs) = (resolved(&self.spec.0), resolved(expected));
         // Every setting has a line, or moves the lines after it.
         ours.lines().zip(theirs.lines()).find(|(ours, theirs)| ours != theirs).map_or(
             Ok(()),

@@ -5,6 +5,8 @@
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
+use zkdl_verifier::crypto::hash::digest;
+
 use super::data_commitment::fingerprint;
 use super::folder::{self, Folder};
 use super::progress::Stage;
@@ -12,7 +14,6 @@ use super::setup::Setup;
 use super::training::{Log, States, Training, initial_states};
 use super::wire::{Bytes, Kind, Reader, Writer};
 use crate::backend::Backend;
-use crate::crypto::random::digest;
 use crate::{Dataset, Error, Rejection, Result, Weights};
 
 /// A shorter run writes no checkpoint.

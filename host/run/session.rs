@@ -11,7 +11,7 @@ use super::training::{States, Training};
 use super::worker::{CommittedStates, Worker};
 use crate::Result;
 use crate::backend::Backend;
-use crate::crypto::random::Secret;
+use crate::prover::random::Secret;
 use crate::timings::{Phase, Timings};
 
 /// Where a run's secrets come from: the operating system, except in tests that compare proof bytes.

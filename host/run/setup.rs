@@ -3,12 +3,13 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use zkdl_verifier::crypto::encoding::POINT_BYTES;
+use zkdl_verifier::graph::{NodeId, Part};
+use zkdl_verifier::program::{Compiled, Model, seeded};
+use zkdl_verifier::protocol::{Chunk, Circuit, DataShape, InitialWeights, Layout, Plan};
+use zkdl_verifier::spec::{Spec, limits};
+
 use super::memory;
-use crate::crypto::encoding::POINT_BYTES;
-use crate::graph::{NodeId, Part};
-use crate::model::spec::Spec;
-use crate::model::{Compiled, Model, limits, seeded};
-use crate::protocol::{Chunk, Circuit, DataShape, InitialWeights, Layout, Plan};
 use crate::{Error, Result};
 
 pub(super) struct Setup {

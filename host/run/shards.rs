@@ -18,8 +18,8 @@ use super::training::{Log, States, Training, shape_of};
 use super::wire::{Kind, Reader, Writer};
 use super::worker::Worker;
 use super::{kept_score, memory};
-use crate::crypto::random::Secret;
 use crate::device::{in_pool, on_backend};
+use crate::prover::random::Secret;
 use crate::timings::Timings;
 use crate::{Dataset, Device, Error, Rejection, Result};
 

@@ -3,6 +3,9 @@
 use std::fmt;
 
 use serde::Serialize;
+use zkdl_verifier::program::{Compiled, Model};
+use zkdl_verifier::protocol::DataShape;
+use zkdl_verifier::spec::Spec;
 
 use super::curve;
 use super::files::Staged;
@@ -11,10 +14,7 @@ use super::setup::Setup;
 use super::training::{Log, States, Totals, measure, shape_of};
 use crate::backend::Integers;
 use crate::backend::cpu::Cpu;
-use crate::graph::Trainer;
-use crate::model::spec::Spec;
-use crate::model::{Compiled, Model};
-use crate::protocol::DataShape;
+use crate::prover::Trainer;
 use crate::{Dataset, Result, Weights};
 
 /// A gradient that underflows in at least one step of this many gets a warning.
@@ -69,12 +69,12 @@ fn model_for(spec: &Spec, data: &Dataset, examples: usize) -> Result<Model> {
     Ok(model)
 }
 
-impl Spec {
+impl crate::Spec {
     /// Checks that the examples of `data` fit the model's input, and their labels its outputs.
     ///
     /// A run checks its own data. This finds a problem with held-out data before the run, not after.
     pub fn check_data(&self, data: &Dataset) -> Result<()> {
-        model_for(self, data, self.batch_size).map(drop)
+        model_for(&self.0, data, self.0.batch_size).map(drop)
     }
 }
 

@@ -4,15 +4,16 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
+use zkdl_verifier::graph::{NodeId, Part, State};
+use zkdl_verifier::program::{Model, Parameter};
+use zkdl_verifier::protocol::{DataShape, InitialWeights};
+use zkdl_verifier::spec::Loss;
 
 use super::progress::{Listener, Stage};
 use super::setup::Setup;
 use crate::backend::{Backend, Integers, Tensors};
 use crate::data::Features;
-use crate::graph::{Examples, NodeId, Part, Trainer};
-use crate::model::Model;
-use crate::model::spec::Loss;
-use crate::protocol::{DataShape, InitialWeights};
+use crate::prover::{Examples, Trainer};
 use crate::{Dataset, Error, Result, Weights};
 
 /// The values of a graph's states: the parameters, then the optimizer's.
@@ -55,7 +56,7 @@ pub(super) fn initial_states(setup: &Setup, weights: Option<&Weights>) -> Result
     let graph = &setup.circuit.graph;
     let given =
         weights.map(|weights| quantize(&setup.model, weights)).transpose()?.unwrap_or_default();
-    let state = |(index, state): (usize, &crate::graph::State)| {
+    let state = |(index, state): (usize, &State)| {
         let len = graph.nodes[state.node].len();
         match &setup.circuit.initial {
             _ if state.starts_at_zero => Arc::new(vec![0i64; len].into()),
@@ -74,7 +75,7 @@ pub(super) fn initial_states(setup: &Setup, weights: Option<&Weights>) -> Result
 
 fn quantize(model: &Model, weights: &Weights) -> Result<States> {
     let format = model.formats.weight;
-    let tensor = |(values, parameter): (&[f64], &crate::model::Parameter)| {
+    let tensor = |(values, parameter): (&[f64], &Parameter)| {
         let scale = 2f64.powi(format.fraction as i32);
         let fixed =
             Integers::from_fn(values.len(), 128, |index| (values[index] * scale).round() as i128);

@@ -3,10 +3,10 @@
 use rayon::prelude::*;
 use sha2::{Digest, Sha256};
 use zeroize::Zeroizing;
+use zkdl_verifier::crypto::encoding::{POINT_BYTES, PointBytes};
 
 use crate::Rejection;
 use crate::backend::Integers;
-use crate::crypto::encoding::{POINT_BYTES, PointBytes};
 
 /// The version of every format that this build writes.
 pub(super) const VERSION: u32 = 1;

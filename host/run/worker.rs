@@ -1,18 +1,19 @@
 //! Training and proving one chunk, given the states that it starts from.
 
 use zeroize::Zeroizing;
+use zkdl_verifier::crypto::encoding::PointBytes;
+use zkdl_verifier::graph::Part;
+use zkdl_verifier::protocol::{Chunk, Public, planes_for};
 
 use super::checkpoint::{Checkpoint, RunKey};
 use super::job::{FinishedChunk, Job};
 use super::progress::Stage;
 use super::training::{Resident, States, Training};
 use crate::backend::{Backend, Operation, Tensor};
-use crate::crypto::encoding::PointBytes;
-use crate::crypto::generators::CommitKey;
-use crate::crypto::random::Secret;
-use crate::graph::{Examples, Part};
-use crate::protocol::prover::{self, ChunkProof, Context, TABLE_BUDGET, Witness};
-use crate::protocol::{Chunk, Committed, Public, Trace, planes_for};
+use crate::prover::chunk::{ChunkProof, Context, TABLE_BUDGET, Witness, prove};
+use crate::prover::generators::CommitKey;
+use crate::prover::random::Secret;
+use crate::prover::{Committed, Examples, Trace};
 use crate::timings::{Phase, Timings};
 use crate::{Error, Result};
 
@@ -79,7 +80,7 @@ impl<'a, B: Backend> Worker<'a, B> {
 
     /// Takes `states`, which `start` commits to, through chunk `index`. Returns it and its end.
     ///
-    /// `randomness` must be fresh: see [`prover::prove`].
+    /// `randomness` must be fresh: see [`prove`].
     pub fn advance(
         &self,
         (job, index): (&Job, usize),
@@ -116,7 +117,7 @@ impl<'a, B: Backend> Worker<'a, B> {
             initial_bits: &initial_bits,
         };
         let public = Public { statement: job.header.digest(), start: &start.rows, end: &end.rows };
-        let ChunkProof { bytes, holds } = prover::prove(
+        let ChunkProof { bytes, holds } = prove(
             &self.context(),
             &chunk,
             &witness,

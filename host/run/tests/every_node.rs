@@ -2,13 +2,14 @@
 
 use std::collections::{BTreeSet, HashSet};
 
+use zkdl_verifier::graph::NodeId;
+use zkdl_verifier::spec::{Length, Spec};
+
 use super::all_kinds;
 use super::forger::{Case, Rehearsal, at, honestly, in_chunk};
+use crate::Rejection;
 use crate::backend::reference::Reference;
-use crate::graph::NodeId;
-use crate::model::spec::Length;
-use crate::protocol::Trace;
-use crate::{Rejection, Spec};
+use crate::prover::Trace;
 
 const STEPS: usize = 2;
 

@@ -1,15 +1,16 @@
 //! Provers whose commitments hold more than a trace: entries that are not bits, and content in
 //! positions that no tensor uses.
 
+use zkdl_verifier::crypto::generators::{Generators, to_arkworks};
+use zkdl_verifier::graph::{Hint, NodeId, Op, Part};
+use zkdl_verifier::spec::{Length, Spec};
+
 use super::crooked::{Crooked, Stray};
 use super::false_traces::shift_of;
 use super::forger::{Case, Moment, Verdict, edit_first, honestly, in_chunk};
 use super::{data_for, spec};
 use crate::Rejection::{Opening, Relations};
-use crate::crypto::generators::{Generators, to_arkworks};
-use crate::graph::{Hint, NodeId, Op, Part};
-use crate::model::spec::Length;
-use crate::{Array, Dataset, Spec};
+use crate::{Array, Dataset};
 
 /// One chunk of `steps` steps. No length is a power of two.
 pub(super) fn odd_spec(steps: usize) -> Spec {

@@ -3,16 +3,18 @@
 use std::fs;
 use std::io::{self, Cursor, Read, Seek, SeekFrom};
 
-use super::super::header::Header;
-use super::super::proof::{Boundary, ChunkVerifier};
-use super::super::wire::PREFIX_BYTES;
+use zkdl_verifier::crypto::encoding::{POINT_BYTES, SCALAR_BYTES};
+use zkdl_verifier::spec::Length::Steps;
+use zkdl_verifier::spec::Spec;
+use zkdl_verifier::spec::limits::SPEC_BYTES;
+
 use super::forger::{Case, Forgery, honestly, in_chunk, verdict, verdict_of};
-use super::{all_kinds, data_for, spec};
+use super::{all_kinds, data_for, public, spec};
 use crate::Rejection::{self, Length, Pads, Point, Relations, Scalar};
-use crate::crypto::encoding::{POINT_BYTES, SCALAR_BYTES};
-use crate::model::limits::SPEC_BYTES;
-use crate::model::spec::Length::Steps;
-use crate::{Proof, Run, Spec, Weights};
+use crate::run::header::Header;
+use crate::run::proof::{Boundary, ChunkVerifier};
+use crate::run::wire::PREFIX_BYTES;
+use crate::{Proof, Run, Weights};
 
 /// Four chunks that differ in nothing but their index and their boundaries, from private initial
 /// weights. The seed is used for nothing.
@@ -187,7 +189,7 @@ fn every_point_and_scalar_is_checked_for_its_encoding() {
 
     let (mut offset, mut scalars) = (header_len - rows * POINT_BYTES, 0);
     while offset < file.len() {
-        let is_point = crate::crypto::encoding::decode_point(
+        let is_point = zkdl_verifier::crypto::encoding::decode_point(
             file[offset..].first_chunk().unwrap_or(&small_order),
         )
         .is_ok();
@@ -277,8 +279,8 @@ fn a_statement_matches_only_its_own_spec() {
 fn a_chunk_size_above_the_length_of_the_run_matches_a_proof_in_one_chunk() {
     let spec = Spec { length: Steps(1), steps_per_chunk: Some(9), ..all_kinds().remove(1) };
     let statement = Proof::from_bytes(true_proof(&Case::new(&spec)).bytes()).unwrap().claim();
-    assert_eq!(statement.spec.steps_per_chunk, Some(1));
-    assert_eq!(verdict_of(statement.expect_spec(&spec)), Ok(()));
+    assert_eq!(statement.spec.0.steps_per_chunk, Some(1));
+    assert_eq!(verdict_of(statement.expect_spec(public(&spec))), Ok(()));
 }
 
 #[test]
@@ -289,7 +291,7 @@ fn openings_open_only_the_committed_model_and_data() {
         (theirs, other_data, other_model_opening, other_data_opening),
     ] = [0, 1].map(|seed| {
         let (data, out) = (data_for(&spec, 5, seed), tempfile::tempdir().unwrap());
-        let proved = Run::new(&spec, &data).prove(&out).unwrap();
+        let proved = Run::new(public(&spec), &data).prove(&out).unwrap();
         let read = |name: &str| fs::read(out.path().join(name)).unwrap();
         let proof = Proof::from_bytes(read("proof.zkdl")).unwrap();
         (

@@ -1,6 +1,13 @@
 //! Provers that lie in the messages of a sumcheck or of the opening, so that one check alone can tell.
 
 use ark_ff::{AdditiveGroup, Field};
+use zkdl_verifier::crypto::encoding::{decode_point, encode_point};
+use zkdl_verifier::crypto::generators::Generators;
+use zkdl_verifier::crypto::hiding::HidingReceiver;
+use zkdl_verifier::crypto::inner_product;
+use zkdl_verifier::crypto::multilinear::dot;
+use zkdl_verifier::crypto::transcript::{Receiver, Transcript};
+use zkdl_verifier::graph::Hint;
 
 use super::all_differ;
 use super::crooked::{Crooked, Lie, Stray};
@@ -9,15 +16,12 @@ use super::forger::{Case, Moment, honestly, in_chunk};
 use crate::Rejection::{Opening, Relations};
 use crate::backend::reference::Reference;
 use crate::backend::{Backend, Fr};
-use crate::crypto::encoding::{decode_point, encode_point};
-use crate::crypto::generators::{CommitKey, Generators};
-use crate::crypto::hiding::{HidingReceiver, HidingSender};
-use crate::crypto::inner_product;
-use crate::crypto::multilinear::dot;
-use crate::crypto::random::Secret;
-use crate::crypto::transcript::{Receiver, Sender, Transcript};
-use crate::graph::Hint;
-use crate::protocol::simulator;
+use crate::prover::generators::CommitKey;
+use crate::prover::hiding::HidingSender;
+use crate::prover::inner_product::prove_in_the_clear;
+use crate::prover::random::Secret;
+use crate::prover::simulator;
+use crate::prover::transcript::Sender;
 
 #[test]
 fn a_false_round_or_a_false_operand_is_caught_though_the_trace_is_true() {
@@ -69,8 +73,7 @@ fn a_product_generator_in_the_commitment_cannot_shift_the_opened_value() {
         let masked_product = dot(&z, &a) - c * shift;
         sender.clear.send_scalar(masked_product);
         sender.clear.send_scalar(Fr::ZERO);
-        inner_product::prove_in_the_clear(&Reference, &key, &mut sender.clear, z, a.clone())
-            .unwrap();
+        prove_in_the_clear(&Reference, &key, &mut sender.clear, z, a.clone()).unwrap();
         let link = inner_product::link(&y, &mask_product, c, masked_product);
         let (proof, _) = sender.finish(&Reference, &key, &[link]).unwrap();
 

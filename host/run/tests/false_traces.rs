@@ -1,13 +1,15 @@
 //! Provers that follow the protocol on a trace with one chosen lie in it.
 
+use zkdl_verifier::crypto::encoding::encode_point;
+use zkdl_verifier::crypto::generators::{Generators, to_arkworks};
+use zkdl_verifier::graph::{Hint, Node, NodeId, Op, Part};
+use zkdl_verifier::spec::{Length, Spec};
+
 use super::forger::{Case, Cheat, Moment, at, edit_first, honestly, in_chunk};
-use super::{all_kinds, data_for, spec};
+use super::{all_kinds, data_for, public, spec};
 use crate::Rejection::{Opening, Relations};
-use crate::crypto::encoding::encode_point;
-use crate::crypto::generators::{Generators, to_arkworks};
-use crate::graph::{Examples, Hint, Node, NodeId, Op, Part};
-use crate::model::spec::Length;
-use crate::{Array, Dataset, Run, Spec};
+use crate::prover::Examples;
+use crate::{Array, Dataset, Run};
 
 const FIRST_LAYER: &str = "layers[0] (linear)";
 const LOSS: &str = "the loss";
@@ -67,7 +69,7 @@ fn the_forger_without_a_cheat_is_an_honest_prover() {
         let case = Case::new(spec);
         let forgery = case.forger().forge(&honestly);
         assert_eq!(forgery.verdict(), Ok(()));
-        assert_eq!(forgery.states, Run::new(spec, &case.data).train().unwrap().parameters);
+        assert_eq!(forgery.states, Run::new(public(spec), &case.data).train().unwrap().parameters);
     }
 }
 
@@ -147,7 +149,7 @@ fn a_value_that_wraps_around_its_range_is_caught() {
     spec.precision.activation_bits = 18;
     let features = Array::from_f64(&[9.0; 21], &[3, 7]);
     let data = Dataset::from_arrays(features, Array::from_i64(&[0, 1, 2], &[3]), false).unwrap();
-    assert!(Run::new(&spec, &data).train().is_err());
+    assert!(Run::new(public(&spec), &data).train().is_err());
     assert_eq!(Case::with(&spec, data, None).forger().verdict(&honestly), in_chunk(0, Relations));
 }
 

@@ -3,7 +3,8 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::crypto::generators::Generators;
+use zkdl_verifier::crypto::generators::Generators;
+
 use crate::{DataSource, Dataset, Proof, Run, Shards, Spec, Weights};
 
 fn fixture(name: &str) -> PathBuf {

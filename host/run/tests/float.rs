@@ -3,11 +3,12 @@
 //! It shares no code with the graph. It has no backward pass either: its gradients are central
 //! differences of its loss.
 
-use super::{all_kinds, data_for, spec};
+use zkdl_verifier::spec::{Convolution, Layer, Loss, Schedule, Spec};
+
+use super::{all_kinds, data_for, public, spec};
 use crate::data::Features;
-use crate::model::spec::{Convolution, Layer, Loss, Schedule};
 use crate::run::trained::export;
-use crate::{Array, Dataset, Error, Run, Spec, Weights};
+use crate::{Array, Dataset, Error, Run, Weights};
 
 /// One example's values, as channels, rows and columns.
 struct Image {
@@ -242,7 +243,7 @@ fn every_network_tracks_with_every_loss_optimizer_and_schedule() {
                 (0.9, 0.01, Schedule::Cosine),
             ] {
                 let spec = Spec { loss, momentum, weight_decay, schedule, ..network.clone() };
-                assert_tracks(&Run::new(&spec, &data), &spec, &data);
+                assert_tracks(&Run::new(public(&spec), &data), &spec, &data);
             }
         }
     }
@@ -262,7 +263,7 @@ fn other_precisions_track_and_verify() {
             &format!("loss = 'cross_entropy'; learning_rate = 0.3; [precision]; {precision}"),
         );
         let (data, out) = (data_for(&spec, 7, 0), tempfile::tempdir().unwrap());
-        let run = Run::new(&spec, &data);
+        let run = Run::new(public(&spec), &data);
         assert_tracks(&run, &spec, &data);
         crate::verify(run.prove(&out).unwrap().proof).unwrap();
     }
@@ -280,7 +281,7 @@ fn weights(tensors: &[(&str, &[usize], &[f64])]) -> Weights {
 fn a_pooling_tie_goes_to_the_first_position_and_relu_passes_nothing_at_zero() {
     let layers = "{ type = 'conv2d', out = 1, kernel = 1, bias = false }, { type = 'relu' }, { type = 'max_pool2d', kernel = 2 }, { type = 'flatten' }";
     let spec: Spec = Spec {
-        length: crate::model::spec::Length::Steps(1),
+        length: zkdl_verifier::spec::Length::Steps(1),
         ..spec("[2, 2, 2]", layers, "loss = 'mse'; learning_rate = 0.1")
     };
     let examples = [
@@ -296,7 +297,7 @@ fn a_pooling_tie_goes_to_the_first_position_and_relu_passes_nothing_at_zero() {
     .unwrap();
     let initial = weights(&[("0.weight", &[1, 2, 1, 1], &[1.0, 1.0])]);
     let (run, out) =
-        (Run::new(&spec, &data).initial_weights(&initial), tempfile::tempdir().unwrap());
+        (Run::new(public(&spec), &data).initial_weights(&initial), tempfile::tempdir().unwrap());
     assert_tracks(&run, &spec, &data);
     crate::verify(run.prove(&out).unwrap().proof).unwrap();
 }
@@ -311,7 +312,7 @@ fn logits_far_apart_track_and_verify() {
     let initial =
         weights(&[("0.weight", &[4, 2], &[150.0, -90.0, -170.0, 3.0, 15.9, 16.1, 0.0, 0.0])]);
     let (data, out) = (data_for(&spec, 16, 4), tempfile::tempdir().unwrap());
-    let run = Run::new(&spec, &data).initial_weights(&initial);
+    let run = Run::new(public(&spec), &data).initial_weights(&initial);
     assert_tracks(&run, &spec, &data);
     crate::verify(run.prove(&out).unwrap().proof).unwrap();
 }
@@ -330,7 +331,7 @@ fn a_value_out_of_range_names_the_step_the_layer_and_the_setting() {
     )
     .unwrap();
     let initial = weights(&[("0.weight", &[1, 2], &[30000.0; 2])]);
-    let error = Run::new(&spec, &data).initial_weights(&initial).train().unwrap_err();
+    let error = Run::new(public(&spec), &data).initial_weights(&initial).train().unwrap_err();
     assert!(matches!(error, Error::OutOfRange { step: 0, .. }));
     let message = error.to_string();
     assert!(
@@ -347,7 +348,7 @@ fn a_gradient_that_underflows_gets_a_warning() {
     let data = data_for(&spec, 9, 0);
     let warnings = |second: f64| {
         let initial = weights(&[("0.weight", &[1, 1], &[1.0]), ("2.weight", &[1, 1], &[second])]);
-        Run::new(&spec, &data).initial_weights(&initial).train().unwrap().warnings
+        Run::new(public(&spec), &data).initial_weights(&initial).train().unwrap().warnings
     };
     assert_eq!(warnings(1.0), [""; 0]);
     assert!(warnings(1e-6)[0].contains("precision.gradient_fraction"));

@@ -3,23 +3,26 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::super::data_commitment::DataOpening;
-use super::super::header::DataCommitment;
-use super::super::progress::Listener;
-use super::super::session::new_job;
-use super::super::setup::Setup;
-use super::super::training::{States, Training, initial_states, shape_of};
-use super::super::worker::Worker;
+use zkdl_verifier::crypto::transcript::Transcript;
+use zkdl_verifier::graph::{Graph, Hint, NodeId, Op};
+use zkdl_verifier::protocol::Public;
+use zkdl_verifier::spec::Spec;
+
 use super::data_for;
 use crate::backend::cpu::Cpu;
 use crate::backend::{Backend, Integers};
-use crate::crypto::random::Secret;
-use crate::crypto::transcript::Transcript;
-use crate::graph::{Graph, Hint, NodeId, Op};
-use crate::protocol::prover::{self, Witness};
-use crate::protocol::{Public, Trace};
+use crate::prover::Trace;
+use crate::prover::chunk::{Witness, prove};
+use crate::prover::random::Secret;
+use crate::run::data_commitment::DataOpening;
+use crate::run::header::DataCommitment;
+use crate::run::progress::Listener;
+use crate::run::session::new_job;
+use crate::run::setup::Setup;
+use crate::run::training::{States, Training, initial_states, shape_of};
+use crate::run::worker::Worker;
 use crate::timings::Timings;
-use crate::{Dataset, Error, Proof, Rejection, Spec, Weights};
+use crate::{Dataset, Error, Proof, Rejection, Weights};
 
 /// A point at which a cheat may act.
 pub(super) enum Moment<'a> {
@@ -246,7 +249,7 @@ impl<B: Backend<Tensor = Integers>> Forger<'_, B> {
                 Public { statement: job.header.digest(), start: &start.rows, end: &end.rows };
             let transcript = self.coins.clone().unwrap_or_else(|| chunk.transcript(&public));
             let coins = (transcript, secret(&format!("chunk {index}")));
-            let proof = prover::prove(&worker.context(), &chunk, &witness, coins, timings).unwrap();
+            let proof = prove(&worker.context(), &chunk, &witness, coins, timings).unwrap();
             chunks.push([end.rows.as_flattened(), &proof.bytes].concat());
             start = end;
             if !proof.holds {

@@ -3,19 +3,20 @@
 use std::fs;
 use std::sync::Arc;
 
+use zkdl_verifier::spec::{Length, Spec};
+
 use super::honest::proof_bytes;
-use super::{all_kinds, data_for, spec};
+use super::{all_kinds, data_for, public, spec};
 use crate::backend::cuda::Cuda;
 use crate::device::Choice;
-use crate::model::spec::Length;
-use crate::{Device, Run, Spec};
+use crate::{Device, Run};
 
 fn check_proof(spec: &Spec, gpu: &Arc<Cuda>) {
     let proof = proof_bytes(spec, &Device(Choice::Cuda(gpu.clone())));
     assert!(proof == proof_bytes(spec, &Device::cpu()), "the proofs differ for {spec:?}");
     let file = tempfile::NamedTempFile::new().unwrap();
     fs::write(&file, proof).unwrap();
-    crate::verify(file.path()).unwrap().expect_spec(spec).unwrap();
+    crate::verify(file.path()).unwrap().expect_spec(public(spec)).unwrap();
 }
 
 #[test]
@@ -40,7 +41,7 @@ fn what_a_training_step_copies_does_not_depend_on_the_hidden_layers() {
         let spec = spec("[7]", &layers, "loss = 'mse'; learning_rate = 0.1");
         let (spec, before) = (Spec { length: Length::Steps(steps), ..spec }, gpu.copied_bytes());
         let data = data_for(&spec, 11, 0);
-        Run::new(&spec, &data).device(&Device(Choice::Cuda(gpu.clone()))).train().unwrap();
+        Run::new(public(&spec), &data).device(&Device(Choice::Cuda(gpu.clone()))).train().unwrap();
         gpu.copied_bytes() - before
     };
     let [narrow, wide] = [2, 64].map(|hidden| copied(hidden, 4) - copied(hidden, 3));

@@ -4,20 +4,21 @@ use std::fs;
 use std::ops::ControlFlow;
 use std::sync::Mutex;
 
+use zkdl_verifier::spec::{Length, Spec};
+
 use super::forger::{Case, honestly};
-use super::{all_kinds, data_for};
-use crate::crypto::random::Secret;
-use crate::model::spec::Length;
-use crate::{Device, Error, Proof, Run, Spec, Stage};
+use super::{all_kinds, data_for, public};
+use crate::prover::random::Secret;
+use crate::{Device, Error, Proof, Run, Stage};
 
 #[test]
 fn every_kind_of_run_verifies_and_opens() {
     for spec in all_kinds() {
         let (data, out) = (data_for(&spec, 11, 0), tempfile::tempdir().unwrap());
-        let proved = Run::new(&spec, &data).prove(&out).unwrap();
+        let proved = Run::new(public(&spec), &data).prove(&out).unwrap();
         let mut proof = Proof::open(&proved.proof).unwrap();
         let statement = proof.verify().unwrap();
-        statement.expect_spec(&spec).unwrap();
+        statement.expect_spec(public(&spec)).unwrap();
         assert_eq!(statement.model_digest, proved.statement.model_digest);
         assert_eq!(statement.overview.proof_bytes, fs::metadata(&proved.proof).unwrap().len());
 
@@ -31,11 +32,11 @@ fn every_kind_of_run_verifies_and_opens() {
 fn weights_depend_neither_on_the_chunk_size_nor_on_proving() {
     for spec in all_kinds() {
         let data = data_for(&spec, 7, 1);
-        let trained = Run::new(&spec, &data).train().unwrap();
+        let trained = Run::new(public(&spec), &data).train().unwrap();
         for steps_per_chunk in [Some(1), Some(3), Some(9), None] {
             let (spec, out) =
                 (Spec { steps_per_chunk, ..spec.clone() }, tempfile::tempdir().unwrap());
-            let proved = Run::new(&spec, &data).prove(&out).unwrap();
+            let proved = Run::new(public(&spec), &data).prove(&out).unwrap();
             assert_eq!(proved.trained.parameters, trained.parameters);
             assert_eq!(proved.trained.losses, trained.losses);
             crate::verify(proved.proof).unwrap();
@@ -58,8 +59,8 @@ fn the_length_of_every_chunk_is_foreseen_however_short_the_last_is() {
 fn private_initial_weights_verify_and_are_declared() {
     for spec in all_kinds() {
         let (data, out) = (data_for(&spec, 5, 2), tempfile::tempdir().unwrap());
-        let weights = Run::new(&spec, &data).train().unwrap().weights;
-        let proved = Run::new(&spec, &data).initial_weights(&weights).prove(&out).unwrap();
+        let weights = Run::new(public(&spec), &data).train().unwrap().weights;
+        let proved = Run::new(public(&spec), &data).initial_weights(&weights).prove(&out).unwrap();
         assert!(crate::verify(proved.proof).unwrap().private_initial_weights);
     }
 }
@@ -89,7 +90,7 @@ fn verifying_reports_each_chunk_and_proves_nothing_if_it_is_stopped() {
 /// The proof of `spec` on `device`, with fixed randomness.
 pub(super) fn proof_bytes(spec: &Spec, device: &Device) -> Vec<u8> {
     let (data, out) = (data_for(spec, 11, 3), tempfile::tempdir().unwrap());
-    let mut run = Run::new(spec, &data).device(device);
+    let mut run = Run::new(public(spec), &data).device(device);
     run.entropy = &|| Ok(Secret::from_bytes([7; 32]));
     fs::read(run.prove(&out).unwrap().proof).unwrap()
 }

@@ -6,19 +6,19 @@ use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 use sha2::{Digest, Sha256};
+use zkdl_verifier::crypto::encoding::{POINT_BYTES, SCALAR_BYTES, encode_point};
+use zkdl_verifier::crypto::inner_product::round_count;
+use zkdl_verifier::protocol::DataShape;
+use zkdl_verifier::spec::{Length, Spec};
 
-use super::super::header::Header;
-use super::super::job::Job;
-use super::super::setup::Setup;
-use super::super::wire::{Kind, Reader, Writer};
 use super::forger::{verdict, verdict_of};
-use super::{all_kinds, data_for};
+use super::{all_kinds, data_for, public};
 use crate::backend::G1Affine;
-use crate::crypto::encoding::{POINT_BYTES, SCALAR_BYTES, encode_point};
-use crate::crypto::inner_product::round_count;
-use crate::model::spec::Length;
-use crate::protocol::DataShape;
-use crate::{Device, Proof, Rejection, Run, Spec, prove_task};
+use crate::run::header::Header;
+use crate::run::job::Job;
+use crate::run::setup::Setup;
+use crate::run::wire::{Kind, Reader, Writer};
+use crate::{Device, Proof, Rejection, Run, prove_task};
 
 fn check<S: Strategy>(cases: u32, strategy: S, test: impl Fn(S::Value)) {
     let config =
@@ -91,7 +91,7 @@ fn tiny_spec() -> Spec {
 fn damaged_proofs_and_openings_are_refused() {
     let (spec, out) = (tiny_spec(), tempfile::tempdir().unwrap());
     let data = data_for(&spec, 5, 0);
-    let weights = Run::new(&spec, &data).prove(&out).unwrap().trained.weights;
+    let weights = Run::new(public(&spec), &data).prove(&out).unwrap().trained.weights;
     let [file, model, dataset] = ["proof.zkdl", "private/model.opening", "private/dataset.opening"]
         .map(|name| fs::read(out.path().join(name)).unwrap());
     let proof = Proof::from_bytes(file.clone()).unwrap();
@@ -135,7 +135,7 @@ fn damaged_commitments_are_refused() {
 fn damaged_tasks_and_results_are_refused_or_harmless() {
     let (spec, out) = (tiny_spec(), tempfile::tempdir().unwrap());
     let data = data_for(&spec, 5, 0);
-    let shards = Run::new(&spec, &data).prepare(&out).unwrap();
+    let shards = Run::new(public(&spec), &data).prepare(&out).unwrap();
     let prove = |task: &[u8]| prove_task(task, &data, &Device::cpu());
     let task = shards.task(0).unwrap();
     let result = prove(&task).unwrap();
@@ -162,7 +162,7 @@ fn damaged_tasks_and_results_are_refused_or_harmless() {
 fn a_task_that_declares_more_examples_than_the_data_has_is_refused() {
     let (spec, out) = (tiny_spec(), tempfile::tempdir().unwrap());
     let (small, large) = (data_for(&spec, 3, 0), data_for(&spec, 9, 0));
-    let task = Run::new(&spec, &large).prepare(&out).unwrap().task(0).unwrap();
+    let task = Run::new(public(&spec), &large).prepare(&out).unwrap().task(0).unwrap();
     let mut reader = Reader::new(Kind::TASK, &task).unwrap();
     let (_, mut job) = Job::from_bytes(reader.block().unwrap()).unwrap();
     job.data_opening.fingerprint = super::super::data_commitment::fingerprint(&small);
@@ -294,7 +294,7 @@ fn extreme_statements_overflow_nothing() {
             let preamble = preamble(&text, examples, private);
             match verdict(&preamble) {
                 Err((Rejection::Length, None)) => {
-                    let overview = text.parse::<Spec>().unwrap().overview(examples);
+                    let overview = text.parse::<crate::Spec>().unwrap().overview(examples);
                     valid.set(valid.get() + usize::from(overview.is_ok()));
                 }
                 other => assert!(matches!(other, Err((Rejection::Statement(_), None)))),
@@ -315,8 +315,8 @@ fn hollow_proofs_of_extreme_formats_are_refused_and_true_ones_accepted() {
         }
         assert_eq!(verdict(&hollow_proof(&preamble)).unwrap_err().1, Some(0));
         let (spec, out) = (&setup.model.spec, tempfile::tempdir().unwrap());
-        if spec.overview(3).is_ok() && verified.get() < 10 {
-            match Run::new(spec, &data_for(spec, 3, 0)).prove(&out) {
+        if public(spec).overview(3).is_ok() && verified.get() < 10 {
+            match Run::new(public(spec), &data_for(spec, 3, 0)).prove(&out) {
                 Ok(proved) => {
                     verified.set(verified.get() + crate::verify(proved.proof).map(|_| 1).unwrap())
                 }

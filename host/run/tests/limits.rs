@@ -1,12 +1,13 @@
 //! Each limit on a statement or a file, met and then passed while all the others hold.
 
-use super::super::setup::Setup;
-use super::super::wire::{Kind, Reader, Writer};
+use zkdl_verifier::protocol::DataShape;
+use zkdl_verifier::spec::limits::{CHUNK_BYTES, CHUNK_EXAMPLES};
+use zkdl_verifier::spec::{Length, Spec};
+
 use super::spec;
-use crate::model::limits::{CHUNK_BYTES, CHUNK_EXAMPLES};
-use crate::model::spec::Length;
-use crate::protocol::DataShape;
-use crate::{Rejection, Spec};
+use crate::Rejection;
+use crate::run::setup::Setup;
+use crate::run::wire::{Kind, Reader, Writer};
 
 /// Why one chunk of a regression on `features` bytes is refused, if it is.
 fn refusal(features: usize, batch_size: usize, steps: usize) -> Option<String> {

@@ -18,8 +18,14 @@ mod privacy;
 
 use rand_chacha::ChaCha20Rng;
 use rand_core::{RngCore, SeedableRng};
+use zkdl_verifier::spec::Spec;
 
-use crate::{Array, Dataset, Spec};
+use crate::{Array, Dataset};
+
+/// `spec` as the library's functions take it.
+fn public(spec: &Spec) -> &'static crate::Spec {
+    Box::leak(Box::new(crate::Spec(spec.clone())))
+}
 
 /// A network with the given `input` and `layers`. `training` adds to a batch of 3 and 5 steps in chunks of 2.
 fn spec(input: &str, layers: &str, training: &str) -> Spec {
@@ -62,7 +68,7 @@ fn all_kinds() -> Vec<Spec> {
 fn data_for(spec: &Spec, examples: usize, seed: u64) -> Dataset {
     let mut random = ChaCha20Rng::seed_from_u64(seed);
     let shape = [examples, spec.input.iter().product()];
-    let outputs = spec.overview(examples).unwrap().layers.last().unwrap().output[0];
+    let outputs = public(spec).overview(examples).unwrap().layers.last().unwrap().output[0];
     let bytes: Vec<u8> = (0..shape[0] * shape[1]).map(|_| random.next_u32() as u8).collect();
     let numbers: Vec<f64> = bytes.iter().map(|&byte| f64::from(byte) / 128.0 - 1.0).collect();
     let label = |draw: u32| {

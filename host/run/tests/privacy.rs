@@ -5,27 +5,28 @@ use std::fs;
 use std::ops::ControlFlow;
 
 use ark_ff::AdditiveGroup;
-
-use super::super::checkpoint::{Checkpoint, RunKey};
-use super::super::data_commitment::DataOpening;
-use super::super::folder::Folder;
-use super::super::job::{FinishedChunk, Job};
-use super::forger::{Case, Forgery, edit_first, honestly, in_chunk, verdict_of};
-use super::{all_differ, all_kinds, data_for};
-use crate::backend::Fr;
-use crate::crypto::encoding::{
+use zkdl_verifier::crypto::encoding::{
     POINT_BYTES, PointBytes, SCALAR_BYTES, decode_points, decode_scalar, encode_point,
     encode_scalar,
 };
-use crate::crypto::generators::{Generators, to_arkworks};
-use crate::crypto::inner_product::round_count;
-use crate::crypto::random::Secret;
-use crate::crypto::transcript::Transcript;
-use crate::graph::Part;
-use crate::model::spec::Length;
-use crate::protocol::verifier::{self, KnownRows};
-use crate::protocol::{Chunk, Public, simulator};
-use crate::{Array, Device, Error, Progress, Proof, Rejection, Run, Spec, Stage, prove_task};
+use zkdl_verifier::crypto::generators::{Generators, to_arkworks};
+use zkdl_verifier::crypto::inner_product::round_count;
+use zkdl_verifier::crypto::transcript::Transcript;
+use zkdl_verifier::graph::Part;
+use zkdl_verifier::protocol::verifier::{self, KnownRows};
+use zkdl_verifier::protocol::{Chunk, Public};
+use zkdl_verifier::spec::{Length, Spec};
+
+use super::forger::{Case, Forgery, edit_first, honestly, in_chunk};
+use super::{all_differ, all_kinds, data_for, public};
+use crate::backend::Fr;
+use crate::prover::random::Secret;
+use crate::prover::simulator;
+use crate::run::checkpoint::{Checkpoint, RunKey};
+use crate::run::data_commitment::DataOpening;
+use crate::run::folder::Folder;
+use crate::run::job::{FinishedChunk, Job};
+use crate::{Array, Device, Error, Progress, Proof, Rejection, Run, Stage, prove_task};
 
 /// The first chunk of a proof, and the rows that it is about.
 struct FirstChunk {
@@ -59,18 +60,13 @@ impl FirstChunk {
 
     fn verdict(&self, chunk: &Chunk<'_>, transcript: Transcript) -> Result<(), Rejection> {
         let generators = Generators::new(chunk.plan.generators());
-        let result = self.with_rows(|known| {
-            verifier::verify(chunk, &generators, transcript, known, &self.proof)
-        });
-        verdict_of(result).map_err(|(reason, _)| reason)
+        self.with_rows(|known| verifier::verify(chunk, &generators, transcript, known, &self.proof))
     }
 }
 
 /// A verifier's coins, which no message changes.
 fn coins() -> Transcript {
-    let mut transcript = Transcript::new(&[b"coins"]);
-    transcript.deaf = true;
-    transcript
+    Transcript::new(&[b"coins"]).into_coins()
 }
 
 fn one_chunk(kind: usize) -> Case {
@@ -229,7 +225,7 @@ fn under_one_secret_any_change_to_a_run_changes_every_blind() {
 fn a_chunk_proved_again_keeps_its_boundaries_and_repeats_no_message() {
     let spec = all_kinds().remove(1);
     let (data, out) = (data_for(&spec, 11, 0), tempfile::tempdir().unwrap());
-    let run = Run::new(&spec, &data);
+    let run = Run::new(public(&spec), &data);
     let task = run.prepare(&out).unwrap().task(0).unwrap();
     let read = |name: &str| fs::read(out.path().join(name)).unwrap();
     let (setup, job) = Job::from_bytes(&read("private/run/job")).unwrap();
@@ -276,7 +272,7 @@ fn chunks_and_runs_share_no_commitment() {
     let mut points = Vec::new();
     for _ in 0..2 {
         let out = tempfile::tempdir().unwrap();
-        let file = fs::read(Run::new(&spec, &data).prove(&out).unwrap().proof).unwrap();
+        let file = fs::read(Run::new(public(&spec), &data).prove(&out).unwrap().proof).unwrap();
         let Proof { setup, header, .. } = Proof::from_bytes(file.clone()).unwrap();
         let mut rest = &file[header.bytes.len()..];
         for index in 0..setup.chunks() {
@@ -301,8 +297,8 @@ fn debug_output_errors_and_the_public_statement_do_not_depend_on_secrets() {
     let out = tempfile::tempdir().unwrap();
     let [one, other] = [0, 1].map(|seed| {
         let data = data_for(&spec, 11, seed);
-        let initial = Run::new(&spec, &data).train().unwrap().weights;
-        let run = Run::new(&spec, &data).initial_weights(&initial).overwrite(true);
+        let initial = Run::new(public(&spec), &data).train().unwrap().weights;
+        let run = Run::new(public(&spec), &data).initial_weights(&initial).overwrite(true);
         let shards = format!("{:?}", run.prepare(&out).unwrap());
         let mut proved = run.prove(&out).unwrap();
         let (proof, file) = (Proof::open(&proved.proof).unwrap(), fs::read(&proved.proof).unwrap());
@@ -315,7 +311,7 @@ fn debug_output_errors_and_the_public_statement_do_not_depend_on_secrets() {
             proof
                 .check_dataset(&opening("dataset.opening"), &data_for(&spec, 11, seed + 2))
                 .unwrap_err(),
-            Run::new(&narrow, &data).train().unwrap_err(),
+            Run::new(public(&narrow), &data).train().unwrap_err(),
             run.clone().overwrite(false).prove(&out).unwrap_err(),
         ];
         let rows = proof.setup.data_rows().iter().sum::<usize>() + proof.setup.boundary_rows();

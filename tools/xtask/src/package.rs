@@ -8,7 +8,7 @@ use std::{env, fs};
 use crate::gpu_env::on_simulator;
 use crate::shell::{FEATURE_SETS, Result, cargo, cargo_in, execute, root};
 
-const CRATES: [&str; 2] = ["zkdl", "zkdl-gpu-kernels"];
+const CRATES: [&str; 3] = ["zkdl", "zkdl-gpu-kernels", "zkdl-verifier"];
 /// The workspace has one version.
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
@@ -40,13 +40,14 @@ fn unpack(scratch: &Path) -> Result<()> {
 }
 
 fn build(scratch: &Path) -> Result<()> {
-    let [host, kernels] = CRATES.map(|name| scratch.join(format!("{name}-{VERSION}")));
+    let [host, kernels, verifier] = CRATES.map(|name| scratch.join(format!("{name}-{VERSION}")));
     fs::copy(root().join("Cargo.lock"), host.join("Cargo.lock"))?;
-    let patch = format!("patch.crates-io.zkdl-gpu-kernels.path={kernels:?}");
+    let patches = [(CRATES[1], kernels), (CRATES[2], verifier)]
+        .map(|(name, path)| format!("--config=patch.crates-io.{name}.path={path:?}"));
     for features in FEATURE_SETS {
         let mut build = cargo_in(&host, "build")?;
         // With examples, dependencies get the features that they have in tests, and are not rebuilt.
-        build.args(["--lib", "--bins", "--examples", "--features", features, "--config", &patch]);
+        build.args(["--lib", "--bins", "--examples", "--features", features]).args(&patches);
         // Optimising zkdl itself would take most of the time, and test nothing more.
         build.args(["--config", "profile.dev.package.zkdl.opt-level=0"]);
         execute(on_simulator(&mut build)?)?;

@@ -1,0 +1,140 @@
+//! A product that sums over its shared axes, as one matrix product.
+
+use std::sync::Arc;
+
+use zkdl_verifier::graph::Einsum;
+
+use crate::Result;
+use crate::backend::{Axis, BitField, MAX_BOUND, MatrixProduct, Operation, Tensor, Tensors};
+
+/// Where an operand too wide for a matrix product is cut in two.
+const LOW_BITS: u32 = 63;
+
+/// The shape of a tensor whose axes have letters.
+#[derive(Clone, Copy)]
+struct Labelled<'a> {
+    labels: &'a [u8],
+    shape: &'a [usize],
+}
+
+impl Labelled<'_> {
+    /// The length and the step of each of `labels`.
+    fn axes(self, labels: &[u8]) -> Vec<(usize, usize)> {
+        let axis = |label: &u8| {
+            let position =
+                self.labels.iter().position(|other| other == label).expect("a known label");
+            let Axis { len, inner, .. } = Axis::of(self.shape, position..position + 1);
+            (len, inner)
+        };
+        labels.iter().map(axis).collect()
+    }
+
+    fn count(self, labels: &[u8]) -> usize {
+        self.axes(labels).iter().map(|&(len, _)| len).product()
+    }
+
+    /// `values` as a matrix of `rows` by `columns`, and whether that is stored transposed.
+    fn as_matrix<B: Tensors>(
+        self,
+        backend: &B,
+        values: &Arc<B::Tensor>,
+        [rows, columns]: [&[u8]; 2],
+    ) -> Result<(Arc<B::Tensor>, bool)> {
+        let order = [rows, columns].concat();
+        Ok(if self.labels == order {
+            (values.clone(), false)
+        } else if self.labels == [columns, rows].concat() {
+            (values.clone(), true)
+        } else {
+            (Arc::new(backend.apply(&Operation::Permute(&**values, &self.axes(&order)))?), false)
+        })
+    }
+}
+
+/// Two operands, arranged as matrices.
+pub(super) struct Contraction<'a, B: Tensors> {
+    backend: &'a B,
+    left: (Arc<B::Tensor>, bool),
+    right: (Arc<B::Tensor>, bool),
+    /// Rows, depth and columns.
+    sizes: [usize; 3],
+    /// How to turn the matrices' product into the result, if they differ.
+    permutation: Option<Vec<(usize, usize)>>,
+}
+
+impl<'a, B: Tensors> Contraction<'a, B> {
+    pub fn new(
+        backend: &'a B,
+        einsum: &Einsum,
+        (left, left_shape): (&Arc<B::Tensor>, &[usize]),
+        (right, right_shape): (&Arc<B::Tensor>, &[usize]),
+    ) -> Result<Self> {
+        let left_axes = Labelled { labels: &einsum.left, shape: left_shape };
+        let right_axes = Labelled { labels: &einsum.right, shape: right_shape };
+        let (shared, rows): (Vec<u8>, Vec<u8>) =
+            einsum.left.iter().partition(|&&label| einsum.is_shared(label));
+        let columns: Vec<u8> =
+            einsum.right.iter().copied().filter(|label| !shared.contains(label)).collect();
+
+        let product = Einsum { output: [&rows[..], &columns].concat(), ..einsum.clone() };
+        let shape = &product.output_shape(left_shape, right_shape);
+        Ok(Self {
+            backend,
+            left: left_axes.as_matrix(backend, left, [&rows, &shared])?,
+            right: right_axes.as_matrix(backend, right, [&shared, &columns])?,
+            sizes: [left_axes.count(&rows), left_axes.count(&shared), right_axes.count(&columns)],
+            permutation: (product.output != einsum.output)
+                .then(|| Labelled { labels: &product.output, shape }.axes(&einsum.output)),
+        })
+    }
+
+    fn of<'t>(&self, left: &'t B::Tensor, right: &'t B::Tensor) -> MatrixProduct<'t, B::Tensor> {
+        let [rows, depth, columns] = self.sizes;
+        let (left_transposed, right_transposed) = (self.left.1, self.right.1);
+        MatrixProduct { left, right, rows, depth, columns, left_transposed, right_transposed }
+    }
+
+    /// `sum += self`, if the back end has a faster way than to [`compute`](Self::compute) it first.
+    pub fn try_add_to(&self, sum: &mut Arc<B::Tensor>) -> bool {
+        let product = self.of(&self.left.0, &self.right.0);
+        self.permutation.is_none()
+            && product.bound() <= i64::BITS
+            && self.backend.try_add_product(sum, &product)
+    }
+
+    /// The result, unless it could outgrow `i128`.
+    pub fn compute(&self) -> Result<Option<B::Tensor>> {
+        let (backend, left, right) = (self.backend, &*self.left.0, &*self.right.0);
+        if self.of(left, right).bound() > MAX_BOUND {
+            return Ok(None);
+        }
+        let multiply = |left: &B::Tensor, right: &B::Tensor| {
+            backend.apply(&Operation::Product(self.of(left, right)))
+        };
+        // The bound leaves room for only one operand to be this wide.
+        let matrix = if left.width() > i64::BITS {
+            self.by_halves(left, |half| multiply(half, right))?
+        } else if right.width() > i64::BITS {
+            self.by_halves(right, |half| multiply(left, half))?
+        } else {
+            multiply(left, right)?
+        };
+        match &self.permutation {
+            Some(axes) => backend.apply(&Operation::Permute(&matrix, axes)).map(Some),
+            None => Ok(Some(matrix)),
+        }
+    }
+
+    /// A `linear` function of `wide`, from those of its low and its high bits.
+    fn by_halves(
+        &self,
+        wide: &B::Tensor,
+        linear: impl Fn(&B::Tensor) -> Result<B::Tensor>,
+    ) -> Result<B::Tensor> {
+        let of = |field| linear(&self.backend.apply(&Operation::Field(wide, field))?);
+        let low = of(BitField::whole(LOW_BITS, false))?;
+        let high =
+            of(BitField { low: LOW_BITS, ..BitField::whole(wide.width() - LOW_BITS, true) })?;
+        self.backend.apply(&Operation::Affine(&[(1, &low), (1 << LOW_BITS, &high)], 0))
+    }
+}

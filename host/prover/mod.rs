@@ -1,0 +1,20 @@
+//! The trainer, its trace, and the proving side of each protocol, under the verifier's file names.
+
+pub(crate) mod chunk;
+mod commitment;
+mod contraction;
+pub(crate) mod generators;
+pub(crate) mod hiding;
+pub(crate) mod inner_product;
+pub(crate) mod random;
+#[cfg(test)]
+pub(crate) mod simulator;
+mod sumcheck;
+mod tables;
+mod trace;
+mod trainer;
+pub(crate) mod transcript;
+
+pub(crate) use commitment::Committed;
+pub(crate) use trace::{Trace, trace_bytes_per_step};
+pub(crate) use trainer::{Examples, Trainer};

@@ -1,0 +1,208 @@
+//! The prover's tables: nodes of the trace, contracted along some axes before any field element is made.
+
+use ark_ff::Field;
+use zkdl_verifier::crypto::multilinear::tensor_product;
+use zkdl_verifier::graph::{AxisMap, NodeId, Op};
+use zkdl_verifier::protocol::Chunk;
+use zkdl_verifier::protocol::claims::Instance;
+use zkdl_verifier::protocol::term::{Term, Weights};
+
+use super::commitment::Committed;
+use super::sumcheck::Tables;
+use super::trace::{Trace, multiple, outer_product_factors};
+use crate::Result;
+use crate::backend::{Axis, Backend, Fr, SparseMatrix, View};
+
+/// For each axis, the weights to contract it with, or `None` to keep it.
+type Contraction = [Option<Weights>];
+
+/// The shape that is left of `shape`, with the contracted axes at length 1.
+fn kept(shape: &[usize], contraction: &Contraction) -> Vec<usize> {
+    shape
+        .iter()
+        .zip(contraction)
+        .map(|(&len, weights)| if weights.is_some() { 1 } else { len })
+        .collect()
+}
+
+pub(super) struct TableBuilder<'a, B: Backend> {
+    pub backend: &'a B,
+    pub chunk: &'a Chunk<'a>,
+    pub trace: &'a Trace<'a, B>,
+    pub start: &'a [Committed<B>],
+}
+
+impl<B: Backend> TableBuilder<'_, B> {
+    pub fn instance(&self, instance: &Instance<'_>) -> Result<Tables<B::Table>> {
+        let operand =
+            |side: usize| self.node(instance.operands[side], Fr::ONE, &instance.free_weights(side));
+        let shape = &instance.shape;
+        let cost = |&split: &usize| {
+            let axis = Axis::of(shape, 0..split);
+            axis.len + axis.inner
+        };
+        let split = (0..shape.len()).min_by_key(cost).unwrap_or(0);
+        let halves = |term: &Term| {
+            let weights = instance.shared_weights(term);
+            (
+                tensor_product(term.scale, &weights[..split]),
+                tensor_product(Fr::ONE, &weights[split..]),
+            )
+        };
+        let mut left = operand(0)?;
+        self.backend.weigh(&mut left, &instance.terms.iter().map(halves).collect::<Vec<_>>())?;
+        Ok(Tables { left, right: operand(1)?, shape: shape.clone(), rest: 1 })
+    }
+
+    /// `scale` times `node`, contracted.
+    fn node(&self, node: NodeId, scale: Fr, contraction: &Contraction) -> Result<B::Table> {
+        let graph = &self.chunk.circuit.graph;
+        if let Some((factor, view)) = self.trace.view(node) {
+            self.integers(view, &self.chunk.shape(node), scale * factor, contraction)
+        } else if let Some((factor, input)) = multiple(graph, node) {
+            self.node(input, scale * Fr::from(factor), contraction)
+        } else if let Op::Map { input, axis, map } = &graph.nodes[node].op {
+            self.mapped(*input, 1 + axis, map, scale, contraction)
+        } else {
+            let (state, factors) =
+                outer_product_factors(graph, node).expect("the trace holds every other operand");
+            self.running_sum(state, factors, scale, &contraction[1..])
+        }
+    }
+
+    /// Contracts the largest run of adjacent axes while the entries are still integers.
+    fn integers(
+        &self,
+        view: View<'_, B::Planes>,
+        shape: &[usize],
+        scale: Fr,
+        contraction: &Contraction,
+    ) -> Result<B::Table> {
+        let run_from = |start: usize| {
+            start..start + contraction[start..].iter().take_while(|axis| axis.is_some()).count()
+        };
+        let run = (0..shape.len())
+            .rev()
+            .map(run_from)
+            .max_by_key(|run| Axis::of(shape, run.clone()).len)
+            .unwrap_or(0..0);
+        let weights: Vec<Weights> = contraction[run.clone()].iter().flatten().cloned().collect();
+        let weights = self.backend.table(&tensor_product(scale, &weights))?;
+        let table = self.backend.contract(view, Axis::of(shape, run.clone()), &weights)?;
+
+        let (mut shape, mut rest) = (shape.to_vec(), contraction.to_vec());
+        shape.drain(run.clone());
+        rest.drain(run);
+        self.contract(table, shape, &rest)
+    }
+
+    fn contract(
+        &self,
+        mut table: B::Table,
+        mut shape: Vec<usize>,
+        contraction: &Contraction,
+    ) -> Result<B::Table> {
+        for (axis, weights) in contraction.iter().enumerate() {
+            let Some(weights) = weights else { continue };
+            table = self.backend.map_axis(
+                &table,
+                Axis::of(&shape, axis..axis + 1),
+                &SparseMatrix::row(weights),
+            )?;
+            shape[axis] = 1;
+        }
+        Ok(table)
+    }
+
+    /// A map is applied last, to the contracted table. So a convolution's patches never exist.
+    fn mapped(
+        &self,
+        input: NodeId,
+        axis: usize,
+        map: &AxisMap,
+        scale: Fr,
+        contraction: &Contraction,
+    ) -> Result<B::Table> {
+        let (shape, output_shape) = (self.chunk.shape(input), map.output_shape());
+        let input_axes = axis..axis + map.axes_read();
+        let input_len = Axis::of(&shape, input_axes.clone()).len;
+        let mut inner = contraction.to_vec();
+        let outputs: Vec<_> =
+            inner.splice(axis..axis + output_shape.len(), vec![None; map.axes_read()]).collect();
+
+        if let Some(weights) = outputs.iter().cloned().collect() {
+            let term = Term { scale, weights }.before(map, 0, input_len);
+            inner.splice(input_axes, term.weights.into_iter().map(Some));
+            return self.node(input, term.scale, &inner);
+        }
+        let mut matrix =
+            SparseMatrix { rows: vec![vec![]; kept(&output_shape, &outputs).iter().product()] };
+        for (mut output, input) in map.ones(input_len) {
+            let (mut row, mut stride, mut weight) = (0, 1, Fr::ONE);
+            for (len, weights) in output_shape.iter().zip(&outputs).rev() {
+                match weights {
+                    Some(weights) => weight *= weights[output % len],
+                    None => (row, stride) = (row + stride * (output % len), stride * len),
+                }
+                output /= len;
+            }
+            matrix.rows[row].push((input, weight));
+        }
+        let table = self.node(input, scale, &inner)?;
+        self.backend.map_axis(&table, Axis::of(&kept(&shape, &inner), input_axes), &matrix)
+    }
+
+    /// W_t = W_0 + Σ_{s<t} Σ_b first[s, b, ·] ⊗ second[s, b, ·] for every step t, where all the axes
+    /// of one factor are contracted.
+    fn running_sum(
+        &self,
+        state: usize,
+        [first, second]: [NodeId; 2],
+        scale: Fr,
+        contraction: &Contraction,
+    ) -> Result<B::Table> {
+        let (backend, graph, steps) =
+            (self.backend, &self.chunk.circuit.graph, self.chunk.steps.len());
+        let (of_first, of_second) = contraction.split_at(graph.shape(first).len() - 1);
+        let mut sides = [(first, of_first), (second, of_second)];
+        if of_first.iter().any(Option::is_none) {
+            sides.reverse();
+        }
+        let [(whole, of_whole), (other, of_other)] = sides;
+        let (factor, view) = self.trace.view(other).expect("the trace holds both factors");
+        let per_example = self.node(whole, scale * factor, &[&[None, None], of_whole].concat())?;
+        let mut shape = self.chunk.shape(other);
+        let changes = backend.contract(view, Axis::of(&shape, 1..2), &per_example)?;
+        shape.remove(1);
+        let inner = kept(&shape[1..], of_other).iter().product();
+        let mut sums = self.contract(changes, shape, &[&[None], of_other].concat())?;
+
+        // Row t of the result adds up the rows `t − back` of the input.
+        let look_back = |table: &B::Table, backs: &[usize]| {
+            let row = |t: usize| {
+                backs.iter().filter_map(|&back| Some((t.checked_sub(back)?, Fr::ONE))).collect()
+            };
+            backend.map_axis(
+                table,
+                Axis { outer: 1, len: steps, inner },
+                &SparseMatrix { rows: (0..steps).map(row).collect() },
+            )
+        };
+        sums = look_back(&sums, &[1])?;
+        for doubling in (0..).map(|round| 1 << round).take_while(|&back| back < steps) {
+            sums = look_back(&sums, &[0, doubling])?;
+        }
+        let start = self.integers(
+            self.start[state].view(),
+            graph.shape(graph.states[state].node),
+            scale,
+            contraction,
+        )?;
+        let repeat = SparseMatrix { rows: vec![vec![(0, Fr::ONE)]; steps] };
+        backend.add(
+            &mut sums,
+            &backend.map_axis(&start, Axis { outer: 1, len: 1, inner }, &repeat)?,
+        )?;
+        Ok(sums)
+    }
+}

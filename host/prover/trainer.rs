@@ -1,0 +1,275 @@
+//! Executes a graph, step after step, in exact integer arithmetic on the back end.
+
+use std::sync::Arc;
+
+use zkdl_verifier::graph::{AxisMap, Gather, Graph, Hint, NodeId, Op, Part, Range, Update};
+
+use super::contraction::Contraction;
+use crate::backend::{Axis, Integers, Operation, Tensor, Tensors};
+use crate::{Error, Result};
+
+/// A rounded gradient that fits this many bits everywhere has lost its signal.
+const UNDERFLOW_WIDTH: u32 = 3;
+
+/// Where batches come from.
+pub(crate) trait Examples: Sync {
+    /// The values of the examples at `indices`, one example after another.
+    fn read(&self, part: Part, indices: &[usize]) -> Integers;
+}
+
+/// Sees each value as it is computed. Only the cheating provers of the tests replace one.
+pub(crate) type Observer<'a, T> = dyn FnMut(NodeId, &mut Arc<T>) -> Result<()> + 'a;
+
+pub(crate) struct Trainer<'a, B> {
+    graph: &'a Graph,
+    backend: &'a B,
+    /// The nodes to compute, in order, each with the nodes whose last use it is.
+    schedule: Vec<(NodeId, Vec<NodeId>)>,
+    /// For each node that is needed only to be added to a state, that state.
+    sole_sum: Vec<Option<usize>>,
+    /// For each of [`Graph::watches`], the number of steps in which it underflowed.
+    pub underflows: Vec<usize>,
+    /// Lets a cheating prover carry on with what fits of a value that is out of range.
+    #[cfg(test)]
+    pub wraps: bool,
+}
+
+impl<'a, B: Tensors> Trainer<'a, B> {
+    /// Computes the updates, every range check, and the nodes in `observed`.
+    pub fn new(graph: &'a Graph, backend: &'a B, observed: &[NodeId]) -> Self {
+        let mut last_use: Vec<Option<NodeId>> = vec![None; graph.nodes.len()];
+        let committed = graph.committed().map(|(node, _)| node);
+        let watched = graph.watches.iter().flat_map(|watch| [watch.exact, watch.rounded]);
+        let shown: Vec<NodeId> = committed.chain(watched).chain(observed.iter().copied()).collect();
+        let states = graph.states.iter().flat_map(|state| [state.node, state.update.node()]);
+        for node in states.chain(shown.iter().copied()) {
+            last_use[node] = Some(node);
+        }
+        for node in (0..graph.nodes.len()).rev() {
+            if last_use[node].is_some() {
+                for input in graph.inputs(node) {
+                    last_use[input] = last_use[input].max(Some(node));
+                }
+            }
+        }
+        // A state is updated once nothing reads it any more, while its change is still in cache.
+        let mut sole_sum = vec![None; graph.nodes.len()];
+        for (index, state) in graph.states.iter().enumerate() {
+            let change = state.update.node();
+            last_use[change] = last_use[change].max(last_use[state.node]);
+            let updated = graph.states.iter().filter(|other| other.update.node() == change).count();
+            let is_sole =
+                updated == 1 && last_use[change] == Some(change) && !shown.contains(&change);
+            if is_sole && matches!(state.update, Update::Accumulate(_)) {
+                sole_sum[change] = Some(index);
+            }
+        }
+        let mut expiring = vec![Vec::new(); graph.nodes.len()];
+        for (node, last) in last_use.iter().enumerate() {
+            last.iter().for_each(|&last| expiring[last].push(node));
+        }
+        let schedule =
+            expiring.into_iter().enumerate().filter(|&(node, _)| last_use[node].is_some());
+        Self {
+            graph,
+            backend,
+            schedule: schedule.collect(),
+            sole_sum,
+            underflows: vec![0; graph.watches.len()],
+            #[cfg(test)]
+            wraps: false,
+        }
+    }
+
+    /// Runs step number `step` on the examples at `batch`, and updates `states`.
+    pub fn step(
+        &mut self,
+        step: usize,
+        states: &mut [Arc<B::Tensor>],
+        examples: &dyn Examples,
+        batch: &[usize],
+        observer: &mut Observer<'_, B::Tensor>,
+    ) -> Result<()> {
+        let graph = self.graph;
+        let mut values: Vec<Option<Arc<B::Tensor>>> = vec![None; graph.nodes.len()];
+        let mut widths = vec![0; graph.nodes.len()];
+        for &(node, ref expiring) in &self.schedule {
+            if let Some(index) = self.sole_sum[node]
+                && self.try_add(node, &mut states[index], &values)?
+            {
+                self.check_range(step, node, &states[index], graph.states[index].range)?;
+                expiring.iter().for_each(|&node| values[node] = None);
+                continue;
+            }
+            let mut value = match &graph.nodes[node].op {
+                Op::Batch(part) => self.backend.upload(Arc::new(examples.read(*part, batch)))?,
+                Op::Constant(constants) => {
+                    self.backend.upload(Arc::new(constants.clone().into()))?
+                }
+                Op::State(index) => states[*index].clone(),
+                Op::Bits { hint: Hint::Copy(input), .. } => computed(&values, *input).clone(),
+                _ => Arc::new(
+                    self.compute(step, node, &values)?.ok_or_else(|| self.overflow(step, node))?,
+                ),
+            };
+            if let Op::Bits { range, .. } = graph.nodes[node].op {
+                self.check_range(step, node, &value, range)?;
+            }
+            observer(node, &mut value)?;
+            widths[node] = value.width();
+            values[node] = Some(value);
+
+            let expired: Vec<_> =
+                expiring.iter().map(|&node| (node, values[node].take())).collect();
+            let updates = graph.states.iter().enumerate().filter_map(|(index, state)| {
+                let (_, value) = expired.iter().find(|(node, _)| *node == state.update.node())?;
+                Some((index, value.clone()?))
+            });
+            let updates: Vec<_> = updates.collect();
+            drop(expired);
+            for (index, value) in updates {
+                self.update(step, index, &mut states[index], value)?;
+            }
+        }
+        for (count, watch) in self.underflows.iter_mut().zip(&graph.watches) {
+            *count +=
+                usize::from(widths[watch.exact] > 1 && widths[watch.rounded] <= UNDERFLOW_WIDTH);
+        }
+        Ok(())
+    }
+
+    /// Adds `node` to `state` without computing it apart, if it is a product and the back end can.
+    fn try_add(
+        &self,
+        node: NodeId,
+        state: &mut Arc<B::Tensor>,
+        values: &[Option<Arc<B::Tensor>>],
+    ) -> Result<bool> {
+        Ok(self.contraction(node, values)?.is_some_and(|product| product.try_add_to(state)))
+    }
+
+    /// `node`, if it is a product that sums.
+    fn contraction(
+        &self,
+        node: NodeId,
+        values: &[Option<Arc<B::Tensor>>],
+    ) -> Result<Option<Contraction<'a, B>>> {
+        let operand = |input: &NodeId| (computed(values, *input), self.graph.shape(*input));
+        match &self.graph.nodes[node].op {
+            Op::Product { left, right, einsum } if !einsum.is_elementwise() => {
+                Contraction::new(self.backend, einsum, operand(left), operand(right)).map(Some)
+            }
+            _ => Ok(None),
+        }
+    }
+
+    /// `None` means that the value could outgrow `i128`.
+    fn compute(
+        &self,
+        step: usize,
+        node: NodeId,
+        values: &[Option<Arc<B::Tensor>>],
+    ) -> Result<Option<B::Tensor>> {
+        if let Some(product) = self.contraction(node, values)? {
+            return product.compute();
+        }
+        let graph = self.graph;
+        let value = |input: &NodeId| -> &B::Tensor { computed(values, *input) };
+        let apply = |operation: Operation<'_, B::Tensor>| self.backend.apply_if_it_fits(&operation);
+        match &graph.nodes[node].op {
+            Op::Sum { terms, constant } => {
+                let terms: Vec<_> =
+                    terms.iter().map(|(factor, input)| (*factor, value(input))).collect();
+                apply(Operation::Affine(&terms, *constant))
+            }
+            Op::Map { input, axis, map } => {
+                let axis = Axis::of(graph.shape(*input), *axis..axis + map.axes_read());
+                let input = value(input);
+                match map {
+                    AxisMap::Total => apply(Operation::Total(input, axis)),
+                    AxisMap::Repeat(len) => {
+                        apply(Operation::Gather(input, axis, &Gather::strided(&[(*len, 0)], 0)))
+                    }
+                    AxisMap::Gather(gather) => apply(Operation::Gather(input, axis, gather)),
+                }
+            }
+            Op::Scale { input, multiplier } => {
+                apply(Operation::Affine(&[((multiplier.at_step)(step), value(input))], 0))
+            }
+            Op::Product { left, right, .. } => {
+                apply(Operation::Hadamard(value(left), value(right)))
+            }
+            Op::Field { bits, field } => apply(Operation::Field(value(bits), *field)),
+            Op::Bits { hint: Hint::IsZero(input), .. } => apply(Operation::IsZero(value(input))),
+            Op::Bits { hint: Hint::Quotient(numerator, divisor), .. } => {
+                apply(Operation::Quotient(value(numerator), value(divisor)))
+            }
+            Op::Bits { hint: Hint::Max(input, axes), .. } => {
+                let (mut shape, mut largest) = (graph.shape(*input).to_vec(), None);
+                for &axis in axes.iter().rev() {
+                    let along = Axis::of(&shape, axis..axis + 1);
+                    let so_far = largest.as_ref().unwrap_or(value(input));
+                    largest = Some(self.backend.apply(&Operation::Max(so_far, along))?);
+                    shape.remove(axis);
+                }
+                Ok(largest)
+            }
+            Op::Batch(_)
+            | Op::State(_)
+            | Op::Constant(_)
+            | Op::Bits { hint: Hint::Copy(_), .. } => {
+                unreachable!("these nodes are read, not computed")
+            }
+        }
+    }
+
+    fn update(
+        &self,
+        step: usize,
+        index: usize,
+        state: &mut Arc<B::Tensor>,
+        value: Arc<B::Tensor>,
+    ) -> Result<()> {
+        let definition = &self.graph.states[index];
+        *state = match definition.update {
+            Update::Replace(_) => value,
+            Update::Accumulate(node) => {
+                let terms = [(1, &**state), (1, &*value)];
+                let sum = self.backend.apply_if_it_fits(&Operation::Affine(&terms, 0))?;
+                Arc::new(sum.ok_or_else(|| self.overflow(step, node))?)
+            }
+        };
+        self.check_range(step, definition.update.node(), state, definition.range)
+    }
+
+    fn check_range(
+        &self,
+        step: usize,
+        node: NodeId,
+        values: &B::Tensor,
+        range: Range,
+    ) -> Result<()> {
+        let fits = if range.signed {
+            values.width() <= range.width
+        } else {
+            values.width() <= range.width + 1 && !values.has_negative()
+        };
+        #[cfg(test)]
+        let fits = fits || self.wraps;
+        if fits { Ok(()) } else { Err(self.out_of_range(step, node, range.fix)) }
+    }
+
+    fn overflow(&self, step: usize, node: NodeId) -> Error {
+        let fix =
+            "lower training.learning_rate if training diverged, or use fewer bits in [precision]";
+        self.out_of_range(step, node, fix)
+    }
+
+    fn out_of_range(&self, step: usize, node: NodeId, fix: &str) -> Error {
+        Error::OutOfRange { step, place: self.graph.nodes[node].place.to_string(), fix: fix.into() }
+    }
+}
+
+fn computed<T>(values: &[Option<Arc<T>>], node: NodeId) -> &Arc<T> {
+    values[node].as_ref().expect("the schedule keeps a value until its last use")
+}

@@ -1,0 +1,14 @@
+//! The proof system's building blocks, which know nothing of graphs or networks.
+//!
+//! Scalars are arkworks', and curve arithmetic is blst's.
+
+pub mod encoding;
+pub mod generators;
+pub mod hash;
+pub mod hiding;
+pub mod inner_product;
+pub mod multilinear;
+pub mod sumcheck;
+pub mod transcript;
+
+pub use ark_bls12_381::{Fr, G1Affine};

@@ -1,0 +1,128 @@
+//! Worst-case sizes, which show that a relation modulo the field's prime holds over the integers.
+
+use ark_ff::PrimeField;
+use num_bigint::BigUint;
+
+use super::{AxisMap, Graph, NodeId, Op, Update};
+use crate::crypto::Fr;
+
+/// The widest data format. The graph range-checks each batch, or equates it with a class, before it computes with it.
+const DATA_WIDTH: u32 = 32;
+
+impl Graph {
+    /// For each node, the bits of two's complement that hold it whatever bits a prover commits to,
+    /// in a run of `steps` steps from initial weights in range.
+    pub fn worst_case_widths(&self, steps: usize) -> Vec<u64> {
+        let mut bounds = vec![None; self.nodes.len()];
+        (0..self.nodes.len()).map(|node| self.bound(node, steps, &mut bounds).bits() + 1).collect()
+    }
+
+    /// A node that could reach half the prime, if there is one.
+    pub fn node_that_could_wrap(&self, steps: usize) -> Option<NodeId> {
+        let limit = u64::from(Fr::MODULUS_BIT_SIZE) - 1;
+        self.worst_case_widths(steps).iter().position(|&width| width > limit)
+    }
+
+    /// A bound on absolute values. Every path back from an update ends at committed bits or at a
+    /// state that is updated from them, so the recursion ends.
+    fn bound(&self, node: NodeId, steps: usize, known: &mut [Option<BigUint>]) -> BigUint {
+        if let Some(bound) = &known[node] {
+            return bound.clone();
+        }
+        let power = |bits: u32| BigUint::from(1u8) << bits;
+        let mut of = |input: NodeId| self.bound(input, steps, known);
+        let bound = match &self.nodes[node].op {
+            Op::Batch(_) => power(DATA_WIDTH),
+            Op::Bits { range, .. } => power(range.width),
+            Op::Field { field, .. } => power(field.width - u32::from(field.signed)),
+            Op::Constant(values) => {
+                values.iter().map(|v| v.unsigned_abs()).max().unwrap_or(0).into()
+            }
+            Op::State(index) => {
+                let state = &self.states[*index];
+                let initial = power(state.range.width - 1);
+                match state.update {
+                    Update::Accumulate(change) => initial + of(change) * steps,
+                    Update::Replace(next) => initial.max(of(next)),
+                }
+            }
+            Op::Sum { terms, constant } => {
+                let terms = terms.iter().map(|&(factor, input)| of(input) * factor.unsigned_abs());
+                terms.sum::<BigUint>() + constant.unsigned_abs()
+            }
+            Op::Map { input, axis, map: AxisMap::Total } => of(*input) * self.shape(*input)[*axis],
+            Op::Map { input, .. } => of(*input),
+            Op::Scale { input, multiplier } => of(*input) * multiplier.max.unsigned_abs(),
+            Op::Product { left, right, einsum } => {
+                let summed = if einsum.is_elementwise() {
+                    vec![]
+                } else {
+                    einsum.shared_shape(self.shape(*left))
+                };
+                of(*left) * of(*right) * summed.iter().product::<usize>()
+            }
+        };
+        known[node] = Some(bound.clone());
+        bound
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use crate::graph::{BitField, Graph, Multiplier, Part, Range, Update};
+
+    #[test]
+    fn each_operation_is_bounded_by_its_worst_case() {
+        const STEPS: usize = 10;
+        let range = Range { width: 8, signed: true, fix: "" };
+        let mut graph = Graph::default();
+        let data = graph.batch(Part::Features, 2, 3);
+        let bits = graph.bits(data, range);
+        let (byte, seven) = (graph.whole(bits), graph.constant(vec![5, -7, 1], 1, &[2, 3]));
+        let sum = graph.affine(&[(3, byte), (-5, seven)], -11);
+        let [accumulated, raised, lowered] =
+            [Update::Accumulate(seven), Update::Replace(sum), Update::Replace(seven)].map(
+                |update| {
+                    let state = graph.state(&[2, 3], range, false);
+                    graph.set_update(state, update);
+                    state
+                },
+            );
+        let expected: [(_, u64); 12] = [
+            (data, 1 << 32),
+            (byte, 128),
+            (graph.field(bits, BitField::whole(3, false)), 8),
+            (seven, 7),
+            (sum, 3 * 128 + 5 * 7 + 11),
+            (graph.total(byte, &[1]), 3 * 128),
+            (graph.scale(byte, Multiplier { at_step: Arc::new(|_| 1), max: 9 }), 9 * 128),
+            (graph.hadamard(byte, seven), 128 * 7),
+            (graph.product("bi,oi->bo", byte, seven), 3 * 128 * 7),
+            (accumulated, 128 + 7 * STEPS as u64),
+            (raised, 3 * 128 + 5 * 7 + 11),
+            (lowered, 128),
+        ];
+        let widths = graph.worst_case_widths(STEPS);
+        for (node, bound) in expected {
+            assert_eq!(graph.bound(node, STEPS, &mut vec![None; widths.len()]), bound.into());
+            assert_eq!(widths[node], u64::from(bound.ilog2()) + 2);
+        }
+    }
+
+    #[test]
+    fn a_running_sum_is_refused_once_enough_steps_could_wrap_it() {
+        let range = Range { width: 121, signed: true, fix: "" };
+        let mut graph = Graph::default();
+        let state = graph.state(&[1, 1], range, false);
+        let data = graph.batch(Part::Features, 1, 1);
+        let bits = graph.bits(data, range);
+        let value = graph.whole(bits);
+        let square = graph.hadamard(value, value);
+        graph.set_update(state, Update::Accumulate(square));
+        // The square is at most 2^240, and half the prime is just under 2^254.
+        assert_eq!(graph.node_that_could_wrap(1 << 12), None);
+        assert_eq!(graph.node_that_could_wrap((1 << 14) - 1), Some(state));
+    }
+}

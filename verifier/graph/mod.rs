@@ -1,0 +1,161 @@
+//! One training step as a graph of integer tensors.
+//!
+//! The trainer executes a graph and the protocol proves the same graph, so the two cannot
+//! diverge. Shapes are those of one step; the protocol adds a leading axis for the steps of a chunk.
+
+mod axis;
+mod axis_map;
+mod bit_field;
+mod bounds;
+mod builder;
+mod einsum;
+mod gadgets;
+mod gather;
+
+use std::sync::Arc;
+
+pub use axis::Axis;
+pub use axis_map::AxisMap;
+pub use bit_field::BitField;
+pub use einsum::Einsum;
+pub use gadgets::{Groups, Range, Rounding};
+pub use gather::Gather;
+
+/// An index into [`Graph::nodes`].
+pub type NodeId = usize;
+
+/// The two tensors of a data set.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Part {
+    Features,
+    Targets,
+}
+
+impl Part {
+    pub const ALL: [Self; 2] = [Self::Features, Self::Targets];
+}
+
+/// How a node's value follows from earlier nodes.
+pub enum Op {
+    /// This step's examples, as `[batch, values per example]`.
+    Batch(Part),
+    /// The value of [`Graph::states`]`[index]` as the step begins.
+    State(usize),
+    /// A public vector.
+    Constant(Vec<i128>),
+    /// `constant + Σ coefficient · node`, element by element.
+    Sum { terms: Vec<(i128, NodeId)>, constant: i128 },
+    /// A public linear map along one axis.
+    Map { input: NodeId, axis: usize, map: AxisMap },
+    /// `input` times a public number that depends on the step.
+    Scale { input: NodeId, multiplier: Multiplier },
+    /// A product of two tensors.
+    Product { left: NodeId, right: NodeId, einsum: Einsum },
+    /// Bits that the prover commits to. The proof knows only that they are bits: `hint` tells the
+    /// trainer what to put there, and [`Graph::zeros`] must leave the prover no other choice.
+    Bits { hint: Hint, range: Range },
+    /// A number read from a [`Op::Bits`] node, which nothing else may read.
+    Field { bits: NodeId, field: BitField },
+}
+
+/// How the trainer fills a [`Op::Bits`] node.
+pub enum Hint {
+    Copy(NodeId),
+    /// The first node divided by the second, rounded down.
+    Quotient(NodeId, NodeId),
+    /// 1 where the node is zero, and 0 elsewhere.
+    IsZero(NodeId),
+    /// The largest value along the given axes, which are in increasing order.
+    Max(NodeId, Vec<usize>),
+}
+
+/// A public integer for each step, between 0 and `max`.
+#[derive(Clone)]
+pub struct Multiplier {
+    pub at_step: Arc<dyn Fn(usize) -> i128 + Send + Sync>,
+    pub max: i128,
+}
+
+pub struct Node {
+    pub op: Op,
+    pub shape: Vec<usize>,
+    /// The part of the spec that built this node, for error messages.
+    pub place: Arc<str>,
+}
+
+impl Node {
+    pub fn len(&self) -> usize {
+        self.shape.iter().product()
+    }
+}
+
+/// How a state gets its value for the next step.
+#[derive(Clone, Copy)]
+pub enum Update {
+    /// The node is added to it: a running sum over steps, which is exact and needs no commitment.
+    Accumulate(NodeId),
+    /// The node replaces it.
+    Replace(NodeId),
+}
+
+impl Update {
+    pub fn node(self) -> NodeId {
+        let (Self::Accumulate(node) | Self::Replace(node)) = self;
+        node
+    }
+}
+
+/// A tensor that lives from step to step: a parameter, or an optimizer's memory.
+pub struct State {
+    pub node: NodeId,
+    pub range: Range,
+    pub update: Update,
+    /// Whether the run starts it at zero, rather than at initial weights.
+    pub starts_at_zero: bool,
+}
+
+/// A rounding that loses the signal if its input is too small.
+pub struct Watch {
+    pub exact: NodeId,
+    pub rounded: NodeId,
+}
+
+/// The nodes of one step, each after its inputs, and the relations that must hold among them.
+#[derive(Default)]
+pub struct Graph {
+    pub nodes: Vec<Node>,
+    pub states: Vec<State>,
+    /// Nodes that the proof shows to be zero everywhere.
+    pub zeros: Vec<NodeId>,
+    pub watches: Vec<Watch>,
+    place: Arc<str>,
+}
+
+impl Graph {
+    pub fn shape(&self, node: NodeId) -> &[usize] {
+        &self.nodes[node].shape
+    }
+
+    /// The nodes that the trainer reads to compute `node`.
+    pub fn inputs(&self, node: NodeId) -> Vec<NodeId> {
+        match &self.nodes[node].op {
+            Op::Batch(_) | Op::State(_) | Op::Constant(_) => vec![],
+            Op::Sum { terms, .. } => terms.iter().map(|&(_, node)| node).collect(),
+            Op::Map { input, .. } | Op::Scale { input, .. } => vec![*input],
+            Op::Product { left, right, .. } => vec![*left, *right],
+            Op::Field { bits, .. } => vec![*bits],
+            Op::Bits { hint, .. } => match *hint {
+                Hint::Copy(input) | Hint::IsZero(input) | Hint::Max(input, _) => vec![input],
+                Hint::Quotient(numerator, divisor) => vec![numerator, divisor],
+            },
+        }
+    }
+
+    /// Every [`Op::Bits`] node, with its width.
+    pub fn committed(&self) -> impl Iterator<Item = (NodeId, u32)> + '_ {
+        self.nodes.iter().enumerate().filter_map(|(id, node)| match node.op {
+            Op::Bits { range, .. } => Some((id, range.width)),
+            _ => None,
+        })
+    }
+}

@@ -1,0 +1,293 @@
+//! The one running claim, and how it is rewritten through the graph's linear operations.
+
+use std::collections::BTreeMap;
+
+use ark_ff::{AdditiveGroup, Field};
+use rayon::prelude::*;
+
+use super::chunk::Chunk;
+use super::circuit::{InitialWeights, PublicValues};
+use super::openings::{MatrixTerm, Outer};
+use super::plan::Tensor;
+use super::term::{Term, Weights};
+use crate::crypto::Fr;
+use crate::crypto::hiding::Hidden;
+use crate::crypto::multilinear::{dot, tensor_product};
+use crate::crypto::sumcheck::Rounds;
+use crate::crypto::transcript::Transcript;
+use crate::graph::{Axis, BitField, Einsum, NodeId, Op, Part, Update};
+
+/// One inner product of a stage: `terms` of the product of two nodes.
+///
+/// The right table is the right operand, contracted along the axes that it alone has. The left one
+/// is the left operand, likewise, times the terms' weights on the shared axes. Terms that differ
+/// only on shared axes can therefore share an instance, and those of an element-wise product do.
+pub struct Instance<'a> {
+    pub operands: [NodeId; 2],
+    pub einsum: &'a Einsum,
+    pub terms: Vec<Term>,
+    /// The step axis and the shared axes.
+    pub shape: Vec<usize>,
+}
+
+impl Instance<'_> {
+    /// The weights of the first term on each axis of an operand, or `None` on the shared ones.
+    pub fn free_weights(&self, side: usize) -> Vec<Option<Weights>> {
+        let labels = [&self.einsum.left, &self.einsum.right][side];
+        let free = |&label: &u8| {
+            let axis = self.einsum.output_axis(label).filter(|_| !self.einsum.is_shared(label))?;
+            Some(self.terms[0].weights[1 + axis].clone())
+        };
+        std::iter::once(None).chain(labels.iter().map(free)).collect()
+    }
+
+    /// The weights of `term` on the step axis and the shared axes. An axis that is summed has ones.
+    pub fn shared_weights(&self, term: &Term) -> Vec<Weights> {
+        if self.einsum.is_elementwise() {
+            return term.weights.clone();
+        }
+        let ones = self.shape[1..].iter().map(|&len| vec![Fr::ONE; len].into());
+        std::iter::once(term.weights[0].clone()).chain(ones).collect()
+    }
+
+    /// A term on one operand, with `shared` on the shared axes.
+    fn operand_term(
+        &self,
+        side: usize,
+        scale: Fr,
+        shared: impl IntoIterator<Item = Vec<Fr>>,
+    ) -> Term {
+        let mut shared = shared.into_iter();
+        let axes = self.free_weights(side).into_iter();
+        Term {
+            scale,
+            weights: axes
+                .filter_map(|free| free.or_else(|| shared.next().map(Into::into)))
+                .collect(),
+        }
+    }
+}
+
+/// The claim that `value` is the sum of all the terms that wait here.
+pub struct Claims<'a> {
+    chunk: &'a Chunk<'a>,
+    pub value: Hidden,
+    on_products: BTreeMap<NodeId, Vec<Term>>,
+    on_matrices: Vec<MatrixTerm>,
+}
+
+impl<'a> Claims<'a> {
+    /// A random combination of every relation of the chunk, each of which says that something is zero.
+    pub fn new(chunk: &'a Chunk<'a>, transcript: &mut Transcript) -> Self {
+        let mut claims = Self {
+            chunk,
+            value: Hidden::default(),
+            on_products: BTreeMap::new(),
+            on_matrices: Vec::new(),
+        };
+        let graph = &chunk.circuit.graph;
+        for &node in &graph.zeros {
+            claims.add(node, Term::random(transcript, &chunk.shape(node)));
+        }
+        for (index, state) in graph.states.iter().enumerate() {
+            // The state that a step after the last would begin with is the one committed as the end.
+            let term = Term::random(transcript, graph.shape(state.node));
+            claims.add_committed(Tensor::End(index), None, term.times(-1));
+            let mut after_last = vec![Fr::ZERO; chunk.steps.len()];
+            after_last.push(Fr::ONE);
+            claims.add_state(index, &after_last, term);
+            if chunk.steps.start == 0 {
+                claims.add_initial_condition(
+                    index,
+                    Term::random(transcript, graph.shape(state.node)),
+                );
+            }
+        }
+        claims
+    }
+
+    fn add_initial_condition(&mut self, index: usize, term: Term) {
+        let circuit = self.chunk.circuit;
+        let state = &circuit.graph.states[index];
+        match &circuit.initial {
+            _ if state.starts_at_zero => {}
+            InitialWeights::Seeded(values) => {
+                self.add_known(-evaluate_public(&**values, index, &term))
+            }
+            InitialWeights::Private => {
+                self.add_committed(
+                    Tensor::InitialBits(index),
+                    Some(state.range.whole()),
+                    term.times(-1),
+                );
+            }
+        }
+        self.add_committed(Tensor::Start(index), None, term);
+    }
+
+    /// Adds a term whose value everyone can compute, by moving it to the other side.
+    fn add_known(&mut self, value: Fr) {
+        self.value = std::mem::take(&mut self.value) - &value.into();
+    }
+
+    /// Adds `term` of `node`, whose first axis is the step.
+    fn add(&mut self, node: NodeId, term: Term) {
+        let graph = &self.chunk.circuit.graph;
+        let total = |weights: &Weights| weights.iter().sum::<Fr>();
+        match &graph.nodes[node].op {
+            Op::Batch(part) => self.add_batch(*part, term),
+            Op::State(index) => {
+                let (steps, weights) = (&term.weights[0], term.weights[1..].to_vec());
+                self.add_state(
+                    *index,
+                    &[steps, &[Fr::ZERO][..]].concat(),
+                    Term { scale: term.scale, weights },
+                );
+            }
+            Op::Constant(values) => {
+                let values: Vec<Fr> = values.iter().map(|&value| value.into()).collect();
+                self.add_known(
+                    term.scale * total(&term.weights[0]) * dot(&term.weights[1], &values),
+                );
+            }
+            Op::Sum { terms, constant } => {
+                self.add_known(
+                    term.times(*constant).scale * term.weights.iter().map(total).product::<Fr>(),
+                );
+                terms.iter().for_each(|&(factor, input)| self.add(input, term.times(factor)));
+            }
+            Op::Map { input, axis, map } => {
+                let input_len = graph.shape(*input)[*axis..axis + map.axes_read()].iter().product();
+                self.add(*input, term.before(map, 1 + axis, input_len));
+            }
+            Op::Scale { input, multiplier } => {
+                let steps = self.chunk.steps.clone().zip(term.weights[0].iter());
+                let steps =
+                    steps.map(|(step, weight)| Fr::from((multiplier.at_step)(step)) * weight);
+                self.add(*input, term.with_steps(steps.collect()));
+            }
+            Op::Product { .. } => self.on_products.entry(node).or_default().push(term),
+            Op::Field { bits, field } => self.add_committed(Tensor::Aux(*bits), Some(*field), term),
+            Op::Bits { .. } => unreachable!("bits are read through fields"),
+        }
+    }
+
+    /// Adds `Σ_t times[t] · term(state as step t begins)`, for t from 0 to the number of steps.
+    fn add_state(&mut self, index: usize, times: &[Fr], term: Term) {
+        let update = self.chunk.circuit.graph.states[index].update;
+        let mut times = times.to_vec();
+        if let Update::Accumulate(_) = update {
+            // The start and each change count at every later time.
+            (1..times.len()).rev().for_each(|t| times[t - 1] = times[t - 1] + times[t]);
+        }
+        self.add_committed(Tensor::Start(index), None, term.times(times[0]));
+        let weights = [&[times[1..].into()], &term.weights[..]].concat();
+        self.add(update.node(), Term { scale: term.scale, weights });
+    }
+
+    /// Moves the weight of each place in each batch to the example that the public order puts there.
+    fn add_batch(&mut self, part: Part, term: Term) {
+        let places = tensor_product(term.scale, &term.weights[..2]);
+        let positions =
+            self.chunk.examples.iter().map(|&example| self.chunk.position(part, example));
+        self.on_matrices.push(MatrixTerm {
+            matrix: self.chunk.matrix(Tensor::Data(part)),
+            field: None,
+            outer: Outer::Sparse(positions.zip(places).collect()),
+            inner: term.weights[2..].to_vec(),
+        });
+    }
+
+    fn add_committed(&mut self, tensor: Tensor, field: Option<BitField>, mut term: Term) {
+        let matrix = self.chunk.matrix(tensor);
+        let inner = term
+            .weights
+            .split_off(term.weights.len() - self.chunk.matrices[matrix].layout.inner_axes);
+        self.on_matrices.push(MatrixTerm { matrix, field, outer: Outer::Product(term), inner });
+    }
+
+    /// Removes the terms on `products`. The caller takes their total out of `value`.
+    pub fn take_instances(&mut self, products: &[NodeId]) -> Vec<Instance<'a>> {
+        let graph = &self.chunk.circuit.graph;
+        let mut instances = Vec::new();
+        for product in products {
+            let Op::Product { left, right, einsum } = &graph.nodes[*product].op else { continue };
+            let terms = self.on_products.remove(product).unwrap_or_default();
+            let groups = if einsum.is_elementwise() {
+                vec![terms]
+            } else {
+                terms.into_iter().map(|term| vec![term]).collect()
+            };
+            let shape =
+                [vec![self.chunk.steps.len()], einsum.shared_shape(graph.shape(*left))].concat();
+            let instance =
+                |terms| Instance { operands: [*left, *right], einsum, terms, shape: shape.clone() };
+            instances.extend(groups.into_iter().map(instance));
+        }
+        instances
+    }
+
+    /// Adds the claims that `values` are what `rounds` left of the two tables of `instance`.
+    pub fn add_operands(
+        &mut self,
+        instance: &Instance<'_>,
+        rounds: &Rounds,
+        values: &[Hidden; 2],
+        transcript: &mut Transcript,
+    ) {
+        let (eq, factor) = rounds.weights(&instance.shape);
+        let (alpha, beta) = (transcript.challenge(), transcript.challenge());
+        self.value = &values[0] * alpha + &(&values[1] * beta) + &self.value;
+        for term in &instance.terms {
+            let weighted = instance.shared_weights(term).into_iter().zip(&eq);
+            let weighted = weighted
+                .map(|(weights, eq)| weights.iter().zip(eq).map(|(w, eq)| *w * eq).collect());
+            self.add(
+                instance.operands[0],
+                instance.operand_term(0, alpha * factor * term.scale, weighted),
+            );
+        }
+        self.add(instance.operands[1], instance.operand_term(1, beta * factor, eq));
+    }
+
+    /// The claim, now on committed tensors alone. A term left on a product would go unproved.
+    pub fn finish(self) -> (Hidden, Vec<MatrixTerm>) {
+        assert!(self.on_products.is_empty(), "the plan has a stage for every product");
+        (self.value, self.on_matrices)
+    }
+}
+
+/// `term` of a public state, a piece at a time.
+fn evaluate_public(values: &PublicValues, state: usize, term: &Term) -> Fr {
+    let shape: Vec<usize> = term.weights.iter().map(|weights| weights.len()).collect();
+    // Both halves are expanded, so the split is the one that keeps them shortest.
+    let halves = (0..shape.len()).map(|split| (split, Axis::of(&shape, 0..split)));
+    let split = halves.min_by_key(|(_, axis)| axis.len + axis.inner).map_or(0, |(split, _)| split);
+    let (outer, inner) = term.weights.split_at(split);
+    let (outer, inner) = (tensor_product(term.scale, outer), tensor_product(Fr::ONE, inner));
+    let line = |(index, weight): (usize, &Fr)| {
+        let line = values(state, index * inner.len()..(index + 1) * inner.len());
+        line.into_iter().zip(&inner).map(|(value, weight)| Fr::from(value) * weight).sum::<Fr>()
+            * weight
+    };
+    outer.par_iter().enumerate().map(line).sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::graph::Graph;
+    use crate::protocol::{Circuit, DataShape};
+
+    #[test]
+    #[should_panic(expected = "a stage for every product")]
+    fn a_claim_on_a_product_that_no_stage_took_is_not_dropped() {
+        let mut graph = Graph::default();
+        let data = graph.batch(Part::Features, 1, 1);
+        let square = graph.hadamard(data, data);
+        graph.require_zero(&[(1, square)], 0);
+        let shape = DataShape { examples: 1, features: 1, bytes: true };
+        let circuit = Circuit::new(graph, shape, 1, InitialWeights::Private, 1);
+        Claims::new(&Chunk::new(&circuit, 0..1, vec![0]), &mut Transcript::new(&[])).finish();
+    }
+}

@@ -1,0 +1,99 @@
+//! How tensors are cut into the rows of Hyrax commitments.
+
+use crate::graph::{BitField, Part};
+
+/// Bits in a byte: a row of `s` bytes is committed over `LANES * s` generators.
+pub const LANES: usize = 8;
+
+/// A tensor in row-major order, seen as `[outer, inner]` and cut into rows of `per_row · inner`
+/// entries. Only the last row may be shorter, and nothing is padded to a power of two.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Layout {
+    pub outer: usize,
+    pub inner: usize,
+    /// How many trailing axes make up `inner`.
+    pub inner_axes: usize,
+    pub per_row: usize,
+}
+
+impl Layout {
+    /// Rows of at most `capacity` entries. Trailing axes stay whole while they fill at most a
+    /// quarter of a row, so that little of it is wasted; the last one does whenever it fits.
+    pub fn new(shape: &[usize], capacity: usize) -> Self {
+        let size = |axes: usize| shape[shape.len() - axes..].iter().product::<usize>();
+        let fits = |&axes: &usize| size(axes) <= if axes == 1 { capacity } else { capacity / 4 };
+        let inner_axes = (1..=shape.len()).take_while(fits).count();
+        let inner = size(inner_axes);
+        let outer = size(shape.len()) / inner;
+        Self { outer, inner, inner_axes, per_row: (capacity / inner).min(outer) }
+    }
+
+    pub fn len(self) -> usize {
+        self.outer * self.inner
+    }
+
+    pub fn rows(self) -> usize {
+        self.outer.div_ceil(self.per_row)
+    }
+
+    pub fn row_len(self) -> usize {
+        self.per_row * self.inner
+    }
+
+    /// The entries that `row` really holds.
+    pub fn len_of_row(self, row: usize) -> usize {
+        self.row_len().min(self.len() - row * self.row_len())
+    }
+}
+
+/// The bytes that hold `width` bits.
+pub fn planes_for(width: u32) -> usize {
+    (width as usize).div_ceil(LANES)
+}
+
+/// The bytes in a row of bits, for a chunk that commits to `entries` bits and weights. A row has
+/// [`LANES`] generators for each.
+///
+/// Rows are about 2.25 times the square root wide: wider ones shorten the proof, and lengthen the
+/// opening. The width is rounded up to a few leading bits, so that the opening can halve it.
+pub fn slots_for(entries: usize, widest_data_row: usize) -> usize {
+    let slots = (entries.isqrt() * 9 / 32).max(widest_data_row.div_ceil(LANES)).max(4);
+    let ceiling = slots.next_power_of_two();
+    slots.next_multiple_of((ceiling / 4).min(1024).max(ceiling / 64))
+}
+
+/// All that is public about a data set, besides its commitment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct DataShape {
+    pub examples: usize,
+    pub features: usize,
+    /// Whether features are bytes that stand for 255ths, rather than fixed-point numbers.
+    pub bytes: bool,
+}
+
+impl DataShape {
+    /// The fractional bits of targets, and of features that are not bytes.
+    pub const FRACTION: u32 = 16;
+
+    pub fn values_per_example(self, part: Part) -> usize {
+        if part == Part::Features { self.features } else { 1 }
+    }
+
+    pub fn format(self, part: Part) -> BitField {
+        let is_bytes = part == Part::Features && self.bytes;
+        if is_bytes { BitField::whole(8, false) } else { BitField::whole(32, true) }
+    }
+
+    /// Whole examples in a row, which is about as wide as the square root of the tensor's size.
+    /// It depends on nothing but the shape, so one commitment serves any model.
+    pub fn layout(self, part: Part) -> Layout {
+        let inner = self.values_per_example(part);
+        let capacity = (self.examples * inner).isqrt().next_power_of_two();
+        Layout {
+            outer: self.examples,
+            inner,
+            inner_axes: 1,
+            per_row: (capacity / inner).clamp(1, self.examples),
+        }
+    }
+}

@@ -1,0 +1,272 @@
+//! From terms on committed tensors to one combination of rows, at one point.
+//!
+//! A commitment lets the verifier combine rows with any weights, but all rows must then be weighed
+//! alike along their columns. Three sumchecks get there. Each is linear in the committed values, so
+//! the prover sends nothing but its rounds.
+//!
+//! 1. *Rows* binds each matrix's row index, which leaves one weight per row and one per column.
+//! 2. *Columns* binds the slot: the generator's index divided by 8.
+//! 3. *Lanes* binds the rest of that index, which in a row of bits is the bit within its byte.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use ark_ff::{AdditiveGroup, Field};
+use rayon::prelude::*;
+
+use super::chunk::Chunk;
+use super::layout::LANES;
+use super::term::{Term, Weights};
+use crate::crypto::Fr;
+use crate::crypto::multilinear::{add_scaled, dot, eq_weights, scaled, tensor_product, variables};
+use crate::crypto::sumcheck::Rounds;
+use crate::crypto::transcript::Transcript;
+use crate::graph::BitField;
+
+/// One value for each lane.
+pub type Lanes = [Fr; LANES];
+
+/// Weights on the `outer` index of a layout.
+pub enum Outer {
+    Product(Term),
+    Sparse(Vec<(usize, Fr)>),
+}
+
+impl Outer {
+    /// Calls `visit` with indices and weights. The weights of an index that repeats add up.
+    pub fn for_each(&self, mut visit: impl FnMut(usize, Fr)) {
+        match self {
+            Self::Sparse(entries) => {
+                entries.iter().for_each(|&(index, weight)| visit(index, weight))
+            }
+            Self::Product(Term { scale, weights }) => {
+                let Some((last, leading)) = weights.split_last() else { return visit(0, *scale) };
+                for (line, leading) in tensor_product(*scale, leading).into_iter().enumerate() {
+                    last.iter()
+                        .enumerate()
+                        .for_each(|(i, weight)| visit(line * last.len() + i, leading * weight));
+                }
+            }
+        }
+    }
+}
+
+/// A term on a committed tensor: on its integers, or on a `field` of its bits.
+pub struct MatrixTerm {
+    pub matrix: usize,
+    pub field: Option<BitField>,
+    pub outer: Outer,
+    pub inner: Vec<Weights>,
+}
+
+/// The rows that a [`ColumnTerm`] weighs, and what their columns hold.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Source {
+    /// A field of a matrix of bits: one column per slot.
+    Field(usize, BitField),
+    /// A matrix of integers: one column per generator.
+    Integers(usize),
+    /// All rows of bits: one column per generator.
+    Bits,
+}
+
+/// `Σ rows[r] · columns[c] · source[r, c]`. The column weights are a sum of parts.
+pub struct ColumnTerm {
+    pub source: Source,
+    pub rows: Weights,
+    /// Each is the tensor product of its vectors.
+    products: Vec<Vec<Weights>>,
+    /// A multiple of [`Columns::unused`], on some columns.
+    unused: Option<(Fr, Range<usize>)>,
+}
+
+impl ColumnTerm {
+    pub fn new(source: Source, rows: Weights, products: Vec<Vec<Weights>>) -> Self {
+        Self { source, rows, products, unused: None }
+    }
+
+    /// How many columns share a slot.
+    pub fn lanes(&self) -> usize {
+        if matches!(self.source, Source::Field(..)) { 1 } else { LANES }
+    }
+
+    fn product_weights(&self) -> Vec<Fr> {
+        let products = self.products.iter().map(|factors| tensor_product(Fr::ONE, factors));
+        let add = |mut sum: Vec<Fr>, product: Vec<Fr>| {
+            sum.iter_mut().zip(product).for_each(|(total, weight)| *total += weight);
+            sum
+        };
+        products.reduce(add).unwrap_or_default()
+    }
+}
+
+/// The terms that the column sumcheck starts from.
+pub struct Columns {
+    pub terms: Vec<ColumnTerm>,
+    /// A random weight for each generator, to test that the unused ones hold zero.
+    unused: Vec<Fr>,
+}
+
+impl Columns {
+    /// What the row sumcheck's `rounds` left of `terms`, and the tests of unused positions.
+    pub fn new(
+        chunk: &Chunk<'_>,
+        terms: &[MatrixTerm],
+        rounds: &Rounds,
+        transcript: &mut Transcript,
+    ) -> Self {
+        let bound: Vec<(Weights, Fr)> = chunk
+            .matrices
+            .iter()
+            .map(|matrix| {
+                let (mut weights, factor) = rounds.weights(&[matrix.layout.rows()]);
+                (weights.remove(0).into(), factor)
+            })
+            .collect();
+        let within_rows: Vec<Vec<Fr>> = terms
+            .par_iter()
+            .map(|term| {
+                let ((rows, factor), per_row) =
+                    (&bound[term.matrix], chunk.matrices[term.matrix].layout.per_row);
+                let mut weights = vec![Fr::ZERO; per_row];
+                term.outer.for_each(|index, weight| {
+                    weights[index % per_row] += weight * rows[index / per_row]
+                });
+                // Both the weights and the values were folded, so the factor counts twice.
+                scaled(&weights, factor.square())
+            })
+            .collect();
+
+        let mut by_source = BTreeMap::new();
+        for (term, within_row) in terms.iter().zip(within_rows) {
+            let source = term
+                .field
+                .map_or(Source::Integers(term.matrix), |field| Source::Field(term.matrix, field));
+            let merged = by_source
+                .entry(source)
+                .or_insert_with(|| ColumnTerm::new(source, bound[term.matrix].0.clone(), vec![]));
+            merged.products.push([&[within_row.into()], &term.inner[..]].concat());
+        }
+
+        let width = chunk.circuit.row_width();
+        let unused = eq_weights(&transcript.challenges(variables(width)), width);
+        let mut terms = Vec::new();
+        for (source, mut term) in by_source {
+            // No relation reads an unused bit. But integers outlive the chunk, and a data set or a
+            // model with something in an unused position would be one that no file opens.
+            if let Source::Integers(matrix) = source {
+                let layout = chunk.matrices[matrix].layout;
+                term.unused = Some((transcript.challenge(), layout.row_len()..width));
+                let last_len = layout.len_of_row(layout.rows() - 1);
+                if last_len < layout.row_len() {
+                    let last_row =
+                        (1..=layout.rows()).map(|row| Fr::from(row == layout.rows())).collect();
+                    let unused = Some((transcript.challenge(), last_len..layout.row_len()));
+                    terms.push(ColumnTerm { unused, ..ColumnTerm::new(source, last_row, vec![]) });
+                }
+            }
+            terms.push(term);
+        }
+        Self { terms, unused }
+    }
+
+    /// The weight of each column in `term`.
+    pub fn weights(&self, term: &ColumnTerm) -> Vec<Fr> {
+        let mut weights = term.product_weights();
+        if let Some((scale, columns)) = &term.unused {
+            weights.resize(columns.start, Fr::ZERO);
+            weights
+                .par_extend(self.unused[columns.clone()].par_iter().map(|weight| *weight * scale));
+        }
+        weights
+    }
+
+    /// For each term and lane, the column weights summed with the weights `slots`.
+    pub fn bind_slots(&self, slots: &[Fr]) -> Vec<Lanes> {
+        // `tails[c]` sums the unused weights of columns c, c + 8, …, so a range costs a subtraction.
+        let mut tails = vec![Fr::ZERO; self.unused.len() + LANES];
+        for column in (0..self.unused.len()).rev() {
+            tails[column] = tails[column + LANES] + self.unused[column] * slots[column / LANES];
+        }
+        let bind = |term: &ColumnTerm| {
+            let mut lanes = Lanes::default();
+            for (weights, slot) in term.product_weights().chunks(term.lanes()).zip(slots) {
+                lanes.iter_mut().zip(weights).for_each(|(lane, weight)| *lane += *weight * slot);
+            }
+            if let Some((scale, columns)) = &term.unused {
+                for offset in 0..LANES {
+                    lanes[(columns.start + offset) % LANES] +=
+                        *scale * tails[columns.start + offset];
+                    lanes[(columns.end + offset) % LANES] -= *scale * tails[columns.end + offset];
+                }
+            }
+            lanes
+        };
+        self.terms.par_iter().map(bind).collect()
+    }
+}
+
+/// Where the values that a [`LaneTerm`] weighs come from.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum LaneSource {
+    /// What the column sumcheck left of the term with this index.
+    Column(usize),
+    /// One byte plane of a matrix of bits.
+    Plane { matrix: usize, plane: usize },
+}
+
+/// `Σ rows[r] · slots[s] · lanes[b] · (entry 8s + b of row first_row + r)`, with `slots` common to all.
+pub struct LaneTerm {
+    pub source: LaneSource,
+    first_row: usize,
+    pub rows: Weights,
+    pub lanes: Lanes,
+}
+
+impl LaneTerm {
+    /// The terms that are left of `columns`, whose weights were `bound`.
+    pub fn all(chunk: &Chunk<'_>, columns: &Columns, bound: &[Lanes]) -> Vec<Self> {
+        let mut terms = BTreeMap::new();
+        for (index, (term, bound)) in columns.terms.iter().zip(bound).enumerate() {
+            let mut add = |source: LaneSource, first_row: usize, lanes: Lanes| {
+                let empty =
+                    || Self { source, first_row, rows: term.rows.clone(), lanes: Lanes::default() };
+                let merged = terms.entry(source).or_insert_with(empty);
+                merged.lanes.iter_mut().zip(lanes).for_each(|(total, weight)| *total += weight);
+            };
+            match term.source {
+                Source::Bits => add(LaneSource::Column(index), 0, *bound),
+                Source::Integers(matrix) => {
+                    add(LaneSource::Column(index), chunk.matrices[matrix].first_row, *bound)
+                }
+                // Recomposition: a field is a weighted sum of its bits. The fields of a matrix have
+                // the same row weights, so they merge plane by plane.
+                Source::Field(matrix, field) => {
+                    let placed = &chunk.matrices[matrix];
+                    for (plane, first_row) in
+                        placed.rows().step_by(placed.layout.rows()).enumerate()
+                    {
+                        let weight = |lane: usize| {
+                            Fr::from(field.weight_of_bit((plane * LANES + lane) as u32)) * bound[0]
+                        };
+                        add(
+                            LaneSource::Plane { matrix, plane },
+                            first_row,
+                            std::array::from_fn(weight),
+                        );
+                    }
+                }
+            }
+        }
+        terms.into_values().collect()
+    }
+
+    /// The weight of each of the chunk's rows, once the lane is bound with the weights `lanes`.
+    pub fn row_weights(chunk: &Chunk<'_>, terms: &[Self], lanes: &[Fr]) -> Vec<Fr> {
+        let mut weights = vec![Fr::ZERO; chunk.matrices.last().map_or(0, |last| last.rows().end)];
+        for term in terms {
+            add_scaled(&mut weights[term.first_row..], dot(&term.lanes, lanes), &term.rows);
+        }
+        weights
+    }
+}

@@ -1,0 +1,195 @@
+//! The shape of a chunk's proof, from the statement alone: its matrices, its stages and its length.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use super::circuit::{Circuit, InitialWeights};
+use super::layout::{LANES, Layout, planes_for};
+use crate::crypto::encoding::POINT_BYTES;
+use crate::crypto::multilinear::variables;
+use crate::crypto::sumcheck::rounds_for;
+use crate::crypto::{hiding, inner_product};
+use crate::graph::{Graph, NodeId, Op, Part};
+
+/// A committed tensor. The order is that of the rows in a chunk's opening.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Tensor {
+    /// The bits of a node, for all the chunk's steps: the paper's `aux`.
+    Aux(NodeId),
+    /// The bits of a state's private initial value.
+    InitialBits(usize),
+    Start(usize),
+    End(usize),
+    Data(Part),
+}
+
+/// A tensor's place among the rows that a chunk opens.
+#[derive(Clone, Copy)]
+pub struct Matrix {
+    pub tensor: Tensor,
+    pub layout: Layout,
+    /// For bits, the number of byte planes. Each has rows of its own, one plane after another, with
+    /// bit b of entry s at generator 8s + b. Otherwise entry s stands whole at generator s.
+    pub planes: Option<usize>,
+    pub first_row: usize,
+}
+
+impl Matrix {
+    pub fn append(matrices: &mut Vec<Self>, tensor: Tensor, layout: Layout, planes: Option<usize>) {
+        let first_row = matrices.last().map_or(0, |last| last.rows().end);
+        matrices.push(Self { tensor, layout, planes, first_row });
+    }
+
+    pub fn rows(&self) -> Range<usize> {
+        self.first_row..self.first_row + self.layout.rows() * self.planes.unwrap_or(1)
+    }
+}
+
+/// The products that share one sumcheck: those as many products away from a relation as each other.
+pub struct Stage {
+    pub products: Vec<NodeId>,
+    pub rounds: usize,
+    /// The entries of the two tables of each of its inner products.
+    table_entries: Vec<usize>,
+}
+
+pub struct Plan {
+    pub matrices: Vec<Matrix>,
+    /// The rows of bits, which come first and which the proof carries.
+    pub bit_rows: usize,
+    pub stages: Vec<Stage>,
+    /// The rounds that bind the rows of the tallest matrix.
+    pub row_rounds: usize,
+    /// How many hidden scalars the prover sends.
+    pub hidden: usize,
+    row_width: usize,
+}
+
+impl Plan {
+    /// The plan for a chunk of `steps` steps, which may be the run's `first`.
+    pub fn new(circuit: &Circuit, steps: usize, first: bool) -> Self {
+        let graph = &circuit.graph;
+        let mut matrices = Vec::new();
+        for (node, width) in graph.committed() {
+            let layout = Layout::new(&[&[steps], graph.shape(node)].concat(), circuit.slots);
+            Matrix::append(&mut matrices, Tensor::Aux(node), layout, Some(planes_for(width)));
+        }
+        if first && matches!(circuit.initial, InitialWeights::Private) {
+            for (index, state) in
+                graph.states.iter().enumerate().filter(|(_, state)| !state.starts_at_zero)
+            {
+                let layout = Layout::new(graph.shape(state.node), circuit.slots);
+                Matrix::append(
+                    &mut matrices,
+                    Tensor::InitialBits(index),
+                    layout,
+                    Some(planes_for(state.range.width)),
+                );
+            }
+        }
+        let bit_rows = matrices.last().map_or(0, |last| last.rows().end);
+        for boundary in [Tensor::Start, Tensor::End] {
+            for (index, layout) in circuit.state_layouts().into_iter().enumerate() {
+                Matrix::append(&mut matrices, boundary(index), layout, None);
+            }
+        }
+
+        let most_data_rows = if first { usize::MAX } else { steps * circuit.batch_size };
+        let data_rows = Part::ALL.map(|part| circuit.data.layout(part).rows().min(most_data_rows));
+        let heights = matrices.iter().map(|matrix| matrix.layout.rows()).chain(data_rows);
+        let row_rounds = variables(heights.max().unwrap_or(1));
+
+        let stages = stages(graph, steps);
+        let inner_products: usize = stages.iter().map(|stage| stage.table_entries.len()).sum();
+        let product_rounds: usize = stages.iter().map(|stage| stage.rounds).sum();
+        let booleanity_rounds = variables(circuit.row_width()) + variables(bit_rows);
+        let opening_rounds = row_rounds + variables(circuit.slots) + variables(LANES);
+        // Each stage sends its total and two values per inner product; booleanity ends in two
+        // values, and the last opening needs one.
+        let values = stages.len() + 2 * inner_products + 2 + 1;
+        let hidden = 2 * (product_rounds + booleanity_rounds + opening_rounds) + values;
+        Self { matrices, bit_rows, stages, row_rounds, hidden, row_width: circuit.row_width() }
+    }
+
+    /// The exact length of the chunk's proof.
+    pub fn proof_bytes(&self) -> usize {
+        self.bit_rows * POINT_BYTES
+            + hiding::proof_bytes(self.hidden)
+            + inner_product::proof_bytes(self.row_width)
+    }
+
+    /// The `outer` indices of all its matrices. A verifier computes a weight for each.
+    pub fn lines(&self) -> usize {
+        self.matrices.iter().map(|matrix| matrix.layout.outer).sum()
+    }
+
+    /// The generators that rows and pads need.
+    pub fn generators(&self) -> usize {
+        self.row_width.max(self.hidden)
+    }
+}
+
+/// The products that a claim on `node` comes down to, once for each path to them.
+fn products_under(graph: &Graph, node: NodeId) -> Vec<NodeId> {
+    match &graph.nodes[node].op {
+        Op::Product { .. } => vec![node],
+        Op::State(index) => products_under(graph, graph.states[*index].update.node()),
+        Op::Sum { .. } | Op::Map { .. } | Op::Scale { .. } => {
+            graph.inputs(node).into_iter().flat_map(|input| products_under(graph, input)).collect()
+        }
+        Op::Batch(_) | Op::Constant(_) | Op::Bits { .. } | Op::Field { .. } => vec![],
+    }
+}
+
+/// The field elements in the tables of the largest stage, and in those of the largest inner product.
+pub fn table_entries(graph: &Graph, steps: usize) -> (usize, usize) {
+    let stages = stages(graph, steps);
+    let totals = stages.iter().map(|stage| stage.table_entries.iter().sum());
+    (
+        totals.fold(0, usize::max),
+        stages.iter().flat_map(|stage| &stage.table_entries).copied().fold(0, usize::max),
+    )
+}
+
+/// The stages of a chunk. This counts the inner products that `Claims` will make.
+fn stages(graph: &Graph, steps: usize) -> Vec<Stage> {
+    let roots = graph.zeros.iter().copied().chain(graph.states.iter().map(|state| state.node));
+    let mut level: Vec<NodeId> = roots.flat_map(|root| products_under(graph, root)).collect();
+    let mut terms: BTreeMap<NodeId, usize> = BTreeMap::new();
+    level.iter().for_each(|&product| *terms.entry(product).or_default() += 1);
+
+    // A product waits for the last stage that can still add a claim on it.
+    let (mut stage_of, mut stage_count) = (BTreeMap::new(), 0);
+    while !level.is_empty() {
+        level.sort_unstable();
+        level.dedup();
+        stage_of.extend(level.iter().map(|&product| (product, stage_count)));
+        stage_count += 1;
+        let operands = level.iter().flat_map(|&product| graph.inputs(product));
+        level = operands.flat_map(|operand| products_under(graph, operand)).collect();
+    }
+    let mut stages: Vec<Stage> = (0..stage_count)
+        .map(|_| Stage { products: vec![], rounds: 0, table_entries: vec![] })
+        .collect();
+    stage_of.into_iter().for_each(|(product, stage)| stages[stage].products.push(product));
+
+    for stage in &mut stages {
+        for &product in &stage.products {
+            let Op::Product { left, right, einsum } = &graph.nodes[product].op else { continue };
+            let term_count = terms[&product];
+            let instances = if einsum.is_elementwise() { 1 } else { term_count };
+            for (operand, added) in [(left, term_count), (right, instances)] {
+                for below in products_under(graph, *operand) {
+                    *terms.entry(below).or_default() += added;
+                }
+            }
+            let shared = einsum.shared_shape(graph.shape(*left));
+            stage
+                .table_entries
+                .extend(vec![2 * steps * shared.iter().product::<usize>(); instances]);
+            let rounds = variables(steps) + rounds_for(&shared);
+            stage.rounds = stage.rounds.max(rounds);
+        }
+    }
+    stages
+}
