@@ -67,6 +67,9 @@ impl From<zkdl_verifier::Error> for Error {
     fn from(error: zkdl_verifier::Error) -> Self {
         match error {
             zkdl_verifier::Error::Spec(problem) => Self::Spec(problem),
+            zkdl_verifier::Error::Read(cause) => Self::Io { path: "the proof".into(), cause },
+            zkdl_verifier::Error::Interrupted => Self::Interrupted,
+            zkdl_verifier::Error::Invalid { reason, chunk } => Self::Invalid { reason, chunk },
         }
     }
 }
@@ -78,13 +81,6 @@ impl From<Rejection> for Error {
 }
 
 impl Error {
-    pub(crate) fn in_chunk(self, index: usize) -> Self {
-        match self {
-            Self::Invalid { reason, .. } => Self::Invalid { reason, chunk: Some(index) },
-            other => other,
-        }
-    }
-
     /// For `map_err`: attaches `path` to an I/O error.
     pub(crate) fn io(path: &Path) -> impl FnOnce(std::io::Error) -> Self {
         move |cause| Self::Io { path: path.to_owned(), cause }

@@ -9,6 +9,30 @@ pub enum Error {
     /// The spec is malformed, or does not fit the data.
     #[error("{0}")]
     Spec(String),
+    /// The proof could not be read.
+    #[error("{0}")]
+    Read(#[from] std::io::Error),
+    /// The progress callback asked to stop.
+    #[error("interrupted")]
+    Interrupted,
+    /// The proof is invalid or malformed. Chunks count from 0, and from 1 in the message.
+    #[error("{}{reason}", chunk.map(|chunk| format!("chunk {}: ", chunk + 1)).unwrap_or_default())]
+    Invalid { reason: Rejection, chunk: Option<usize> },
+}
+
+impl From<Rejection> for Error {
+    fn from(reason: Rejection) -> Self {
+        Self::Invalid { reason, chunk: None }
+    }
+}
+
+impl Error {
+    pub fn in_chunk(self, index: usize) -> Self {
+        match self {
+            Self::Invalid { reason, .. } => Self::Invalid { reason, chunk: Some(index) },
+            other => other,
+        }
+    }
 }
 
 /// Why a proof or an opening was rejected.

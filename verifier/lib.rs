@@ -14,5 +14,7 @@ pub mod graph;
 pub mod program;
 pub mod protocol;
 pub mod spec;
+pub mod statement;
+pub mod wire;
 
 pub use error::{Error, Rejection, Result};

@@ -12,10 +12,10 @@ mod progress;
 mod published;
 mod report;
 mod verify;
-mod words;
 
 use clap::Parser;
 use zkdl::Result;
+use zkdl_verifier::statement::words;
 
 use self::args::{Cli, Command};
 use self::output::Outcome;

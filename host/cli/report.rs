@@ -5,14 +5,15 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::path::Path;
 
-use zkdl::{Error, Overview, Result, Statement};
+use zkdl::{Error, Overview, Result};
+use zkdl_verifier::statement::claim::Statement;
+use zkdl_verifier::statement::verdict::{Audit, PinState};
 
 use crate::args::VerifyArgs;
 use crate::hashed::Checksum;
 use crate::open::about;
 use crate::output::printable;
 use crate::published;
-use crate::verify::{Audit, PinState};
 use crate::words::{self, count};
 
 const STYLE: &str = include_str!("report.css");
@@ -62,7 +63,7 @@ fn proof_file(path: &Path, checksum: Checksum) -> String {
 
 fn page(audit: &Audit, proof_file: &str) -> String {
     let (word, sentence) = audit.verdict();
-    let rejection = audit.rejection.iter().map(Error::to_string);
+    let rejection = audit.rejection.iter().cloned();
     let reasons: String = (rejection.chain(audit.differences().into_iter().map(Into::into)))
         .map(|reason| format!("<p>Reason: {}.</p>", text(reason)))
         .collect();

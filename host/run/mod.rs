@@ -1,42 +1,22 @@
-//! A whole run: its statement, its chunks, and the files that hold them.
-//!
-//! A verifier reads [`setup`], [`header`] and [`proof`]. The rest is the owner's side.
+//! The owner's side of a run. Each part imports only from those after it: [`api`], [`shards`],
+//! [`work`], [`results`], [`files`], [`training`] and [`planning`].
 
-mod assembly;
-mod cgroup;
-mod checkpoint;
-mod commitment_file;
-mod curve;
-mod data_commitment;
-mod driver;
+mod api;
 mod files;
-mod folder;
-mod guarantees;
-mod header;
-mod job;
-mod kept_score;
-mod memory;
-mod model_opening;
-mod overview;
-mod progress;
-mod proof;
-mod resumable;
-mod session;
-mod setup;
+mod planning;
+mod results;
 mod shards;
 #[cfg(test)]
 mod tests;
-mod trained;
 mod training;
-mod wire;
-mod worker;
+mod work;
 
-pub use assembly::Proved;
-pub use commitment_file::DatasetCommitment;
-pub use data_commitment::commit;
-pub use driver::Run;
-pub use overview::{LayerOverview, NumberFormat, Overview};
-pub use progress::{Progress, Stage};
-pub use proof::{Proof, Statement, verify};
+pub use api::dataset_commitment::{DatasetCommitment, commit};
+pub use api::proof::{Proof, verify};
+pub use api::run::Run;
+pub use results::statement::Statement;
+pub use results::trained::{Score, Trained};
 pub use shards::{Shards, prove_task};
-pub use trained::{Score, Trained};
+pub use training::progress::{Progress, Stage};
+pub use work::assembly::Proved;
+pub use zkdl_verifier::statement::overview::{LayerOverview, NumberFormat, Overview};

@@ -4,20 +4,23 @@ use std::fmt;
 use std::ops::ControlFlow;
 use std::path::Path;
 
-use super::assembly::{self, Proved};
-use super::checkpoint::Checkpoint;
-use super::data_commitment::fingerprint;
-use super::files::Access;
-use super::folder::{self, Folder};
-use super::job::{FinishedChunk, Job};
-use super::progress::{Listener, Progress, Stage};
-use super::proof::{Boundary, ChunkVerifier};
-use super::setup::Setup;
-use super::trained::{Score, Trained};
-use super::training::{Log, States, Training, shape_of};
-use super::wire::{Kind, Reader, Writer};
-use super::worker::Worker;
-use super::{kept_score, memory};
+use zkdl_verifier::statement::chunks::{Boundary, ChunkVerifier};
+use zkdl_verifier::statement::setup::Setup;
+use zkdl_verifier::wire::{Reader, Writer};
+
+use super::files::atomic::Access;
+use super::files::checkpoint::Checkpoint;
+use super::files::data_opening::fingerprint;
+use super::files::folder::{self, Folder};
+use super::files::job::{FinishedChunk, Job};
+use super::files::kinds;
+use super::planning::memory;
+use super::results::kept_score;
+use super::results::trained::{Score, Trained};
+use super::training::progress::{Listener, Progress, Stage};
+use super::training::steps::{Log, States, Training, shape_of};
+use super::work::assembly::{self, Proved};
+use super::work::chunk_prover::ChunkProver;
 use crate::device::{in_pool, on_backend};
 use crate::prover::random::Secret;
 use crate::timings::Timings;
@@ -36,7 +39,7 @@ pub struct Shards {
 }
 
 impl Shards {
-    pub(super) fn new(setup: Setup, job: Job, folder: Folder) -> Self {
+    pub(crate) fn new(setup: Setup, job: Job, folder: Folder) -> Self {
         Self { setup, job, folder }
     }
 
@@ -81,7 +84,7 @@ impl Shards {
         }
         let (checkpoint, _) = self.checkpoint(index)?;
         Ok(std::mem::take(
-            &mut *Writer::new(Kind::TASK)
+            &mut *Writer::new(kinds::TASK)
                 .block(&self.job.to_bytes())
                 .number(index)
                 .block(&checkpoint.0)
@@ -192,7 +195,7 @@ fn unusable(what: &'static str) -> impl Fn(Rejection) -> Error {
 /// Proves the chunk that a [task](Shards::task) describes, and returns the result for [`Shards::accept`].
 pub fn prove_task(task: &[u8], data: &Dataset, device: &Device) -> Result<Vec<u8>> {
     let read = || -> Result<_, Rejection> {
-        let mut reader = Reader::new(Kind::TASK, task)?;
+        let mut reader = Reader::new(kinds::TASK, task)?;
         let ((setup, job), index) = (Job::from_bytes(reader.block()?)?, reader.number()?);
         let states = Checkpoint(reader.block()?.to_vec().into()).states(&setup, &job.key, index)?;
         if index < setup.chunks() {
@@ -212,9 +215,9 @@ pub fn prove_task(task: &[u8], data: &Dataset, device: &Device) -> Result<Vec<u8
     let (listener, timings) = (Listener::new(None, setup.model.steps), &mut Timings::start());
     let chunk = in_pool(|| {
         on_backend!(device, backend => {
-            let worker = Worker::new(Training { setup: &setup, data, backend, listener }, timings)?;
-            let start = worker.commit(&job.key, index, &states)?;
-            worker.advance((&job, index), (&start, &mut states), Secret::fresh()?, timings).map(|(chunk, _)| chunk)
+            let prover = ChunkProver::new(Training { setup: &setup, data, backend, listener }, timings)?;
+            let start = prover.commit(&job.key, index, &states)?;
+            prover.advance((&job, index), (&start, &mut states), Secret::fresh()?, timings).map(|(chunk, _)| chunk)
         })
     })?;
     Ok(chunk.to_bytes(&job).to_vec())

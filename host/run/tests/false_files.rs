@@ -7,13 +7,13 @@ use zkdl_verifier::crypto::encoding::{POINT_BYTES, SCALAR_BYTES};
 use zkdl_verifier::spec::Length::Steps;
 use zkdl_verifier::spec::Spec;
 use zkdl_verifier::spec::limits::SPEC_BYTES;
+use zkdl_verifier::statement::chunks::{Boundary, ChunkVerifier};
+use zkdl_verifier::statement::header::Header;
+use zkdl_verifier::wire::PREFIX_BYTES;
 
 use super::forger::{Case, Forgery, honestly, in_chunk, verdict, verdict_of};
 use super::{all_kinds, data_for, public, spec};
 use crate::Rejection::{self, Length, Pads, Point, Relations, Scalar};
-use crate::run::header::Header;
-use crate::run::proof::{Boundary, ChunkVerifier};
-use crate::run::wire::PREFIX_BYTES;
 use crate::{Proof, Run, Weights};
 
 /// Four chunks that differ in nothing but their index and their boundaries, from private initial
@@ -70,8 +70,8 @@ fn chunks_dropped_repeated_swapped_or_from_another_run_are_caught() {
 fn a_chunk_that_is_true_at_another_index_too_is_bound_to_its_own() {
     let forgery = true_proof(&uniform_case());
     let proof = Proof::from_bytes(forgery.bytes()).unwrap();
-    let verifier = ChunkVerifier::new(&proof.setup, &proof.header).unwrap();
-    let start = Boundary::decode(proof.header.start.clone()).unwrap();
+    let verifier = ChunkVerifier::new(&proof.file.setup, &proof.file.header).unwrap();
+    let start = Boundary::decode(proof.file.header.start.clone()).unwrap();
     let start = verifier.verify(0, &start, &forgery.chunks[0]).unwrap();
     let verdict = |index, bytes: &[u8]| verdict_of(verifier.verify(index, &start, bytes));
     let chunk = &forgery.chunks[1];
@@ -108,7 +108,7 @@ fn a_statement_edited_after_proving_is_caught_even_if_it_is_still_true() {
 
 #[test]
 fn every_byte_of_the_header_is_in_the_statement_digest() {
-    let mut header = Proof::from_bytes(true_proof(&uniform_case()).bytes()).unwrap().header;
+    let mut header = Proof::from_bytes(true_proof(&uniform_case()).bytes()).unwrap().file.header;
     let original = header.digest();
     for index in 0..header.bytes.len() {
         header.bytes[index] ^= 1;
@@ -173,8 +173,8 @@ fn a_spec_may_be_as_long_as_its_limit_and_no_longer() {
 #[test]
 fn a_header_with_bytes_left_over_is_refused() {
     let proof = Proof::from_bytes(true_proof(&uniform_case()).bytes()).unwrap();
-    let longer = [&proof.header.bytes[..], &[0]].concat();
-    assert_eq!(Header::read(&proof.setup, longer).err(), Some(Length));
+    let longer = [&proof.file.header.bytes[..], &[0]].concat();
+    assert_eq!(Header::read(&proof.file.setup, longer).err(), Some(Length));
 }
 
 #[test]
@@ -250,7 +250,7 @@ impl Seek for TwoFaced {
 fn a_file_swapped_while_it_is_opened_cannot_pass_off_another_spec() {
     let file = true_proof(&uniform_case()).bytes();
     let decoy = with_spec(&file, |text| text.replace("seed = 0", "seed = 1").into_bytes());
-    let mut proof = Proof::read(Box::new(TwoFaced(Cursor::new(decoy), file)), "".into()).unwrap();
+    let mut proof = Proof::from_reader(TwoFaced(Cursor::new(decoy), file), "").unwrap();
     assert_eq!(verdict_of(proof.verify()), in_chunk(0, Pads));
 }
 
@@ -304,7 +304,9 @@ fn openings_open_only_the_committed_model_and_data() {
     let (proof, weights) = ours;
     assert_ne!(proof.claim().dataset_digest, theirs.0.claim().dataset_digest);
     assert_ne!(proof.claim().model_digest, theirs.0.claim().model_digest);
-    let mismatch = |result| matches!(verdict_of(result), Err((Rejection::Mismatch(_), None)));
+    let mismatch = |result: crate::Result<()>| {
+        matches!(verdict_of(result), Err((Rejection::Mismatch(_), None)))
+    };
     proof.check_model(&model_opening, &weights).unwrap();
     proof.check_dataset(&data_opening, &data).unwrap();
 

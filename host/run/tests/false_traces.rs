@@ -80,7 +80,7 @@ fn a_tiny_table_budget_gives_the_same_bytes() {
         let mut forger = case.forger();
         let expected = forger.forge(&honestly).bytes();
         for budget in [0, 100] {
-            forger.worker.table_budget = budget;
+            forger.prover.table_budget = budget;
             assert!(forger.forge(&honestly).bytes() == expected);
         }
     }

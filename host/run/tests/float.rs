@@ -7,7 +7,7 @@ use zkdl_verifier::spec::{Convolution, Layer, Loss, Schedule, Spec};
 
 use super::{all_kinds, data_for, public, spec};
 use crate::data::Features;
-use crate::run::trained::export;
+use crate::run::results::trained::export;
 use crate::{Array, Dataset, Error, Run, Weights};
 
 /// One example's values, as channels, rows and columns.

@@ -7,6 +7,8 @@ use zkdl_verifier::crypto::transcript::Transcript;
 use zkdl_verifier::graph::{Graph, Hint, NodeId, Op};
 use zkdl_verifier::protocol::Public;
 use zkdl_verifier::spec::Spec;
+use zkdl_verifier::statement::data_commitment::DataCommitment;
+use zkdl_verifier::statement::setup::Setup;
 
 use super::data_for;
 use crate::backend::cpu::Cpu;
@@ -14,13 +16,12 @@ use crate::backend::{Backend, Integers};
 use crate::prover::Trace;
 use crate::prover::chunk::{Witness, prove};
 use crate::prover::random::Secret;
-use crate::run::data_commitment::DataOpening;
-use crate::run::header::DataCommitment;
-use crate::run::progress::Listener;
-use crate::run::session::new_job;
-use crate::run::setup::Setup;
-use crate::run::training::{States, Training, initial_states, shape_of};
-use crate::run::worker::Worker;
+use crate::run::files::data_opening::DataOpening;
+use crate::run::planning::chunk_size::setup_for;
+use crate::run::training::progress::Listener;
+use crate::run::training::steps::{States, Training, initial_states, shape_of};
+use crate::run::work::chunk_prover::ChunkProver;
+use crate::run::work::chunk_sequence::new_job;
 use crate::timings::Timings;
 use crate::{Dataset, Error, Proof, Rejection, Weights};
 
@@ -63,8 +64,8 @@ pub(super) fn in_chunk(index: usize, reason: Rejection) -> Verdict {
     Err((reason, Some(index)))
 }
 
-pub(super) fn verdict_of<T>(result: crate::Result<T>) -> Verdict {
-    match result {
+pub(super) fn verdict_of<T>(result: Result<T, impl Into<Error>>) -> Verdict {
+    match result.map_err(Into::into) {
         Ok(_) => Ok(()),
         Err(Error::Invalid { reason, chunk }) => Err((reason, chunk)),
         Err(other) => panic!("not a verdict: {other}"),
@@ -89,14 +90,14 @@ impl Case {
     }
 
     pub fn with(spec: &Spec, data: Dataset, weights: Option<&Weights>) -> Self {
-        let setup = Setup::new(spec, shape_of(&data), weights.is_some()).unwrap();
+        let setup = setup_for(spec, shape_of(&data), weights.is_some()).unwrap();
         Self { initial: initial_states(&setup, weights).unwrap(), setup, data, cpu: Cpu::new() }
     }
 
     /// As [`with`](Self::with), declaring the seeded initial weights as private ones.
     pub fn private(spec: &Spec, data: Dataset) -> Self {
         let seeded = Self::with(spec, data, None);
-        Self { setup: Setup::new(spec, seeded.setup.model.data, true).unwrap(), ..seeded }
+        Self { setup: setup_for(spec, seeded.setup.model.data, true).unwrap(), ..seeded }
     }
 
     pub fn graph(&self) -> &Graph {
@@ -121,7 +122,7 @@ impl Case {
         let training = Training { setup: &self.setup, data: &self.data, backend, listener };
         Forger {
             case: self,
-            worker: Worker::new(training, &mut Timings::start()).unwrap(),
+            prover: ChunkProver::new(training, &mut Timings::start()).unwrap(),
             seed: 0,
             coins: None,
         }
@@ -159,7 +160,7 @@ pub(super) struct Rehearsal {
 
 pub(super) struct Forger<'a, B: Backend> {
     case: &'a Case,
-    pub worker: Worker<'a, B>,
+    pub prover: ChunkProver<'a, B>,
     /// All the prover's randomness derives from it.
     pub seed: u8,
     /// Challenges to answer in place of the statement's.
@@ -175,7 +176,7 @@ impl<B: Backend<Tensor = Integers>> Forger<'_, B> {
         cheat: Cheat<'_>,
         mut record: impl FnMut(usize, NodeId, &Integers),
     ) {
-        let (training, graph) = (&self.worker.training, self.case.graph());
+        let (training, graph) = (&self.prover.training, self.case.graph());
         let mut trainer = training.trainer(&(0..graph.nodes.len()).collect::<Vec<_>>());
         trainer.wraps = true;
         let mut observer = |step, node: NodeId, value: &mut Arc<Integers>| {
@@ -207,28 +208,28 @@ impl<B: Backend<Tensor = Integers>> Forger<'_, B> {
     }
 
     pub fn forge(&self, cheat: Cheat<'_>) -> Forgery {
-        let (worker, timings) = (&self.worker, &mut Timings::start());
-        let Training { setup, data, backend, .. } = worker.training;
+        let (prover, timings) = (&self.prover, &mut Timings::start());
+        let Training { setup, data, backend, .. } = prover.training;
         let secret = |purpose: &str| Secret::from_bytes([self.seed; 32]).derive(purpose, &[]);
 
         let opening = DataOpening::new(secret("data"), data);
         cheat(Moment::ReadingData);
-        let mut commitment = opening.commit(backend, &worker.key, data).unwrap();
+        let mut commitment = opening.commit(backend, &prover.key, data).unwrap();
         cheat(Moment::DataRows(&mut commitment));
         let mut states = self.case.initial.clone();
         cheat(Moment::Boundary(0, &mut states));
         let committed = Some((commitment, opening));
         let (job, mut start) =
-            new_job(worker, &states, committed, &|| Ok(secret("run")), timings).unwrap();
+            new_job(prover, &states, committed, &|| Ok(secret("run")), timings).unwrap();
 
         let mut chunks = Vec::new();
         for index in 0..setup.chunks() {
             let (chunk, published) = (setup.chunk(index), states.clone());
             cheat(Moment::Start(index, &mut states));
             if states != published {
-                start.tensors = worker.commit(&job.key, index, &states).unwrap().tensors;
+                start.tensors = prover.commit(&job.key, index, &states).unwrap().tensors;
             }
-            let initial_bits = worker.initial_bits(index, &states).unwrap();
+            let initial_bits = prover.initial_bits(index, &states).unwrap();
             let mut trace =
                 Trace::new(backend, self.case.graph(), chunk.steps.len(), setup.model.steps)
                     .unwrap();
@@ -236,20 +237,20 @@ impl<B: Backend<Tensor = Integers>> Forger<'_, B> {
                 trace.record(backend, step - chunk.steps.start, node, value).unwrap()
             });
             cheat(Moment::Boundary(index + 1, &mut states));
-            let end = worker.commit(&job.key, index + 1, &states).unwrap();
+            let end = prover.commit(&job.key, index + 1, &states).unwrap();
             cheat(Moment::ReadingData);
             let witness = Witness {
                 trace: &trace,
                 start: &start.tensors,
                 end: &end.tensors,
-                data: &worker.opened_data(&job, &chunk, data).unwrap(),
+                data: &prover.opened_data(&job, &chunk, data).unwrap(),
                 initial_bits: &initial_bits,
             };
             let public =
                 Public { statement: job.header.digest(), start: &start.rows, end: &end.rows };
             let transcript = self.coins.clone().unwrap_or_else(|| chunk.transcript(&public));
             let coins = (transcript, secret(&format!("chunk {index}")));
-            let proof = prove(&worker.context(), &chunk, &witness, coins, timings).unwrap();
+            let proof = prove(&prover.context(), &chunk, &witness, coins, timings).unwrap();
             chunks.push([end.rows.as_flattened(), &proof.bytes].concat());
             start = end;
             if !proof.holds {

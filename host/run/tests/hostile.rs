@@ -10,14 +10,15 @@ use zkdl_verifier::crypto::encoding::{POINT_BYTES, SCALAR_BYTES, encode_point};
 use zkdl_verifier::crypto::inner_product::round_count;
 use zkdl_verifier::protocol::DataShape;
 use zkdl_verifier::spec::{Length, Spec};
+use zkdl_verifier::statement::header::Header;
+use zkdl_verifier::wire::{Kind, Reader, Writer};
 
 use super::forger::{verdict, verdict_of};
 use super::{all_kinds, data_for, public};
 use crate::backend::G1Affine;
-use crate::run::header::Header;
-use crate::run::job::Job;
-use crate::run::setup::Setup;
-use crate::run::wire::{Kind, Reader, Writer};
+use crate::run::files::job::Job;
+use crate::run::files::kinds;
+use crate::run::planning::chunk_size::setup_for;
 use crate::{Device, Proof, Rejection, Run, prove_task};
 
 fn check<S: Strategy>(cases: u32, strategy: S, test: impl Fn(S::Value)) {
@@ -96,7 +97,8 @@ fn damaged_proofs_and_openings_are_refused() {
         .map(|name| fs::read(out.path().join(name)).unwrap());
     let proof = Proof::from_bytes(file.clone()).unwrap();
     check(200, damage(), |damage| {
-        for changed in [damage.to(&file), damage.to_start_of(&file, proof.header.bytes.len())] {
+        for changed in [damage.to(&file), damage.to_start_of(&file, proof.file.header.bytes.len())]
+        {
             assert_eq!(verdict(&changed).is_ok(), changed == file);
         }
         for changed in [damage.to(&model), damage.to_sealed(&model)] {
@@ -121,7 +123,7 @@ fn damaged_commitments_are_refused() {
     let file = fs::read(&path).unwrap();
     let loads = |bytes: &[u8]| {
         fs::write(&path, bytes).unwrap();
-        super::super::data_commitment::load(out.path(), &data).is_ok()
+        crate::run::files::data_opening::load(out.path(), &data).is_ok()
     };
     assert!(loads(&file) && !loads(&sealed(&[body(&file), &[0]].concat())));
     check(200, damage(), |damage| {
@@ -139,10 +141,10 @@ fn damaged_tasks_and_results_are_refused_or_harmless() {
     let prove = |task: &[u8]| prove_task(task, &data, &Device::cpu());
     let task = shards.task(0).unwrap();
     let result = prove(&task).unwrap();
-    let mut reader = Reader::new(Kind::TASK, &task).unwrap();
+    let mut reader = Reader::new(kinds::TASK, &task).unwrap();
     let (job, _, checkpoint) = (reader.block().unwrap(), reader.number(), reader.block().unwrap());
     let task_of = |job: &[u8], checkpoint: &[u8]| {
-        Writer::new(Kind::TASK).block(job).number(0).block(checkpoint).finish()
+        Writer::new(kinds::TASK).block(job).number(0).block(checkpoint).finish()
     };
 
     check(200, damage(), |damage| {
@@ -163,12 +165,12 @@ fn a_task_that_declares_more_examples_than_the_data_has_is_refused() {
     let (spec, out) = (tiny_spec(), tempfile::tempdir().unwrap());
     let (small, large) = (data_for(&spec, 3, 0), data_for(&spec, 9, 0));
     let task = Run::new(public(&spec), &large).prepare(&out).unwrap().task(0).unwrap();
-    let mut reader = Reader::new(Kind::TASK, &task).unwrap();
+    let mut reader = Reader::new(kinds::TASK, &task).unwrap();
     let (_, mut job) = Job::from_bytes(reader.block().unwrap()).unwrap();
-    job.data_opening.fingerprint = super::super::data_commitment::fingerprint(&small);
+    job.data_opening.fingerprint = crate::run::files::data_opening::fingerprint(&small);
     let (index, checkpoint) = (reader.number().unwrap(), reader.block().unwrap());
     let task =
-        Writer::new(Kind::TASK).block(&job.to_bytes()).number(index).block(checkpoint).finish();
+        Writer::new(kinds::TASK).block(&job.to_bytes()).number(index).block(checkpoint).finish();
     let error = prove_task(&task, &small, &Device::cpu()).unwrap_err();
     assert!(error.to_string().contains("different data set"));
 }
@@ -384,6 +386,6 @@ fn the_limits_leave_room_for_large_real_networks() {
         );
         let spec: Spec = text.parse().unwrap();
         let shape = DataShape { examples: 1_000_000, features: 150_528, bytes: true };
-        assert!(Setup::new(&spec, shape, false).is_ok_and(|setup| setup.chunks() > 1), "{input}");
+        assert!(setup_for(&spec, shape, false).is_ok_and(|setup| setup.chunks() > 1), "{input}");
     }
 }

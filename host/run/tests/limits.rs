@@ -3,11 +3,12 @@
 use zkdl_verifier::protocol::DataShape;
 use zkdl_verifier::spec::limits::{CHUNK_BYTES, CHUNK_EXAMPLES};
 use zkdl_verifier::spec::{Length, Spec};
+use zkdl_verifier::wire::{Reader, Writer};
 
 use super::spec;
 use crate::Rejection;
-use crate::run::setup::Setup;
-use crate::run::wire::{Kind, Reader, Writer};
+use crate::run::files::kinds::{self, ReadTensor};
+use crate::run::planning::chunk_size::setup_for;
 
 /// Why one chunk of a regression on `features` bytes is refused, if it is.
 fn refusal(features: usize, batch_size: usize, steps: usize) -> Option<String> {
@@ -16,7 +17,7 @@ fn refusal(features: usize, batch_size: usize, steps: usize) -> Option<String> {
     let spec =
         Spec { batch_size, length: Length::Steps(steps), steps_per_chunk: Some(steps), ..spec };
     let shape = DataShape { examples: batch_size, features, bytes: true };
-    Setup::new(&spec, shape, false).err().map(|error| error.to_string())
+    setup_for(&spec, shape, false).err().map(|error| error.to_string())
 }
 
 #[test]
@@ -38,8 +39,8 @@ fn a_chunk_may_not_commit_to_too_many_bytes() {
 fn a_stored_value_takes_one_to_sixteen_bytes_and_fits_its_format() {
     let read = |size: u8, value: i128| {
         let bytes = [value.to_le_bytes(), [0; 16]].concat();
-        let file = Writer::new(Kind::MODEL_OPENING).raw(&[size]).raw(&bytes).finish();
-        Reader::new(Kind::MODEL_OPENING, &file)?.tensor(1, 8).map(|tensor| tensor.get(0))
+        let file = Writer::new(kinds::MODEL_OPENING).raw(&[size]).raw(&bytes).finish();
+        Reader::new(kinds::MODEL_OPENING, &file)?.tensor(1, 8).map(|tensor| tensor.get(0))
     };
     for value in [-128, 127] {
         assert_eq!([1, 16].map(|size| read(size, value)), [Ok(value), Ok(value)]);

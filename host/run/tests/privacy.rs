@@ -16,16 +16,17 @@ use zkdl_verifier::graph::Part;
 use zkdl_verifier::protocol::verifier::{self, KnownRows};
 use zkdl_verifier::protocol::{Chunk, Public};
 use zkdl_verifier::spec::{Length, Spec};
+use zkdl_verifier::statement::proof_file::ProofFile;
 
 use super::forger::{Case, Forgery, edit_first, honestly, in_chunk};
 use super::{all_differ, all_kinds, data_for, public};
 use crate::backend::Fr;
 use crate::prover::random::Secret;
 use crate::prover::simulator;
-use crate::run::checkpoint::{Checkpoint, RunKey};
-use crate::run::data_commitment::DataOpening;
-use crate::run::folder::Folder;
-use crate::run::job::{FinishedChunk, Job};
+use crate::run::files::checkpoint::{Checkpoint, RunKey};
+use crate::run::files::data_opening::DataOpening;
+use crate::run::files::folder::Folder;
+use crate::run::files::job::{FinishedChunk, Job};
 use crate::{Array, Device, Error, Progress, Proof, Rejection, Run, Stage, prove_task};
 
 /// The first chunk of a proof, and the rows that it is about.
@@ -39,7 +40,7 @@ struct FirstChunk {
 
 impl FirstChunk {
     fn of(forgery: &Forgery) -> Self {
-        let header = Proof::from_bytes(forgery.bytes()).unwrap().header;
+        let header = Proof::from_bytes(forgery.bytes()).unwrap().file.header;
         let (end, proof) = forgery.chunks[0].split_at(header.start.len() * POINT_BYTES);
         let (statement, end) = (header.digest(), end.as_chunks().0.to_vec());
         Self { statement, start: header.start, end, data: header.data.rows, proof: proof.into() }
@@ -273,7 +274,7 @@ fn chunks_and_runs_share_no_commitment() {
     for _ in 0..2 {
         let out = tempfile::tempdir().unwrap();
         let file = fs::read(Run::new(public(&spec), &data).prove(&out).unwrap().proof).unwrap();
-        let Proof { setup, header, .. } = Proof::from_bytes(file.clone()).unwrap();
+        let ProofFile { setup, header, .. } = ProofFile::from_bytes(file.clone()).unwrap();
         let mut rest = &file[header.bytes.len()..];
         for index in 0..setup.chunks() {
             points
@@ -314,8 +315,9 @@ fn debug_output_errors_and_the_public_statement_do_not_depend_on_secrets() {
             Run::new(public(&narrow), &data).train().unwrap_err(),
             run.clone().overwrite(false).prove(&out).unwrap_err(),
         ];
-        let rows = proof.setup.data_rows().iter().sum::<usize>() + proof.setup.boundary_rows();
-        let before_the_commitments = &file[..proof.header.bytes.len() - rows * POINT_BYTES];
+        let rows =
+            proof.file.setup.data_rows().iter().sum::<usize>() + proof.file.setup.boundary_rows();
+        let before_the_commitments = &file[..proof.file.header.bytes.len() - rows * POINT_BYTES];
 
         // Digests are of blinded commitments, and times are the owner's.
         proved.seconds.clear();

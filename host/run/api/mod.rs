@@ -1,0 +1,6 @@
+//! The owner's and the auditor's entry points.
+
+pub(crate) mod dataset_commitment;
+pub(crate) mod disclosure;
+pub(crate) mod proof;
+pub(crate) mod run;

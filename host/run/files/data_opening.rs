@@ -1,0 +1,132 @@
+//! What opens the commitment to a data set.
+
+use std::path::Path;
+
+use sha2::{Digest, Sha256};
+use zkdl_verifier::graph::Part;
+use zkdl_verifier::protocol::DataShape;
+use zkdl_verifier::statement::data_commitment::DataCommitment;
+use zkdl_verifier::wire::{Bytes, Reader, Writer};
+
+use super::folder::{self};
+use super::kinds;
+use crate::backend::Backend;
+use crate::backend::cpu::Cpu;
+use crate::data::{Features, read_limited};
+use crate::prover::Committed;
+use crate::prover::generators::CommitKey;
+use crate::prover::random::{Secret, SecretScalars};
+use crate::run::training::steps::shape_of;
+use crate::{Dataset, Error, Rejection, Result};
+
+/// Far more than a commitment to the largest data set takes.
+pub(crate) const FILE_LIMIT: u64 = 1 << 30;
+
+/// A hash of the committed integers. It is not blinded, so it stays private.
+pub(crate) fn fingerprint(data: &Dataset) -> [u8; 32] {
+    fn absorb(hasher: &mut Sha256, values: &[i32]) {
+        for block in values.chunks(1 << 12) {
+            hasher.update(Bytes::new(block.iter().flat_map(|value| value.to_le_bytes()).collect()));
+        }
+    }
+    let DataShape { examples, features, bytes } = shape_of(data);
+    let mut hasher = Sha256::new();
+    [examples, features, bytes.into()]
+        .iter()
+        .for_each(|&number| hasher.update((number as u64).to_le_bytes()));
+    match data.values() {
+        Features::Bytes(values) => hasher.update(values),
+        Features::Fixed(values) => absorb(&mut hasher, values),
+    }
+    absorb(&mut hasher, data.targets());
+    hasher.finalize().into()
+}
+
+/// What the blinds of a data set's commitment derive from.
+#[derive(Clone)]
+pub(crate) struct DataOpening {
+    pub seed: Secret,
+    pub fingerprint: [u8; 32],
+}
+
+impl DataOpening {
+    pub fn new(seed: Secret, data: &Dataset) -> Self {
+        Self { seed, fingerprint: fingerprint(data) }
+    }
+
+    /// The blind of each row of `part`. Other data gets other blinds, even from the same seed.
+    pub fn blinds(&self, shape: DataShape, part: Part) -> SecretScalars {
+        self.seed
+            .derive("zkdl data blinds", &[&self.fingerprint, &[part as u8]])
+            .scalars(shape.layout(part).rows())
+    }
+
+    pub fn commit<B: Backend>(
+        &self,
+        backend: &B,
+        key: &CommitKey<B>,
+        data: &Dataset,
+    ) -> Result<DataCommitment> {
+        let (shape, all) = (shape_of(data), (0..data.examples()).collect::<Vec<_>>());
+        let [features, targets] = Part::ALL.map(|part| {
+            let format = (shape.values_per_example(part), shape.format(part));
+            Committed::examples(backend, (data, part, &all), format, self.blinds(shape, part))?
+                .rows(backend, key, shape.layout(part))
+        });
+        Ok(DataCommitment { shape, rows: [features?, targets?] })
+    }
+
+    pub fn commit_alone<B: Backend>(&self, backend: &B, data: &Dataset) -> Result<DataCommitment> {
+        let [features, targets] = Part::ALL.map(|part| shape_of(data).layout(part).row_len());
+        self.commit(backend, &CommitKey::new(backend, features.max(targets))?, data)
+    }
+
+    pub fn to_bytes(&self, commitment: &DataCommitment) -> Bytes {
+        Writer::new(kinds::DATA_OPENING)
+            .raw(&commitment.digest())
+            .raw(self.seed.as_bytes())
+            .raw(&self.fingerprint)
+            .seal()
+    }
+
+    /// Reads the opening of `commitment`.
+    pub fn from_bytes(bytes: &[u8], commitment: &DataCommitment) -> Result<Self, Rejection> {
+        let mut reader = Reader::unseal(kinds::DATA_OPENING, bytes)?;
+        if reader.array()? != commitment.digest() {
+            return Err(Rejection::Mismatch("the opening belongs to another commitment".into()));
+        }
+        let opening =
+            Self { seed: Secret::from_bytes(reader.array()?), fingerprint: reader.array()? };
+        reader.finish().and(Ok(opening))
+    }
+}
+
+/// Reads what `commit` wrote in `root`, and checks that it is about `data`.
+pub(crate) fn load(root: &Path, data: &Dataset) -> Result<(DataCommitment, DataOpening)> {
+    let read = |name: &str| read_limited(&root.join(name), FILE_LIMIT).map(Bytes::new);
+    let (public, private) = (read(folder::DATA_COMMITMENT)?, read(folder::DATA_OPENING)?);
+    let both = || -> Result<_, Rejection> {
+        let commitment = DataCommitment::from_bytes(&public)?;
+        Ok((DataOpening::from_bytes(&private, &commitment)?, commitment))
+    };
+    let (opening, commitment) = both().map_err(|reason| {
+        Error::Run(format!("the commitment in {} is unusable: {reason}", root.display()))
+    })?;
+    if opening.fingerprint != fingerprint(data) || commitment.shape != shape_of(data) {
+        return Err(Error::Run(format!(
+            "{} holds a commitment to a different data set; give the same files and data flags as to `zkdl commit`",
+            root.display()
+        )));
+    }
+    Ok((commitment, opening))
+}
+
+pub(crate) fn check(committed: &DataCommitment, opening: &[u8], data: &Dataset) -> Result<()> {
+    let opening = DataOpening::from_bytes(opening, committed)?;
+    // The opening only supplies blinds: the commitment is made again from the disclosed data.
+    if shape_of(data) != committed.shape || opening.commit_alone(&Cpu::new(), data)? != *committed {
+        let problem = "this is not the committed data set; give the same files and data flags as its owner did";
+        return Err(Rejection::Mismatch(problem.into()).into());
+    }
+    Ok(())
+}

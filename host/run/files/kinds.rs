@@ -1,0 +1,66 @@
+//! The kinds of private file, and the tensors in them.
+
+use rayon::prelude::*;
+use zkdl_verifier::wire::{Kind, Reader, Writer};
+
+use crate::Rejection;
+use crate::backend::Integers;
+
+pub(crate) const DATA_OPENING: Kind = Kind { magic: b"ZKDLDOPN", name: "data set opening" };
+pub(crate) const MODEL_OPENING: Kind = Kind { magic: b"ZKDLMOPN", name: "model opening" };
+pub(crate) const JOB: Kind = Kind { magic: b"ZKDLRUNS", name: "run file" };
+pub(crate) const CHECKPOINT: Kind = Kind { magic: b"ZKDLCKPT", name: "checkpoint" };
+pub(crate) const CHUNK: Kind = Kind { magic: b"ZKDLCHNK", name: "finished chunk" };
+pub(crate) const TRAINING: Kind = Kind { magic: b"ZKDLTRNG", name: "training checkpoint" };
+pub(crate) const SCORE: Kind = Kind { magic: b"ZKDLSCOR", name: "score" };
+pub(crate) const TASK: Kind = Kind { magic: b"ZKDLTASK", name: "task" };
+
+pub(crate) trait WriteTensors {
+    /// Each tensor as the bytes per value, then the values in two's complement.
+    fn tensors(&mut self, tensors: &[impl AsRef<Integers>]) -> &mut Self;
+}
+
+pub(crate) trait ReadTensor {
+    /// One tensor of `len` values that fit `width` bits.
+    fn tensor(&mut self, len: usize, width: u32) -> Result<Integers, Rejection>;
+}
+
+impl WriteTensors for Writer {
+    fn tensors(&mut self, tensors: &[impl AsRef<Integers>]) -> &mut Self {
+        let size = |tensor: &Integers| tensor.width().div_ceil(8) as usize;
+        let total =
+            tensors.iter().map(|tensor| 1 + size(tensor.as_ref()) * tensor.as_ref().len()).sum();
+        let mut space = self.extend(total);
+        for tensor in tensors.iter().map(AsRef::as_ref) {
+            let size = size(tensor);
+            let own;
+            (own, space) = space.split_at_mut(1 + size * tensor.len());
+            own[0] = size as u8;
+            let slots = own[1..].par_chunks_exact_mut(size).enumerate().with_min_len(1 << 14);
+            slots.for_each(|(index, slot)| {
+                slot.copy_from_slice(&tensor.get(index).to_le_bytes()[..size])
+            });
+        }
+        self
+    }
+}
+
+impl ReadTensor for Reader<'_> {
+    fn tensor(&mut self, len: usize, width: u32) -> Result<Integers, Rejection> {
+        let size = usize::from(self.array::<1>()?[0]);
+        if !(1..=16).contains(&size) {
+            return Err(Rejection::Length);
+        }
+        let bytes = self.raw(len * size)?;
+        let tensor = Integers::from_fn(len, 8 * size as u32, |index| {
+            let mut word = [0; 16];
+            word[16 - size..].copy_from_slice(&bytes[index * size..][..size]);
+            i128::from_le_bytes(word) >> (128 - 8 * size)
+        });
+        if tensor.width() <= width {
+            Ok(tensor)
+        } else {
+            Err(Rejection::Mismatch("a weight is outside its format".into()))
+        }
+    }
+}

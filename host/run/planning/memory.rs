@@ -1,0 +1,96 @@
+//! How much memory a run needs, and how much there is.
+
+use std::fs;
+use std::path::Path;
+
+use zkdl_verifier::graph::Graph;
+use zkdl_verifier::protocol::{Circuit, table_entries};
+use zkdl_verifier::spec::{Spec, limits};
+use zkdl_verifier::statement::setup::Setup;
+
+use super::cgroup;
+use crate::prover::chunk::TABLE_BUDGET;
+use crate::prover::trace_bytes_per_step;
+use crate::{Error, Result};
+
+const GIB: f64 = (1u64 << 30) as f64;
+
+/// What the default chunk size keeps the estimate under.
+const DEFAULT_BYTES: u64 = 4 << 30;
+/// Longer chunks than this gain little, and lose more when a run is interrupted.
+const LONGEST_DEFAULT: usize = 256;
+
+/// Generators, the program, and the back end's scratch space.
+const FIXED_BYTES: usize = 192 << 20;
+/// A state's entry in the trainer, in two boundaries' commitments and in a checkpoint.
+const BYTES_PER_STATE_ENTRY: usize = 48;
+const FIELD_BYTES: usize = 32;
+
+/// The peak while training without a proof.
+fn to_train(graph: &Graph) -> usize {
+    let states: usize = graph.states.iter().map(|state| graph.nodes[state.node].len()).sum();
+    let largest = graph.nodes.iter().map(|node| node.len()).fold(0, usize::max);
+    FIXED_BYTES
+        + states * BYTES_PER_STATE_ENTRY
+        + 4 * largest * size_of::<i64>()
+        + 2 * Circuit::committed_bytes_per_step(graph)
+}
+
+/// The peak while proving chunks of `steps` steps, besides the data set.
+pub(crate) fn to_prove(graph: &Graph, steps: usize) -> u64 {
+    let (all_tables, largest_pair) = table_entries(graph, steps);
+    let tables = all_tables.min(TABLE_BUDGET + largest_pair) * FIELD_BYTES;
+    // Booleanity runs when those tables are gone.
+    let booleanity =
+        (8 * steps * Circuit::committed_bytes_per_step(graph)).min(TABLE_BUDGET * FIELD_BYTES);
+    (to_train(graph) + steps * trace_bytes_per_step(graph, limits::STEPS) + tables.max(booleanity))
+        as u64
+}
+
+/// The largest power of two up to `most` whose chunks fit in `bytes`.
+fn longest_chunk(graph: &Graph, most: usize, bytes: u64) -> Option<usize> {
+    (0..=most.ilog2()).rev().map(|power| 1 << power).find(|&steps| to_prove(graph, steps) <= bytes)
+}
+
+/// It never depends on the machine: the chunk size is part of the statement.
+pub(crate) fn default_steps_per_chunk(graph: &Graph, spec: &Spec) -> usize {
+    longest_chunk(
+        graph,
+        LONGEST_DEFAULT.min(limits::CHUNK_EXAMPLES / spec.batch_size),
+        DEFAULT_BYTES,
+    )
+    .unwrap_or(1)
+}
+
+/// The machine's memory, or its control group's if that is less. It is known only on Linux.
+fn installed() -> Option<u64> {
+    let number = |text: &str| text.split_whitespace().next()?.parse::<u64>().ok();
+    let total =
+        number(fs::read_to_string("/proc/meminfo").ok()?.strip_prefix("MemTotal:")?)? * 1024;
+    Some(cgroup::memory_limit(Path::new("/")).map_or(total, |limit| limit.min(total)))
+}
+
+/// Refuses a run that cannot fit in `limit` bytes, or by default in the machine.
+pub(crate) fn check(setup: &Setup, proving: bool, limit: Option<u64>) -> Result<()> {
+    let Some(limit) = limit.or_else(installed) else { return Ok(()) };
+    let (graph, shape) = (&setup.circuit.graph, setup.model.data);
+    // Proving holds a second copy of the data, on the back end.
+    let data = (shape.examples
+        * shape.features
+        * if shape.bytes { 1 } else { 4 }
+        * (1 + usize::from(proving))) as u64;
+    let needed = data
+        + if proving { to_prove(graph, setup.steps_per_chunk) } else { to_train(graph) as u64 };
+    if needed <= limit {
+        return Ok(());
+    }
+    let fix = match longest_chunk(graph, setup.steps_per_chunk, limit.saturating_sub(data)) {
+        Some(steps) => format!("set steps_per_chunk = {steps} under [proof], which would fit"),
+        None => "no chunk size would fit, so use a smaller batch, model or data set".into(),
+    };
+    Err(Error::Run(format!(
+        "this run needs about {:.1} GiB of memory, but there are {:.1} GiB; {fix}",
+        needed as f64 / GIB,
+        limit as f64 / GIB
+    )))
+}

@@ -1,0 +1,6 @@
+//! What a run comes to.
+
+pub(crate) mod kept_score;
+pub(crate) mod loss_curve;
+pub(crate) mod statement;
+pub(crate) mod trained;

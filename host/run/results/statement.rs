@@ -1,0 +1,125 @@
+//! What a proof says, in the library's types.
+
+use serde::Serialize;
+use zkdl_verifier::protocol::DataShape;
+use zkdl_verifier::spec::limits;
+use zkdl_verifier::statement::claim::{self, as_text};
+use zkdl_verifier::statement::header::Header;
+use zkdl_verifier::statement::overview::Overview;
+use zkdl_verifier::statement::setup::Setup;
+
+use crate::run::planning::chunk_size::setup_for;
+use crate::run::planning::memory;
+use crate::{Result, Spec};
+
+/// What a proof says: that running `spec` on the committed data set gives the committed model.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Statement {
+    /// The version of the proof's format.
+    pub version: u32,
+    /// The spec, with all defaults filled in.
+    #[serde(serialize_with = "as_text")]
+    pub spec: Spec,
+    /// The number of examples in the data set.
+    pub examples: usize,
+    /// The number of values in each example.
+    pub features: usize,
+    /// Whether those values are bytes that stand for 255ths, rather than fixed-point numbers.
+    pub byte_features: bool,
+    /// Whether the prover chose the initial weights, which may then hold anything. If not, they come from the seed.
+    pub private_initial_weights: bool,
+    /// Names the data set's commitment, in 64 hexadecimal digits.
+    pub dataset_digest: String,
+    /// Names the commitment to the final weights, likewise.
+    pub model_digest: String,
+    /// The network, its training and its number formats.
+    #[serde(flatten)]
+    pub overview: Overview,
+}
+
+impl Statement {
+    pub(crate) fn new(claim: claim::Statement, setup: &Setup) -> Self {
+        let claim::Statement {
+            version,
+            examples,
+            features,
+            byte_features,
+            private_initial_weights,
+            dataset_digest,
+            model_digest,
+            spec,
+            overview,
+        } = claim;
+        Self {
+            version,
+            examples,
+            features,
+            byte_features,
+            private_initial_weights,
+            dataset_digest,
+            model_digest,
+            spec: Spec(spec),
+            overview: with_memory(overview, setup),
+        }
+    }
+
+    /// Checks that the proof is about `expected`. A spec does not say where the initial weights come
+    /// from, so check [`private_initial_weights`](Self::private_initial_weights) too.
+    ///
+    /// The chunk size counts only if `expected` states one.
+    pub fn expect_spec(&self, expected: &Spec) -> Result<()> {
+        Ok(claim::Statement::from(self.clone()).expect_spec(&expected.0)?)
+    }
+}
+
+/// For the command line, which puts a statement in the verifier's words.
+#[doc(hidden)]
+impl From<Statement> for claim::Statement {
+    fn from(statement: Statement) -> Self {
+        let Statement {
+            version,
+            examples,
+            features,
+            byte_features,
+            private_initial_weights,
+            dataset_digest,
+            model_digest,
+            spec,
+            overview,
+        } = statement;
+        Self {
+            version,
+            examples,
+            features,
+            byte_features,
+            private_initial_weights,
+            dataset_digest,
+            model_digest,
+            spec: spec.0,
+            overview,
+        }
+    }
+}
+
+impl Spec {
+    /// Describes a run on `examples` examples from seeded weights, without training.
+    ///
+    /// Sizes are for fixed-point features. Bytes make them a little smaller.
+    pub fn overview(&self, examples: usize) -> Result<Overview> {
+        let data = DataShape {
+            examples: examples.min(limits::EXAMPLES),
+            features: self.0.input.iter().product(),
+            bytes: false,
+        };
+        let setup = setup_for(&self.0, data, false)?;
+        let overview =
+            Overview::new(&setup, Header::len(&setup, setup.model.spec.to_string().len()));
+        Ok(with_memory(overview, &setup))
+    }
+}
+
+fn with_memory(mut overview: Overview, setup: &Setup) -> Overview {
+    overview.memory_bytes = memory::to_prove(&setup.circuit.graph, setup.steps_per_chunk);
+    overview
+}

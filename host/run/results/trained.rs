@@ -1,0 +1,153 @@
+//! A trained model, and the files that its owner gets.
+
+use std::fmt;
+
+use serde::Serialize;
+use zkdl_verifier::program::{Compiled, Model};
+use zkdl_verifier::protocol::DataShape;
+use zkdl_verifier::spec::Spec;
+use zkdl_verifier::statement::setup::Setup;
+
+use super::loss_curve;
+use crate::backend::Integers;
+use crate::backend::cpu::Cpu;
+use crate::prover::Trainer;
+use crate::run::files::atomic::Staged;
+use crate::run::files::folder::{self, Folder};
+use crate::run::training::steps::{Log, States, Totals, measure, shape_of};
+use crate::{Dataset, Result, Weights};
+
+/// A gradient that underflows in at least one step of this many gets a warning.
+const UNDERFLOW_SHARE: usize = 10;
+
+/// The result of training. All of it is private.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Trained {
+    /// The final weights, rounded to F32.
+    pub weights: Weights,
+    /// The loss of each step's batch, before that step's update.
+    pub losses: Vec<f64>,
+    /// Anything that the owner should know about the run, in words.
+    pub warnings: Vec<String>,
+    spec: Spec,
+    examples: usize,
+    /// The exact parameters.
+    pub(crate) parameters: States,
+}
+
+/// How well a model does on a data set.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Score {
+    /// The spec's loss, averaged over the examples.
+    pub loss: f64,
+    /// The share of examples whose largest output is their class. A regression has none.
+    pub accuracy: Option<f64>,
+    /// The number of examples.
+    pub examples: usize,
+}
+
+/// The exact `parameters` of `model`, rounded to the nearest F64 and then to the nearest F32.
+pub(crate) fn export(model: &Model, parameters: &[impl AsRef<Integers>]) -> Result<Weights> {
+    let unit = 0.5f64.powi(model.formats.weight.fraction as i32);
+    let mut weights = Weights::new();
+    for (parameter, exact) in model.parameters.iter().zip(parameters) {
+        let values: Vec<f64> =
+            exact.as_ref().iter().map(|value| f64::from((value as f64 * unit) as f32)).collect();
+        weights.insert(&parameter.name, &parameter.shape, values)?;
+    }
+    Ok(weights)
+}
+
+/// The model of a run on `examples` examples, if it can take those of `data`.
+fn model_for(spec: &Spec, data: &Dataset, examples: usize) -> Result<Model> {
+    let model = Model::new(spec, DataShape { examples, ..shape_of(data) })?;
+    if model.outputs > 1 {
+        data.check_classes(model.outputs)?;
+    }
+    Ok(model)
+}
+
+impl crate::Spec {
+    /// Checks that the examples of `data` fit the model's input, and their labels its outputs.
+    ///
+    /// A run checks its own data. This finds a problem with held-out data before the run, not after.
+    pub fn check_data(&self, data: &Dataset) -> Result<()> {
+        model_for(&self.0, data, self.0.batch_size).map(drop)
+    }
+}
+
+impl Trained {
+    pub(crate) fn new(setup: &Setup, mut states: States, log: Log) -> Result<Self> {
+        let (model, graph) = (&setup.model, &setup.circuit.graph);
+        states.truncate(model.parameters.len());
+        let frequent = graph
+            .watches
+            .iter()
+            .zip(log.underflows)
+            .filter(|&(_, count)| count * UNDERFLOW_SHARE >= model.steps);
+        let warnings = frequent.map(|(watch, count)| {
+            let (place, steps) = (&graph.nodes[watch.rounded].place, model.steps);
+            format!("the gradient from {place} underflowed in {count} of {steps} steps; raise precision.gradient_fraction")
+        });
+        Ok(Self {
+            weights: export(model, &states)?,
+            losses: log.losses,
+            warnings: warnings.collect(),
+            spec: model.spec.clone(),
+            examples: model.data.examples,
+            parameters: states,
+        })
+    }
+
+    /// Runs the model on held-out `data`, in the arithmetic of training.
+    pub fn evaluate(&self, data: &Dataset) -> Result<Score> {
+        // The formats follow from the length of the run, so from the size of the training set.
+        let model = model_for(&self.spec, data, self.examples)?;
+        let (Compiled { graph, output }, backend) = (model.inference(), Cpu::new());
+        let mut trainer = Trainer::new(&graph, &backend, &[output]);
+        let (mut parameters, mut totals) = (self.parameters.clone(), Totals::default());
+        for (step, examples) in
+            (0..data.examples()).collect::<Vec<_>>().chunks(self.spec.batch_size).enumerate()
+        {
+            let full: Vec<usize> =
+                examples.iter().copied().cycle().take(self.spec.batch_size).collect();
+            trainer.step(step, &mut parameters, data, &full, &mut |node, value| {
+                if node == output {
+                    let batch = measure(&model, value, data, examples);
+                    totals = Totals {
+                        loss: totals.loss + batch.loss,
+                        correct: totals.correct + batch.correct,
+                    };
+                }
+                Ok(())
+            })?;
+        }
+        let count = data.examples() as f64;
+        Ok(Score {
+            loss: totals.loss / count,
+            accuracy: (model.outputs > 1).then_some(totals.correct as f64 / count),
+            examples: data.examples(),
+        })
+    }
+
+    /// Writes the loss curve and the model, ready to be moved into place.
+    pub(crate) fn stage(&self, folder: &Folder) -> Result<Vec<Staged>> {
+        let files = [
+            (folder::LOSS_TABLE, loss_curve::csv(&self.losses).into_bytes()),
+            (folder::LOSS_PLOT, loss_curve::svg(&self.losses).into_bytes()),
+            (folder::MODEL, self.weights.to_safetensors()),
+        ];
+        files
+            .into_iter()
+            .map(|(name, bytes)| folder.stage(name, &zeroize::Zeroizing::new(bytes)))
+            .collect()
+    }
+}
+
+impl fmt::Debug for Trained {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Trained").field("steps", &self.losses.len()).finish_non_exhaustive()
+    }
+}

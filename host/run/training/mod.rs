@@ -1,0 +1,4 @@
+//! Training, step by step.
+
+pub(crate) mod progress;
+pub(crate) mod steps;

@@ -1,0 +1,182 @@
+//! Training and proving one chunk, given the states that it starts from.
+
+use zeroize::Zeroizing;
+use zkdl_verifier::crypto::encoding::PointBytes;
+use zkdl_verifier::graph::Part;
+use zkdl_verifier::protocol::{Chunk, Public, planes_for};
+
+use crate::backend::{Backend, Operation, Tensor};
+use crate::prover::chunk::{ChunkProof, Context, TABLE_BUDGET, Witness, prove};
+use crate::prover::generators::CommitKey;
+use crate::prover::random::Secret;
+use crate::prover::{Committed, Examples, Trace};
+use crate::run::files::checkpoint::{Checkpoint, RunKey};
+use crate::run::files::job::{FinishedChunk, Job};
+use crate::run::training::progress::Stage;
+use crate::run::training::steps::{Resident, States, Training};
+use crate::timings::{Phase, Timings};
+use crate::{Error, Result};
+
+/// The states at a boundary, committed.
+pub(crate) struct CommittedStates<B: Backend> {
+    pub checkpoint: Checkpoint,
+    pub tensors: Vec<Committed<B>>,
+    pub rows: Vec<PointBytes>,
+}
+
+pub(crate) struct ChunkProver<'a, B: Backend> {
+    pub training: Training<'a, B>,
+    pub key: CommitKey<B>,
+    pub table_budget: usize,
+}
+
+impl<'a, B: Backend> ChunkProver<'a, B> {
+    pub fn new(training: Training<'a, B>, timings: &mut Timings) -> Result<Self> {
+        training.listener.tell(Stage::Preparing, 0, None)?;
+        let key = CommitKey::new(training.backend, training.setup.generators())?;
+        timings.lap(Phase::Generators);
+        Ok(Self { training, key, table_budget: TABLE_BUDGET })
+    }
+
+    pub fn commit(
+        &self,
+        key: &RunKey,
+        boundary: usize,
+        states: &States,
+    ) -> Result<CommittedStates<B>> {
+        let resident = self.training.upload(states.clone())?;
+        self.commit_after(None, Checkpoint::new(key, boundary, states), key, &resident)
+    }
+
+    /// The same commitment, made faster if that of `earlier` states is at hand.
+    fn commit_after(
+        &self,
+        earlier: Option<(&CommittedStates<B>, Resident<B>)>,
+        checkpoint: Checkpoint,
+        key: &RunKey,
+        states: &Resident<B>,
+    ) -> Result<CommittedStates<B>> {
+        let Training { setup, backend, .. } = self.training;
+        let (mut tensors, mut rows) = (Vec::new(), Vec::new());
+        for ((values, blinds), layout) in
+            states.iter().zip(checkpoint.blinds(setup, key)).zip(setup.circuit.state_layouts())
+        {
+            let tensor = Committed::new(backend, values, blinds)?;
+            rows.extend(match &earlier {
+                Some((committed, states)) => {
+                    let (index, own_rows) = (tensors.len(), rows.len()..rows.len() + layout.rows());
+                    let (before, earlier) =
+                        (&states[index], (&committed.tensors[index], &committed.rows[own_rows]));
+                    let change =
+                        backend.apply(&Operation::Affine(&[(1, &**values), (-1, before)], 0))?;
+                    tensor.rows_from_change(backend, (&self.key, layout), earlier, &change)?
+                }
+                None => tensor.rows(backend, &self.key, layout)?,
+            });
+            tensors.push(tensor);
+        }
+        Ok(CommittedStates { checkpoint, tensors, rows })
+    }
+
+    /// Takes `states`, which `start` commits to, through chunk `index`. Returns it and its end.
+    ///
+    /// `randomness` must be fresh: see [`prove`].
+    pub fn advance(
+        &self,
+        (job, index): (&Job, usize),
+        (start, states): (&CommittedStates<B>, &mut States),
+        randomness: Secret,
+        timings: &mut Timings,
+    ) -> Result<(FinishedChunk, CommittedStates<B>)> {
+        let Training { setup, data, backend, listener } = self.training;
+        let chunk = setup.chunk(index);
+        let before = self.training.upload(std::mem::take(states))?;
+        let (initial_bits, mut after) = (self.initial_bits(index, &before)?, before.clone());
+        let mut trace =
+            Trace::new(backend, &setup.circuit.graph, chunk.steps.len(), setup.model.steps)?;
+        let log = self.training.run_observed(
+            self.training.trainer(&trace.nodes()),
+            chunk.steps.clone(),
+            &mut after,
+            &mut |step, node, value| trace.record(backend, step - chunk.steps.start, node, value),
+        )?;
+        timings.lap(Phase::Train);
+
+        listener.tell(Stage::Proving, chunk.steps.start, None)?;
+        *states = self.training.download(&after)?;
+        let checkpoint = Checkpoint::new(&job.key, index + 1, states);
+        let end = self.commit_after(Some((start, before)), checkpoint, &job.key, &after)?;
+        drop(after);
+        timings.lap(Phase::CommitWeights);
+        let data = self.opened_data(job, &chunk, data)?;
+        let witness = Witness {
+            trace: &trace,
+            start: &start.tensors,
+            end: &end.tensors,
+            data: &data,
+            initial_bits: &initial_bits,
+        };
+        let public = Public { statement: job.header.digest(), start: &start.rows, end: &end.rows };
+        let ChunkProof { bytes, holds } = prove(
+            &self.context(),
+            &chunk,
+            &witness,
+            (chunk.transcript(&public), randomness),
+            timings,
+        )?;
+        if !holds {
+            return Err(Error::Device(format!(
+                "the proof of chunk {} failed its own check, which points to faulty hardware or an edited kernel; try another --device",
+                index + 1
+            )));
+        }
+        let public = [end.rows.as_flattened(), &bytes].concat();
+        Ok((FinishedChunk { index, start: start.rows.clone(), public, log }, end))
+    }
+
+    pub fn context(&self) -> Context<'_, B> {
+        Context { backend: self.training.backend, key: &self.key, table_budget: self.table_budget }
+    }
+
+    /// The bits of the states that chunk `index` starts from, if it must range-check them.
+    pub fn initial_bits(&self, index: usize, states: &Resident<B>) -> Result<Vec<B::Planes>> {
+        let Training { setup, backend, .. } = self.training;
+        let count = if index == 0 && setup.has_private_initial_weights() {
+            setup.model.parameters.len()
+        } else {
+            0
+        };
+        let width = setup.model.formats.weight.range.width;
+        let bits = states[..count].iter().map(|values| {
+            let mut planes = backend.planes(values.len(), planes_for(width))?;
+            backend.store(&mut planes, 0, values, width).and(Ok(planes))
+        });
+        bits.collect()
+    }
+
+    /// The rows of the data commitment that `chunk` opens.
+    pub fn opened_data(
+        &self,
+        job: &Job,
+        chunk: &Chunk<'_>,
+        data: &dyn Examples,
+    ) -> Result<[Committed<B>; 2]> {
+        let shape = job.header.data.shape;
+        let [features, targets] = Part::ALL.map(|part| {
+            let (all, examples) = (
+                job.data_opening.blinds(shape, part),
+                chunk.opened_examples(part).collect::<Vec<_>>(),
+            );
+            let blinds = Zeroizing::new(
+                chunk.data_rows[part as usize].iter().map(|&row| all[row]).collect(),
+            );
+            Committed::examples(
+                self.training.backend,
+                (data, part, &examples),
+                (shape.values_per_example(part), shape.format(part)),
+                blinds,
+            )
+        });
+        Ok([features?, targets?])
+    }
+}

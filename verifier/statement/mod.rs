@@ -1,0 +1,13 @@
+//! A whole proof: its bytes and digests, what it says, and the verdict in words.
+//!
+//! Start at [`proof_file`].
+
+pub mod chunks;
+pub mod claim;
+pub mod data_commitment;
+pub mod header;
+pub mod overview;
+pub mod proof_file;
+pub mod setup;
+pub mod verdict;
+pub mod words;

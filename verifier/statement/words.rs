@@ -1,0 +1,112 @@
+//! A statement in plain words, the same for the terminal, the report and the web page.
+
+use super::claim::Statement;
+use super::overview::{NumberFormat, Overview};
+
+/// `1 step`, `1,024 steps`.
+pub fn count(number: usize, noun: &str) -> String {
+    let mut digits = number.to_string();
+    (1..digits.len()).rev().skip(2).step_by(3).for_each(|place| digits.insert(place, ','));
+    format!("{digits} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+pub fn size_of_data(examples: usize, features: usize) -> String {
+    format!("{} of {}", count(examples, "example"), count(features, "value"))
+}
+
+pub fn shape(axes: &[usize]) -> String {
+    axes.iter().map(usize::to_string).collect::<Vec<_>>().join(" × ")
+}
+
+pub fn number_format(format: NumberFormat) -> String {
+    format!("{} bits, {} after the point", format.bits, format.fraction)
+}
+
+pub fn network(overview: &Overview) -> String {
+    let layers = count(overview.layers.len(), "layer");
+    format!("{layers} and {}", count(overview.parameters, "parameter"))
+}
+
+pub fn training(overview: &Overview) -> String {
+    let loss = if overview.loss == "mse" { "mean squared error" } else { "cross-entropy" };
+    let mut words = format!(
+        "{} of SGD on {loss}, in batches of {}, with learning rate {}",
+        count(overview.steps, "step"),
+        overview.batch_size,
+        overview.learning_rate
+    );
+    words.extend(overview.schedule.iter().map(|schedule| format!(" ({schedule})")));
+    for (name, value) in [("momentum", overview.momentum), ("weight decay", overview.weight_decay)]
+    {
+        if value != 0.0 {
+            words += &format!(", {name} {value}");
+        }
+    }
+    words
+}
+
+pub fn order(overview: &Overview) -> String {
+    if overview.shuffle {
+        format!("the order that seed {} gives", overview.seed)
+    } else {
+        "the data set's own order".into()
+    }
+}
+
+/// What a valid proof of `statement` establishes.
+pub fn proved(statement: &Statement) -> Vec<String> {
+    let overview = &statement.overview;
+    let start = if statement.private_initial_weights {
+        "private weights that the prover chose".into()
+    } else {
+        format!("the public weights that seed {} gives", overview.seed)
+    };
+    vec![
+        format!(
+            "The committed model, a network of {}, is the result of {}.",
+            network(overview),
+            training(overview)
+        ),
+        format!(
+            "Every batch came from the committed data set of {}, in {}.",
+            size_of_data(statement.examples, statement.features),
+            order(overview)
+        ),
+        format!("Training started from {start}."),
+        "Every forward pass, gradient and update was computed exactly in the spec's fixed-point \
+         arithmetic."
+            .into(),
+    ]
+}
+
+/// What even a valid proof leaves open. `unpinned` names the parts that the auditor did not pin.
+pub fn not_proved(statement: Option<&Statement>, unpinned: &[&str]) -> Vec<String> {
+    let mut limits = vec![
+        "That the data is good, lawful or what its owner says it is.".to_owned(),
+        "The model's accuracy, or that it is fit for any purpose.".into(),
+    ];
+    if statement.is_some_and(|statement| statement.private_initial_weights) {
+        limits.push(
+            "Where the initial weights came from. They can hold anything, including a model that \
+             was trained on other data."
+                .into(),
+        );
+    }
+    limits.extend([
+        "Anything about examples that no batch used. They are committed, but not checked to be in \
+         range."
+            .into(),
+        "That the spec and seed were chosen fairly. The prover may have tried many.".into(),
+        "Who made the proof, or when.".into(),
+        "That a given file holds the committed model or data set. `zkdl open` checks that.".into(),
+    ]);
+    if let Some((last, others)) = unpinned.split_last() {
+        limits.push(if others.is_empty() {
+            format!("That the {last} is the expected one: it was not pinned.")
+        } else {
+            let others = others.join(", ");
+            format!("That the {others} and {last} are the expected ones: they were not pinned.")
+        });
+    }
+    limits
+}
