@@ -129,7 +129,7 @@ impl Dataset {
     /// Fails if the data does not fit `spec`, and otherwise gives all findings: those of
     /// [`warnings`](Self::warnings), and those that depend on the model.
     pub fn review(&self, spec: &Spec) -> Result<Vec<String>> {
-        review::against_spec(&self.view(), spec)
+        review::against_spec(&self.view(), &spec.0)
     }
 
     pub(crate) fn values(&self) -> &Features {
@@ -149,7 +149,7 @@ impl Dataset {
     /// What to say first when training overflows, if the data's range is the likely cause.
     #[cfg_attr(not(test), expect(dead_code))]
     pub(crate) fn overflow_advice(&self, spec: &Spec) -> Option<String> {
-        review::overflow_advice(&self.view(), spec)
+        review::overflow_advice(&self.view(), &spec.0)
     }
 
     /// The names, categories and scales that give the integers their meaning, as bytes.

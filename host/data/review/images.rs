@@ -1,9 +1,11 @@
 //! The order of an example's axes against the model's input.
 
+use zkdl_verifier::spec::Spec;
+
 use super::view::View;
+use crate::Result;
 use crate::data::encoding::long_axes;
 use crate::data::message::refuse;
-use crate::{Result, Spec};
 
 /// How many values are compared with their neighbours.
 const SAMPLED_VALUES: usize = 1 << 15;

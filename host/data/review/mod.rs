@@ -18,9 +18,10 @@ mod view;
 pub(super) use self::classes::check as check_classes;
 pub(super) use self::held_out::findings as against_training;
 pub(super) use self::view::{Record, View};
+use zkdl_verifier::spec::{Spec, shapes};
+
 use super::message::some;
-use crate::model::shapes;
-use crate::{Error, Result, Spec};
+use crate::{Error, Result};
 
 /// The findings that need no spec.
 pub(super) fn warnings(data: &View<'_>) -> Vec<String> {
