@@ -122,11 +122,41 @@ impl Input {
             stored_len: self.stored_len,
         };
         member.check_expansion(entry.compressed_size().min(self.len), member.len)?;
-        let found = io::copy(&mut entry.take(member.len + 1), &mut io::sink());
-        if found.map_err(|e| member.damaged(e))? != member.len {
-            return Err(member.damaged("its size is not the one that the archive states"));
-        }
+        member.check_size(member.len, entry)?;
         Ok(member)
+    }
+
+    /// Inflates every member of this zip archive once, for a library that will open them itself.
+    #[cfg(feature = "excel")]
+    pub fn check_members(&self) -> Result<()> {
+        let (mut archive, mut total) = (self.archive()?, 0u64);
+        for index in 0..archive.len() {
+            let entry = archive.by_index(index).map_err(|e| self.damaged(e))?;
+            total = total.saturating_add(entry.size());
+            limits::check_expansion(&self.name, self.len, total, "save the sheet as CSV")?;
+            self.check_size(entry.size(), entry)?;
+        }
+        Ok(())
+    }
+
+    fn check_size(&self, stated: u64, member: impl Read) -> Result<()> {
+        let found = io::copy(&mut member.take(stated + 1), &mut io::sink());
+        if found.map_err(|e| self.damaged(e))? != stated {
+            return Err(self.damaged("its size is not the one that the archive states"));
+        }
+        Ok(())
+    }
+
+    /// The file itself, for a format that is not read from start to end.
+    #[cfg(any(feature = "excel", feature = "parquet"))]
+    pub fn unpacked_file(&self, format: &str) -> Result<File> {
+        if self.packing != Packing::Plain {
+            return Err(refuse(
+                &self.name,
+                format!("this is {format} inside gzip; gunzip it first"),
+            ));
+        }
+        self.file()
     }
 
     fn measure_gzip(&self) -> Result<u64> {

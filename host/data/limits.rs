@@ -22,6 +22,15 @@ pub(super) const LABEL_BYTES: usize = 4096;
 pub(super) const ROW_BYTES: u64 = 8 << 20;
 pub(super) const COLUMNS: u64 = 1 << 18;
 
+#[cfg(feature = "parquet")]
+pub(super) const PARQUET_FOOTER_BYTES: u64 = 64 << 20;
+/// Lists, maps and structures in a Parquet schema, which bound how deep it nests.
+#[cfg(feature = "parquet")]
+pub(super) const PARQUET_GROUPS: u64 = 256;
+/// Visible sheets in a workbook.
+#[cfg(feature = "excel")]
+pub(super) const SHEETS: u64 = 256;
+
 /// One PNG or JPEG file.
 #[cfg(feature = "images")]
 pub(super) const PICTURE_BYTES: u64 = 64 << 20;
@@ -40,13 +49,21 @@ pub(super) const WEIGHTS_FILE_BYTES: u64 = 4 << 30;
 
 /// Refuses `stored` bytes that stand for too many `expanded` ones. `fix` is the way round that.
 pub(super) fn check_expansion(place: &str, stored: u64, expanded: u64, fix: &str) -> Result<()> {
-    if expanded > FREE_EXPANSION_BYTES.saturating_add(EXPANSION.saturating_mul(stored)) {
-        return Err(Error::Data(format!(
-            "{place}: it expands to more than {EXPANSION} times its stored size, which is the \
-             limit; if it is real data, {fix}"
-        )));
+    if expanded > expansion_allowance(stored) {
+        return Err(bomb(place, fix));
     }
     check(place, "bytes after decompression", expanded, FILE_BYTES)
+}
+
+pub(super) fn expansion_allowance(stored: u64) -> u64 {
+    FREE_EXPANSION_BYTES.saturating_add(EXPANSION.saturating_mul(stored))
+}
+
+pub(super) fn bomb(place: &str, fix: &str) -> Error {
+    Error::Data(format!(
+        "{place}: it expands to more than {EXPANSION} times its stored size, which is the limit; \
+         if it is real data, {fix}"
+    ))
 }
 
 /// Refuses `count` of `what` in `place` if that is above `limit`.

@@ -35,8 +35,6 @@ pub(super) fn on_data(head: &[u8]) -> &'static str {
          examples: convert them to safetensors, for --init"
     } else if starts(&[b"ARROW1", b"FEA1"]) {
         "Arrow and Feather files are not read; save the table as Parquet or CSV"
-    } else if starts(&[b"PAR1", b"\xd0\xcf\x11\xe0"]) {
-        "Parquet and Excel files are not read; export it as CSV or .npz"
     } else if starts(&[b"\xff\xfe\0\0", b"\0\0\xfe\xff"]) {
         "this is UTF-32 text; save it as UTF-8"
     } else if head.iter().filter(|&&byte| byte < b'\t').count() <= 1 + head.len() / 256 {
@@ -51,9 +49,7 @@ pub(super) fn on_data(head: &[u8]) -> &'static str {
 /// For a zip archive of these members.
 pub(super) fn on_archive(members: &[String]) -> &'static str {
     let has = |suffix| members.iter().any(|name| name.ends_with(suffix));
-    if has("workbook.xml") || has("content.xml") {
-        "this is a spreadsheet; save the sheet as CSV"
-    } else if has("data.pkl") {
+    if has("data.pkl") {
         TORCH_DATA
     } else if has(".weights.h5") {
         "this is a Keras model, which holds weights, not examples; convert them to safetensors, \
@@ -84,7 +80,7 @@ pub(in crate::data) fn on_weights(head: &[u8]) -> Option<&'static str> {
 }
 
 /// For a reader that was left out of the build.
-#[cfg(not(feature = "images"))]
+#[cfg(not(all(feature = "excel", feature = "images", feature = "parquet")))]
 pub(super) fn on_missing_feature(feature: &str, way_round: &str) -> String {
     format!(
         "this build of zkdl lacks the feature `{feature}`, which reads such files; build it with \

@@ -12,11 +12,21 @@ const LABEL_NAMES: &[&str] = &["y", "labels", "label", "target", "targets", "arr
 
 /// The part of a data set that an array's name puts it in, as `x_train` or `test_labels` do.
 #[derive(Clone, Copy, PartialEq)]
-enum Split {
+pub(super) enum Split {
     Train,
     Unnamed,
     Test,
     Validation,
+}
+
+/// Groups of splits, the best first. Two arrays within a group are ambiguous.
+pub(super) fn preferred_splits(held_out: bool) -> &'static [&'static [Split]] {
+    use Split::{Test, Train, Unnamed, Validation};
+    if held_out {
+        &[&[Test], &[Validation], &[Train, Unnamed]]
+    } else {
+        &[&[Train, Unnamed], &[Test, Validation]]
+    }
 }
 
 /// A name's split, and the rest of it in lower case.
@@ -67,14 +77,14 @@ struct Bundle<'a> {
 impl Bundle<'_> {
     fn labels(&self) -> Result<usize> {
         let Some(target) = self.request.target else {
-            let found = self.usual(LABEL_NAMES, self.splits(), None);
+            let found = self.usual(LABEL_NAMES, preferred_splits(self.request.held_out), None);
             return self
                 .only(&found, "cannot tell which array holds the labels; name it with --target");
         };
         // Held-out data inherits `--target y_train`, and must not get the training arrays for it.
         let mut found = Vec::new();
         if self.request.held_out {
-            found = self.usual(&[&parse(target).1], self.splits(), None);
+            found = self.usual(&[&parse(target).1], preferred_splits(self.request.held_out), None);
         }
         let exact = self.names.iter().position(|&name| name == target);
         let is_for_training = matches!(parse(target).0, Split::Train | Split::Unnamed);
@@ -90,19 +100,9 @@ impl Bundle<'_> {
         let found = match labels {
             Some(labels) if self.names.len() == 2 => vec![1 - labels],
             Some(labels) => self.usual(FEATURE_NAMES, &[&[self.parsed[labels].0]], Some(labels)),
-            None => self.usual(FEATURE_NAMES, self.splits(), None),
+            None => self.usual(FEATURE_NAMES, preferred_splits(self.request.held_out), None),
         };
         self.only(&found, "cannot tell which array holds the features; save them alone as \"x\"")
-    }
-
-    /// Groups of splits, the best first. Two arrays within a group are ambiguous.
-    fn splits(&self) -> &'static [&'static [Split]] {
-        use Split::{Test, Train, Unnamed, Validation};
-        if self.request.held_out {
-            &[&[Test], &[Validation], &[Train, Unnamed]]
-        } else {
-            &[&[Train, Unnamed], &[Test, Validation]]
-        }
     }
 
     /// The arrays with one of `stems`, in the first group of `splits` that has any.

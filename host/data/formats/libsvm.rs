@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use zeroize::Zeroizing;
 
-use super::Contents;
+use super::{Contents, lines};
 use crate::Result;
 use crate::data::columns::{Request, Role};
 use crate::data::input::Input;
@@ -226,7 +226,7 @@ fn pair(word: &str) -> Option<(u64, f64)> {
 }
 
 fn for_each_line(input: &Input, mut visit: impl FnMut(Line<'_>) -> Result<()>) -> Result<()> {
-    input.read(|reader| {
+    lines::read(input, |reader| {
         let mut bytes = Zeroizing::new(Vec::new());
         for number in 1.. {
             bytes.clear();
@@ -235,8 +235,7 @@ fn for_each_line(input: &Input, mut visit: impl FnMut(Line<'_>) -> Result<()>) -
                 break;
             }
             let text = String::from_utf8_lossy(&bytes);
-            let line =
-                Line { file: &input.name, number, text: text.trim_start_matches('\u{feff}') };
+            let line = Line { file: &input.name, number, text: &text };
             if bytes.len() as u64 > limits::ROW_BYTES {
                 let problem = format!("the line is over the limit of {} bytes", limits::ROW_BYTES);
                 return Err(refuse(line.place(), problem));

@@ -3,21 +3,32 @@
 mod advice;
 mod bundle;
 mod cifar;
-#[cfg(feature = "images")]
+#[cfg(feature = "excel")]
+mod excel;
+#[cfg(any(feature = "excel", feature = "images", feature = "parquet"))]
 mod guard;
 mod idx;
 mod libsvm;
+mod lines;
 mod npy;
+#[cfg(feature = "parquet")]
+mod parquet;
 mod pictures;
 mod safetensors;
 mod stored;
 mod table;
 #[cfg(test)]
 mod tests;
+#[cfg(any(feature = "excel", feature = "parquet"))]
+mod text_size;
 
 use std::path::Path;
 
 pub(super) use self::advice::on_weights as advice_on_weights;
+#[cfg(feature = "excel")]
+use self::excel::read as read_workbook;
+#[cfg(feature = "parquet")]
+use self::parquet::read as read_parquet;
 pub(super) use self::safetensors::{head as safetensors_head, header as safetensors_header};
 use super::columns::{Request, Role};
 use super::input::Input;
@@ -49,7 +60,11 @@ pub(super) fn read(path: &Path, request: Request<'_>) -> Result<Contents> {
     } else if head.starts_with(npy::MAGIC) {
         npy::open(input)?.contents(request)
     } else if is_zip(&head) {
-        npy::read_archive(&input, &input.member_names()?, request)
+        let members = input.member_names()?;
+        match Workbook::zipped(&members) {
+            Some(kind) => read_workbook(input, kind, request),
+            None => npy::read_archive(&input, &members, request),
+        }
     } else if safetensors::matches(&head) && (!may_be_cifar || safetensors::is_intact(&input)) {
         safetensors::read(&input, request)
     } else if idx::matches(&head) {
@@ -61,6 +76,10 @@ pub(super) fn read(path: &Path, request: Request<'_>) -> Result<Contents> {
         cifar::read(input, &head, request)
     } else if text::is_text(&head) {
         read_text(input, &head, request)
+    } else if head.starts_with(b"PAR1") || head.starts_with(b"PARE") {
+        read_parquet(input, request)
+    } else if head.starts_with(b"\xd0\xcf\x11\xe0") {
+        read_workbook(input, Workbook::Xls, request)
     } else if pictures::matches(&head) {
         pictures::read_file(path, request)
     } else {
@@ -80,6 +99,37 @@ fn read_text(input: Input, head: &[u8], request: Request<'_>) -> Result<Contents
         return Ok(contents);
     }
     libsvm::read(input, request)
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Workbook {
+    Xlsx,
+    Xlsb,
+    Xls,
+    Ods,
+}
+
+impl Workbook {
+    /// The kind of a zip archive with these members.
+    fn zipped(members: &[String]) -> Option<Self> {
+        let has = |end| members.iter().any(|name| name.to_lowercase().ends_with(end));
+        let kinds = [
+            ("workbook.xml", Self::Xlsx),
+            ("workbook.bin", Self::Xlsb),
+            ("content.xml", Self::Ods),
+        ];
+        kinds.into_iter().find(|&(part, _)| has(part) && !has(".npy")).map(|(_, kind)| kind)
+    }
+}
+
+#[cfg(not(feature = "excel"))]
+fn read_workbook(input: Input, _: Workbook, _: Request<'_>) -> Result<Contents> {
+    Err(refuse(input.name, advice::on_missing_feature("excel", "save the sheet as CSV")))
+}
+
+#[cfg(not(feature = "parquet"))]
+fn read_parquet(input: Input, _: Request<'_>) -> Result<Contents> {
+    Err(refuse(input.name, advice::on_missing_feature("parquet", "save the table as CSV")))
 }
 
 fn is_zip(head: &[u8]) -> bool {

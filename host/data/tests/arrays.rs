@@ -291,9 +291,8 @@ fn other_formats_get_advice() {
     let tar = [&[b'a'; 100][..], &[0; 157], b"ustar", &[0; 250]].concat();
     let cases = [
         (gzip(tar), "unpack"),
-        (zip(&[("xl/workbook.xml", b"")]), "save the sheet as CSV"),
         (b"\x80\x02}q\x00".to_vec(), "pickle"),
-        (b"PAR1\x15\x04\x00".to_vec(), "Parquet"),
+        (b"ARROW1\0\0".to_vec(), "Parquet"),
         (Vec::new(), "empty"),
     ];
     for (file, advice) in cases {

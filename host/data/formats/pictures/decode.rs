@@ -15,8 +15,12 @@ use crate::data::limits;
 use crate::data::matrix::{Matrix, Origin};
 use crate::data::message::{changed, printable, refuse};
 
-/// There is one channel if all pictures are grey, and else three.
-pub(super) fn pixels(name: &str, paths: Vec<PathBuf>) -> Result<Matrix<'static>> {
+/// There are three channels if any picture has colour or `wanted_width` calls for them, else one.
+pub(super) fn pixels(
+    name: &str,
+    paths: Vec<PathBuf>,
+    wanted_width: Option<usize>,
+) -> Result<Matrix<'static>> {
     let (mut first, mut channels, mut stored) = (None, 1, 0);
     for path in &paths {
         let picture = Picture::open(path)?;
@@ -33,6 +37,9 @@ pub(super) fn pixels(name: &str, paths: Vec<PathBuf>) -> Result<Matrix<'static>>
         stored += picture.stored_len;
     }
     let size = first.unwrap_or_default();
+    if wanted_width == Some(3 * size.width * size.height) {
+        channels = 3;
+    }
     let features = channels * size.width * size.height;
     let values = (paths.len() as u64).saturating_mul(features as u64);
     limits::check_expansion(name, stored, values, "save the pixels as .npy")?;

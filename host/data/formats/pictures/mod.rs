@@ -36,7 +36,9 @@ pub(super) fn read_folder(folder: &Path, request: Request<'_>) -> Result<Content
         check_numbering(&paths)?;
     }
     let labels = (request.role != Role::Features).then(|| labels(folder, &paths)).transpose()?;
-    let features = (request.role != Role::Labels).then(|| pixels(&name, paths)).transpose()?;
+    let features = (request.role != Role::Labels)
+        .then(|| pixels(&name, paths, request.wanted_width))
+        .transpose()?;
     Ok(Contents { features, labels })
 }
 
@@ -47,11 +49,18 @@ pub(super) fn read_file(path: &Path, request: Request<'_>) -> Result<Contents> {
         let problem = "this is one picture; name a folder that has a subfolder for each class";
         return Err(refuse(name, problem));
     }
-    Ok(Contents { features: Some(pixels(&name, vec![path.to_owned()])?), labels: None })
+    Ok(Contents {
+        features: Some(pixels(&name, vec![path.to_owned()], request.wanted_width)?),
+        labels: None,
+    })
 }
 
 #[cfg(not(feature = "images"))]
-fn pixels(name: &str, _: Vec<PathBuf>) -> Result<crate::data::matrix::Matrix<'static>> {
+fn pixels(
+    name: &str,
+    _: Vec<PathBuf>,
+    _: Option<usize>,
+) -> Result<crate::data::matrix::Matrix<'static>> {
     Err(refuse(name, super::advice::on_missing_feature("images", "save the pixels as .npy")))
 }
 

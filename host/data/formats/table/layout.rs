@@ -5,20 +5,23 @@
 
 use std::collections::BTreeMap;
 
-use super::rows::{self, Row};
+use super::rows::{self, Row, Rows};
 use crate::Result;
 use crate::data::cell::Cell;
 use crate::data::columns::fold;
 use crate::data::input::Input;
 use crate::data::message::refuse;
 
+/// How many rows are looked at to tell what a column holds.
+pub(in crate::data::formats) const SAMPLE_ROWS: usize = 200;
 /// In order of preference, since a comma may also be a decimal mark.
 const DELIMITERS: [u8; 5] = *b"\t;|, ";
 /// A single column of text has no numbers to set its heading apart.
 const LABEL_HEADINGS: &[&str] = &["label", "labels", "class", "category", "target", "y", "0"];
 
 pub(super) struct Layout {
-    pub delimiter: u8,
+    /// A sheet has none.
+    pub delimiter: Option<u8>,
     /// The line of the first example.
     pub first_line: u64,
     pub names: Option<Vec<String>>,
@@ -38,11 +41,19 @@ pub(super) enum Kind {
 
 impl Layout {
     pub fn detect(input: &Input, target: Option<&str>) -> Result<Self> {
-        let sample = Sample::with_best_delimiter(input)?;
-        let (header, first) = sample.find_header(&input.name, target)?;
+        Self::of(&input.name, &Sample::with_best_delimiter(input)?, target)
+    }
+
+    #[cfg(feature = "excel")]
+    pub fn of_sheet(file: &str, rows: &Rows<'_>, target: Option<&str>) -> Result<Self> {
+        Self::of(file, &Sample::of(rows, None)?, target)
+    }
+
+    fn of(file: &str, sample: &Sample, target: Option<&str>) -> Result<Self> {
+        let (header, first) = sample.find_header(file, target)?;
         let body = &sample.rows[first..];
         let Some(first_row) = body.first() else {
-            return Err(refuse(&input.name, "the table has no rows of data"));
+            return Err(refuse(file, "the table has no rows of data"));
         };
         let names = header.map(|row| {
             let mut names: Vec<_> = row.cells.iter().map(|name| name.to_string()).collect();
@@ -63,7 +74,7 @@ impl Layout {
             }
         });
         let kinds: Vec<_> = kinds.collect();
-        let is_padded = first_row.padded_len > kinds.len();
+        let is_padded = sample.delimiter.is_some() && first_row.padded_len > kinds.len();
         Ok(Self {
             delimiter: sample.delimiter,
             first_line: first_row.line,
@@ -76,20 +87,28 @@ impl Layout {
     /// The columns that hold data: all but spacers and the row numbers that pandas and R add.
     pub fn data_columns(&self) -> Vec<usize> {
         let filled = (0..self.kinds.len()).filter(|&column| self.kinds[column] != Kind::Spacer);
-        let name_is = |column: usize, test: fn(&str) -> bool| {
-            self.names.as_ref().is_some_and(|names| test(&fold(&names[column])))
-        };
-        // An index of several levels takes several columns, and pandas names them on reading.
-        filled
-            .skip_while(|&c| name_is(c, |name| name.is_empty() || name.starts_with("unnamed: ")))
-            .filter(|&c| !name_is(c, |name| name.starts_with("unnamed: 0")))
-            .collect()
+        without_index(filled, self.names.as_deref())
     }
+}
+
+/// `columns` less those in which pandas and R save an index.
+pub(in crate::data::formats) fn without_index(
+    columns: impl Iterator<Item = usize>,
+    names: Option<&[String]>,
+) -> Vec<usize> {
+    let name_is = |column: usize, test: fn(&str) -> bool| {
+        names.is_some_and(|names| test(&fold(&names[column])))
+    };
+    // An index of several levels takes several columns, and pandas names them on reading.
+    columns
+        .skip_while(|&c| name_is(c, |name| name.is_empty() || name.starts_with("unnamed: ")))
+        .filter(|&c| !name_is(c, |name| name.starts_with("unnamed: 0")))
+        .collect()
 }
 
 /// A table's first rows, split at one delimiter.
 struct Sample {
-    delimiter: u8,
+    delimiter: Option<u8>,
     rows: Vec<Row<'static>>,
     /// The commonest number of cells in rows that have numbers.
     width: usize,
@@ -112,11 +131,15 @@ impl Sample {
     }
 
     fn read(input: &Input, delimiter: u8) -> Result<Self> {
+        Self::of(&|visit| rows::for_each(input, delimiter, visit), Some(delimiter))
+    }
+
+    fn of(all: &Rows<'_>, delimiter: Option<u8>) -> Result<Self> {
         let (mut rows, mut bytes) = (Vec::new(), 0);
-        rows::for_each(input, delimiter, |row| {
+        all(&mut |row| {
             bytes += row.cells.iter().map(|cell| size_of_val(cell) + cell.len()).sum::<usize>();
             rows.push(row.into_owned());
-            Ok(rows.len() < 8 || (rows.len() < 200 && bytes < 1 << 20))
+            Ok(rows.len() < 8 || (rows.len() < SAMPLE_ROWS && bytes < 1 << 20))
         })?;
         let mut votes = BTreeMap::<usize, (usize, usize)>::new();
         for row in &rows {

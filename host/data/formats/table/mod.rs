@@ -1,4 +1,4 @@
-//! CSV, TSV and their kin, as people and spreadsheets save them.
+//! CSV, TSV and a workbook's sheets, as people lay them out.
 //!
 //! This finds the rows that are examples. [`Grid`] makes features and labels of their cells.
 
@@ -6,7 +6,14 @@ mod layout;
 mod rows;
 
 use self::layout::{Kind, Layout};
-use self::rows::Row;
+#[cfg(feature = "parquet")]
+pub(super) use self::layout::{SAMPLE_ROWS, without_index};
+pub(super) use self::rows::Row;
+use self::rows::Rows;
+#[cfg(feature = "excel")]
+pub(super) use self::rows::VisitRow;
+#[cfg(feature = "parquet")]
+pub(super) use self::rows::tidy;
 use super::Contents;
 use crate::Result;
 use crate::data::cell::Cell;
@@ -17,22 +24,47 @@ use crate::data::message::refuse;
 
 pub(super) fn read(input: Input, request: Request<'_>) -> Result<Contents> {
     let layout = Layout::detect(&input, request.target)?;
-    check_unambiguous(&input, &layout, request)?;
-    let (file, names) = (input.name.clone(), layout.names.clone());
+    let (file, delimiter) = (input.name.clone(), layout.delimiter.unwrap_or(b','));
+    read_rows(
+        file,
+        Box::new(move |visit| rows::for_each(&input, delimiter, visit)),
+        layout,
+        request,
+    )
+}
+
+#[cfg(feature = "excel")]
+pub(super) fn read_sheet(
+    file: String,
+    rows: impl Fn(&mut VisitRow<'_>) -> Result<()> + 'static,
+    request: Request<'_>,
+) -> Result<Contents> {
+    let layout = Layout::of_sheet(&file, &rows, request.target)?;
+    read_rows(file, Box::new(rows), layout, request)
+}
+
+fn read_rows(
+    file: String,
+    rows: Box<Rows<'static>>,
+    layout: Layout,
+    request: Request<'_>,
+) -> Result<Contents> {
+    check_unambiguous(&file, &layout, request)?;
+    let (names, delimiter) = (layout.names.clone(), layout.delimiter.unwrap_or(b','));
     let columns = Columns { file: &file, width: layout.kinds.len(), names: names.as_deref() };
     let selection = columns.select(layout.data_columns(), request)?;
     let looks_like_text = layout.kinds.iter().map(|&kind| kind == Kind::Text).collect();
-    let grid = Grid { columns, selection, looks_like_text, delimiter: layout.delimiter };
-    let table = Table { input, layout, target: grid.selection.target };
+    let grid = Grid { columns, selection, looks_like_text, delimiter };
+    let table = Table { file: file.clone(), rows, layout, target: grid.selection.target };
     let (features, labels) = grid.read(request, move |visit| table.for_each_example(visit))?;
     Ok(Contents { features, labels })
 }
 
 /// Without a header, two choices of column cannot be made safely.
-fn check_unambiguous(input: &Input, layout: &Layout, request: Request<'_>) -> Result<()> {
+fn check_unambiguous(file: &str, layout: &Layout, request: Request<'_>) -> Result<()> {
     let width = layout.kinds.len();
     let problem = match (&layout.names, request.role, request.target) {
-        (None, Role::Labels, None) if layout.delimiter == b',' && width == 2 => {
+        (None, Role::Labels, None) if layout.delimiter == Some(b',') && width == 2 => {
             "it has two columns, or decimal commas; pass --target 1 or --target 2 to pick a \
              column, or write the labels with decimal points"
                 .into()
@@ -43,7 +75,7 @@ fn check_unambiguous(input: &Input, layout: &Layout, request: Request<'_>) -> Re
         }
         _ => return Ok(()),
     };
-    Err(refuse(&input.name, problem))
+    Err(refuse(file, problem))
 }
 
 impl Cells for Row<'_> {
@@ -57,17 +89,18 @@ impl Cells for Row<'_> {
 }
 
 struct Table {
-    input: Input,
+    file: String,
+    rows: Box<Rows<'static>>,
     layout: Layout,
     target: Option<usize>,
 }
 
 impl Table {
     fn for_each_example(&self, visit: &mut Visit<'_>) -> Result<()> {
-        let (file, kinds) = (&self.input.name, &self.layout.kinds);
+        let (file, kinds) = (&self.file, &self.layout.kinds);
         let spacers: Vec<_> = (0..kinds.len()).filter(|&c| kinds[c] == Kind::Spacer).collect();
         let (mut first_summary, mut last_line) = (None, 0);
-        rows::for_each(&self.input, self.layout.delimiter, |row| {
+        (self.rows)(&mut |row| {
             let is_comment = Cell::opens_comment(row.cell(0))
                 && row.cells.len() < kinds.len()
                 && !row.cells.iter().any(|cell| Cell::is_number(cell));
@@ -107,14 +140,16 @@ impl Table {
 
     fn check_width(&self, row: &Row<'_>) -> Result<()> {
         let width = self.layout.kinds.len();
-        let (found, fix) = if row.cells.len() > width {
+        let (found, fix) = if row.cells.len() > width && self.layout.delimiter.is_none() {
+            (row.cells.len(), "clear the cells beside the table, or give their columns headings")
+        } else if row.cells.len() > width {
             (row.cells.len(), "put quotes around any cell that contains the delimiter")
         } else if row.padded_len < width {
             (row.padded_len, "complete the row or delete it")
         } else {
             return Ok(());
         };
-        let place = format!("{}, line {}", self.input.name, row.line);
+        let place = format!("{}, line {}", self.file, row.line);
         Err(refuse(
             place,
             format!("the table has {width} columns, but this row has {found}; {fix}"),

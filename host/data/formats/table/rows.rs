@@ -1,23 +1,23 @@
-//! Streams a table's rows, whatever its encoding and line ends.
+//! Streams a table's rows.
 
 use std::borrow::Cow;
 use std::io::{self, BufRead, Read};
 
 use csv::{ByteRecord, ReaderBuilder};
-use encoding_rs::{Decoder, UTF_8};
 
 use crate::Result;
+use crate::data::formats::lines;
 use crate::data::input::Input;
 use crate::data::limits;
 use crate::data::message::refuse;
-use crate::data::text::{self, utf8_or_windows_1252};
+use crate::data::text::utf8_or_windows_1252;
 
 /// `csv` spends a word on each cell before a row can be judged, so a row is cut off at this many
 /// delimiters. The margin is for those within quotes.
 const MOST_DELIMITERS: u64 = 4 * limits::COLUMNS;
 
 /// A row with at least one cell that is not empty.
-pub(super) struct Row<'a> {
+pub(in crate::data::formats) struct Row<'a> {
     /// Where it starts, counted from 1.
     pub line: u64,
     /// Trimmed and unquoted, without the empty cells at the end.
@@ -26,21 +26,24 @@ pub(super) struct Row<'a> {
     pub padded_len: usize,
 }
 
+/// Takes a row, and says whether to go on.
+pub(in crate::data::formats) type VisitRow<'a> = dyn FnMut(Row<'_>) -> Result<bool> + 'a;
+/// Visits a table's rows from the first, each time that it is called.
+pub(super) type Rows<'a> = dyn Fn(&mut VisitRow<'_>) -> Result<()> + 'a;
+
 /// Visits rows while `visit` returns true. A delimiter of `b' '` stands for any run of spaces.
 pub(super) fn for_each(
     input: &Input,
     delimiter: u8,
     mut visit: impl FnMut(Row<'_>) -> Result<bool>,
 ) -> Result<()> {
-    let (encoding, mark) = text::detect(&input.head(1024)?);
-    input.read(|bytes| {
-        io::copy(&mut bytes.take(mark as u64), &mut io::sink()).map_err(|e| input.failed(e))?;
-        let utf16 = (encoding != UTF_8).then(|| encoding.new_decoder_without_bom_handling());
+    lines::read(input, |lines| {
+        let capped = Capped { lines, row_bytes: 0, delimiter, row_delimiters: 0, exhausted: false };
         let mut reader = ReaderBuilder::new()
             .delimiter(delimiter)
             .has_headers(false)
             .flexible(true)
-            .from_reader(Lines::new(bytes, utf16, delimiter));
+            .from_reader(capped);
         let mut record = ByteRecord::new();
         while reader.read_byte_record(&mut record).map_err(|e| input.failed(e.into()))? {
             let breaks = record.as_slice().iter().filter(|&&byte| byte == b'\n').count();
@@ -99,6 +102,14 @@ impl<'a> Row<'a> {
         Self { line, cells, padded_len }
     }
 
+    /// A sheet's row, unless it is blank. Its empty cells go on without end.
+    #[cfg(feature = "excel")]
+    pub fn of_sheet(line: u64, cells: &'a [String]) -> Option<Self> {
+        let last = cells.iter().rposition(|cell| !tidy(cell).is_empty())?;
+        let cells = cells[..=last].iter().map(|cell| tidy(cell).into()).collect();
+        Some(Self { line, cells, padded_len: usize::MAX })
+    }
+
     pub fn into_owned(self) -> Row<'static> {
         let cells = self.cells.into_iter().map(|cell| cell.into_owned().into()).collect();
         Row { cells, ..self }
@@ -110,22 +121,16 @@ impl<'a> Row<'a> {
 }
 
 /// Strips what cannot be seen, and the quotes that `csv` leaves on a cell that follows a space.
-fn tidy(cell: &str) -> &str {
+pub(in crate::data::formats) fn tidy(cell: &str) -> &str {
     let unseen = |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\x1a');
     let cell = cell.trim_matches(unseen);
     let unquoted = cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
     unquoted.map_or(cell, |inner| inner.trim_matches(unseen))
 }
 
-/// Text in an ASCII-compatible encoding in which every line, the last too, ends in `\n`.
-///
-/// `csv` counts only `\n` as a line, and would buffer a row of any length.
-struct Lines<'a> {
-    bytes: &'a mut dyn BufRead,
-    utf16: Option<Decoder>,
-    ready: io::Cursor<Vec<u8>>,
-    after_return: bool,
-    at_end: bool,
+/// Stops a row at the limits, since `csv` would buffer one of any length.
+struct Capped<'a> {
+    lines: &'a mut dyn BufRead,
     /// Bytes handed out since the last row. The stream stops when they pass the limit.
     row_bytes: u64,
     delimiter: u8,
@@ -135,59 +140,10 @@ struct Lines<'a> {
     exhausted: bool,
 }
 
-impl<'a> Lines<'a> {
-    fn new(bytes: &'a mut dyn BufRead, utf16: Option<Decoder>, delimiter: u8) -> Self {
-        let ready = io::Cursor::default();
-        Self {
-            bytes,
-            utf16,
-            ready,
-            after_return: false,
-            at_end: false,
-            row_bytes: 0,
-            delimiter,
-            row_delimiters: 0,
-            exhausted: false,
-        }
-    }
-
-    fn refill(&mut self) -> io::Result<()> {
-        let chunk = self.bytes.fill_buf()?;
-        let consumed = chunk.len();
-        self.at_end = chunk.is_empty();
-        let mut text = match &mut self.utf16 {
-            Some(decoder) => {
-                // Two bytes give at most three, and the decoder holds back at most three.
-                let mut decoded = String::with_capacity(2 * consumed + 16);
-                let _ = decoder.decode_to_string(chunk, &mut decoded, self.at_end);
-                decoded.into_bytes()
-            }
-            None => chunk.to_vec(),
-        };
-        self.bytes.consume(consumed);
-        text.retain_mut(|byte| {
-            let second_half = self.after_return && *byte == b'\n';
-            self.after_return = *byte == b'\r';
-            if self.after_return {
-                *byte = b'\n';
-            }
-            !second_half
-        });
-        if self.at_end {
-            text.push(b'\n');
-        }
-        self.ready = io::Cursor::new(text);
-        Ok(())
-    }
-}
-
-impl Read for Lines<'_> {
+impl Read for Capped<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while self.ready.fill_buf()?.is_empty() && !self.at_end {
-            self.refill()?;
-        }
         let is_over = self.row_bytes > limits::ROW_BYTES || self.row_delimiters > MOST_DELIMITERS;
-        let count = if is_over { 0 } else { self.ready.read(buffer)? };
+        let count = if is_over { 0 } else { self.lines.read(buffer)? };
         self.row_delimiters +=
             buffer[..count].iter().filter(|&&b| b == self.delimiter).count() as u64;
         self.row_bytes += count as u64;

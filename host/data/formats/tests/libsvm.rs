@@ -12,7 +12,10 @@ const ROWS: [[f64; 4]; 3] = [[0.5, 0.0, -2.0, 1.0], [0.0; 4], [0.0, 10.0, 4.0, 2
 fn every_spelling_gives_the_same_rows() {
     let mut gzip = GzEncoder::new(Vec::new(), Compression::default());
     gzip.write_all(PLAIN.as_bytes()).unwrap();
-    let files: [&[u8]; 6] = [
+    let utf16: Vec<_> =
+        PLAIN.replace('\n', "\r").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let files: [&[u8]; 7] = [
+        &utf16,
         PLAIN.as_bytes(),
         b"1 0:0.5 2:-2\n0\n2 1:10 2:4",
         b"# a 1:2\n\n+1 qid:7 1:.5 3:-2 # b 4:1\n0 qid:7\n2.0 qid:8 2:10 3:4#c\n",

@@ -1,6 +1,10 @@
 //! Tests of the formats that other libraries write, on files that the tests make.
 
+#[cfg(feature = "excel")]
+mod excel;
 mod libsvm;
+#[cfg(feature = "parquet")]
+mod parquet;
 #[cfg(feature = "images")]
 mod pictures;
 
@@ -51,6 +55,23 @@ fn rows(data: &Dataset) -> Vec<Vec<f64>> {
     examples.map(|(features, target)| [features, &[unfix(target)]].concat()).collect()
 }
 
+/// Loads a table whose target is `y`, with categories and missing values.
+#[cfg(any(feature = "excel", feature = "parquet"))]
+fn load_table(file: &[u8]) -> Result<Dataset> {
+    let scratch = Scratch::new();
+    let source = scratch.data("data", file).target("y").standardize(true);
+    Dataset::load(&source.categorical("auto").missing(crate::Missing::Fill))
+}
+
+/// Compares the integers, and the names, categories and statistics.
+#[cfg(any(feature = "excel", feature = "parquet"))]
+#[track_caller]
+fn assert_same_table(file: &[u8], csv: &str) {
+    let [found, expected] = [file, csv.as_bytes()].map(|file| load_table(file).unwrap());
+    assert_eq!(found.private_notes(), expected.private_notes());
+    assert_eq!(rows(&found), rows(&expected));
+}
+
 #[track_caller]
 fn refused(result: Result<impl Debug>, phrases: &[&str]) {
     let message = result.unwrap_err().to_string();
@@ -82,10 +103,12 @@ fn a_panic_in_a_library_becomes_an_error() {
     assert!(message.contains("file: damaged") && !message.contains("private"), "{message}");
 }
 
-#[cfg(not(feature = "images"))]
+#[cfg(not(any(feature = "excel", feature = "images", feature = "parquet")))]
 #[test]
-fn pictures_name_their_feature() {
+fn a_reader_that_was_left_out_names_its_feature() {
     let scratch = Scratch::new();
     scratch.write("cat/1.png", b"\x89PNG\r\n\x1a\n");
     refused(Dataset::load(&DataSource::new(scratch.0.path())), &["--features images"]);
+    refused(load(b"PAR1\x15\0", None), &["--features parquet"]);
+    refused(load(b"\xd0\xcf\x11\xe0\0", None), &["--features excel"]);
 }
