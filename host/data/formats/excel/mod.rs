@@ -11,12 +11,12 @@ use super::bundle::{Split, preferred_splits};
 use super::table::{self, Row, VisitRow};
 use super::text_size::TextSize;
 use super::{Contents, Workbook};
-use crate::Result;
 use crate::data::cell::Cell;
 use crate::data::columns::{Request, fold};
 use crate::data::input::Input;
 use crate::data::limits;
 use crate::data::message::{list, quote, refuse};
+use crate::{Error, Result};
 
 /// How many rows of each sheet are looked at to choose one.
 const GLANCE_ROWS: usize = 50;
@@ -35,6 +35,10 @@ pub(super) fn read(input: Input, kind: Workbook, request: Request<'_>) -> Result
     });
     let sheet = choose(&input.name, sheets.collect(), request)?;
     table::read_sheet(sheet.input.name.clone(), move |visit| sheet.for_each(visit), request)
+}
+
+fn encrypted(input: &Input) -> Error {
+    refuse(&input.name, "it is protected by a password; save it without one")
 }
 
 struct Sheet {

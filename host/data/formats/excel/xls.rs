@@ -31,10 +31,9 @@ const FIX: &str = "save it as .xlsx or CSV";
 pub(super) fn open(input: &Input, mut file: BufReader<File>) -> Result<Xls<BufReader<File>>> {
     let name = &input.name;
     let mut compound = guarded(name, || CompoundFile::open(&mut file))?;
-    let is_encrypted = || refuse(name, "it is protected by a password; save it without one");
     let Some(stream) = ["Workbook", "Book"].into_iter().find(|s| compound.is_stream(s)) else {
         if compound.exists("EncryptedPackage") {
-            return Err(is_encrypted());
+            return Err(super::encrypted(input));
         }
         return Err(refuse(name, "this Office file is not a workbook; save the table as CSV"));
     };
@@ -45,7 +44,7 @@ pub(super) fn open(input: &Input, mut file: BufReader<File>) -> Result<Xls<BufRe
         return Err(input.damaged("it claims more bytes than it has"));
     }
     if records(&workbook).any(|(kind, _)| kind == PASSWORD) {
-        return Err(is_encrypted());
+        return Err(super::encrypted(input));
     }
     check_copies(input, &workbook)?;
 

@@ -14,8 +14,17 @@ use crate::data::limits;
 pub(super) const CELL_BYTES: u64 = 64;
 const STYLE_BYTES: u64 = 512;
 
+/// The list of an .ods file's parts.
+const MANIFEST: &str = "META-INF/manifest.xml";
+
 pub(super) fn check_parts(input: &Input, kind: Workbook) -> Result<()> {
-    for (index, name) in input.member_names()?.iter().enumerate() {
+    let names = input.member_names()?;
+    if let Some(index) = names.iter().position(|name| name == MANIFEST)
+        && input.member(index, MANIFEST)?.read(|xml| Ok(lists_encryption(xml)))?
+    {
+        return Err(super::encrypted(input));
+    }
+    for (index, name) in names.iter().enumerate() {
         let name = name.to_lowercase();
         let measure = match kind {
             Workbook::Xlsx if name.ends_with("styles.xml") => styles_bytes,
@@ -44,6 +53,15 @@ fn for_each_tag(
         }
         buffer.clear();
     }
+}
+
+fn lists_encryption(manifest: &mut dyn BufRead) -> bool {
+    let mut found = false;
+    let walked = for_each_tag(manifest, |event, _| {
+        found |=
+            matches!(event, Event::Start(tag) if tag.local_name().as_ref() == "encryption-data");
+    });
+    walked.is_ok() && found
 }
 
 /// Each style of an .xlsx file gets its own copy of a font's name and of a number format.

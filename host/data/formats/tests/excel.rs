@@ -181,6 +181,12 @@ fn an_ods_file_may_repeat_only_empty_cells_without_end() {
     refused(load(repeated(r#"office:value="1""#), Some("y")), &["200 times"]);
 }
 
+#[test]
+fn an_encrypted_ods_file_is_not_called_damaged() {
+    let manifest = member("META-INF/manifest.xml", "<m><manifest:encryption-data/></m>");
+    refused(load(archive(&[member("content.xml", [0xff; 9]), manifest]), None), &["password"]);
+}
+
 /// A workbook of Excel 97 with [`SMALL_CSV`], a fifth string of 8,000 letters, and `more` cells
 /// (row, column, string).
 fn xls(more: &[(u16, u16, u16)]) -> Vec<u8> {
