@@ -4,7 +4,8 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
-use zkdl::{DataSource, Dataset, Error, Result};
+
+use crate::data::DataArgs;
 
 const EXIT_STATUS: &str = "Exit status: 0 for success, 1 for a proof or opening that is invalid \
                            or not the expected one, 2 for anything else.";
@@ -173,42 +174,6 @@ pub struct InspectArgs {
     pub examples: Option<u32>,
     #[command(flatten)]
     pub data: DataArgs,
-}
-
-#[derive(Args)]
-pub struct DataArgs {
-    /// Examples: CSV, TSV, .npy, .npz, safetensors, IDX or CIFAR-10; repeat to join files
-    #[arg(long, value_name = "FILE", help_heading = "Data")]
-    pub data: Vec<PathBuf>,
-    /// Labels in a file of their own: one for all --data, or one for each
-    #[arg(long, value_name = "FILE", requires = "data", help_heading = "Data")]
-    labels: Vec<PathBuf>,
-    /// The column of labels: its name, its number counted from 1, or `last`
-    #[arg(long, value_name = "COLUMN", requires = "data", help_heading = "Data")]
-    target: Option<String>,
-    /// A column to leave out; repeatable
-    #[arg(long, value_name = "COLUMN", requires = "data", help_heading = "Data")]
-    ignore: Vec<String>,
-    /// Give each feature mean 0 and deviation 1; the statistics stay private
-    #[arg(long, requires = "data", help_heading = "Data")]
-    standardize: bool,
-}
-
-impl DataArgs {
-    pub fn load(&self) -> Result<Dataset> {
-        let source = source(&self.data, &self.labels)
-            .ok_or_else(|| Error::Argument("give the examples with --data".into()))?;
-        let source = self.target.iter().fold(source, DataSource::target);
-        let source = self.ignore.iter().fold(source, DataSource::ignore);
-        Dataset::load(&source.standardize(self.standardize))
-    }
-}
-
-/// The data set in these files, if there are any.
-pub fn source(data: &[PathBuf], labels: &[PathBuf]) -> Option<DataSource> {
-    let (first, rest) = data.split_first()?;
-    let source = rest.iter().fold(DataSource::new(first), DataSource::more);
-    Some(labels.iter().fold(source, DataSource::labels))
 }
 
 #[derive(Args)]

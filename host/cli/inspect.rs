@@ -7,6 +7,7 @@ use serde_json::json;
 use zkdl::{DatasetCommitment, Error, Overview, Result, Spec, Statement};
 
 use crate::args::InspectArgs;
+use crate::data::review;
 use crate::output::Outcome;
 use crate::published::Published;
 use crate::words::{self, count};
@@ -50,6 +51,7 @@ fn of_spec(args: &InspectArgs) -> Result<Outcome> {
         examples
     } else {
         let data = args.data.load()?;
+        review(&data, &spec)?;
         spec.check_data(&data)?;
         owner::describe_data(&data, &mut outcome);
         data.examples()

@@ -1,6 +1,7 @@
 //! The `zkdl` command: a thin client of the library's public interface.
 
 mod args;
+mod data;
 mod demo;
 mod hashed;
 mod inspect;
@@ -25,6 +26,7 @@ fn main() {
         let json = std::env::args_os().any(|argument| argument == "--json");
         output::finish_parsing(&error, json)
     });
+    output::begin(cli.json);
     machine::handle_signals(cli.json, cli.command.how_to_resume());
     let outcome = run(&cli).unwrap_or_else(|error| Outcome::default().failing(&error));
     output::finish(cli.json, || outcome)

@@ -3,11 +3,13 @@
 use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
 use std::path::Path;
-use std::sync::Mutex;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 use zkdl::Error;
+
+use crate::progress;
 
 const INVALID: i32 = 1;
 const FAILED: i32 = 2;
@@ -150,11 +152,45 @@ fn escape(text: &str, escaped: impl Fn(char) -> String) -> String {
     safe
 }
 
+/// Warnings that could not wait for the end of the command, and that outlive its failure.
+struct Early {
+    json: bool,
+    warnings: Vec<String>,
+}
+
+fn early() -> MutexGuard<'static, Early> {
+    static EARLY: Mutex<Early> = Mutex::new(Early { json: false, warnings: Vec::new() });
+    EARLY.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+pub fn begin(json: bool) {
+    early().json = json;
+}
+
+/// Gives each warning once, before the work that it is about. With `--json` they are only kept.
+pub fn warn_now(warnings: Vec<String>) {
+    let mut early = early();
+    for warning in warnings {
+        if early.warnings.contains(&warning) {
+            continue;
+        }
+        if !early.json {
+            // A closed standard error is no reason to stop a run.
+            let _ = progress::aside(|| writeln!(io::stderr(), "warning: {}", printable(&warning)));
+        }
+        early.warnings.push(warning);
+    }
+}
+
 /// Prints an outcome and exits. Of a finished command and a Ctrl-C, only the first gets to speak.
 pub fn finish(json: bool, outcome: impl FnOnce() -> Outcome) -> ! {
     static LAST_WORD: Mutex<()> = Mutex::new(());
     let _held_until_exit = LAST_WORD.lock();
-    let outcome = outcome();
+    let (mut outcome, given) = (outcome(), early().warnings.clone());
+    outcome.warnings.retain(|warning| !given.contains(warning));
+    if json {
+        outcome.warnings.splice(..0, given);
+    }
     let status = outcome.status();
     let (result, notes) =
         if json { (outcome.into_json(), String::new()) } else { outcome.into_text() };

@@ -12,9 +12,10 @@ use zkdl::{
     Trained, Weights,
 };
 
-use crate::args::{self, CommitArgs, ProveArgs, Shard, TrainArgs};
+use crate::args::{CommitArgs, ProveArgs, Shard, TrainArgs};
+use crate::data::{review, source};
 use crate::machine;
-use crate::output::Outcome;
+use crate::output::{Outcome, warn_now};
 use crate::progress::Bar;
 use crate::words::{count, size_of_data};
 
@@ -23,6 +24,7 @@ pub fn commit(args: &CommitArgs) -> Result<Outcome> {
     let device = machine::device(&args.device, &mut outcome)?;
     let _spinner = Bar::spinner("Committing to the data set");
     let data = args.data.load()?;
+    warn_now(data.warnings());
     let commitment = DatasetCommitment::create(&data, &args.out, &device)?;
     let digest = commitment.digest();
     commitment.warnings().iter().for_each(|warning| outcome.warn(warning));
@@ -129,9 +131,11 @@ impl Inputs {
         let _spinner = Bar::spinner("Reading the data");
         let initial_weights = args.init.as_ref().map(Weights::load).transpose()?;
         let data = args.data.load()?;
-        let test = args::source(&args.test_data, &args.test_labels);
+        review(&data, &spec)?;
+        let test = source(&args.test_data, &args.test_labels);
         let test = test.map(|source| data.load_like(&source)).transpose()?;
         if let Some(test) = &test {
+            review(test, &spec)?;
             [&data, test].into_iter().try_for_each(|data| spec.check_data(data))?;
         }
         describe_data(&data, outcome);
@@ -148,6 +152,11 @@ impl Inputs {
 pub fn describe_data(data: &Dataset, outcome: &mut Outcome) {
     outcome.row("Data set", size_of_data(data.examples(), data.features()));
     outcome.fields(json!({ "examples": data.examples(), "features": data.features() }));
+    let dropped = data.dropped_examples();
+    if dropped > 0 {
+        outcome.row("Left out", count(dropped, "example") + " with missing values");
+    }
+    outcome.field("dropped_examples", dropped);
 }
 
 pub fn describe_time(label: &str, work: String, start: Instant, outcome: &mut Outcome) {

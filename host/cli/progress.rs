@@ -20,6 +20,11 @@ pub fn clear() {
     SCREEN.set_draw_target(indicatif::ProgressDrawTarget::hidden());
 }
 
+/// Lets `write` use standard error while a bar may be on it.
+pub fn aside<T>(write: impl FnOnce() -> T) -> T {
+    SCREEN.suspend(write)
+}
+
 /// A spinner that turns into a bar at the first step, and vanishes when dropped.
 pub struct Bar {
     bar: ProgressBar,

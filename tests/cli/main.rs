@@ -4,6 +4,7 @@
 mod auditing;
 mod commands;
 mod file_systems;
+mod findings;
 mod folders;
 mod harness;
 mod inputs;
