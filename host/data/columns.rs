@@ -178,7 +178,7 @@ impl Columns<'_> {
                         return selection.features.get(feature).copied();
                     };
                     // The same position wins among columns that share a name.
-                    let (name, same) = (fold(&order[feature]), selection.features.get(feature));
+                    let (name, same) = (fold(order.get(feature)?), selection.features.get(feature));
                     let mut candidates = same.into_iter().chain(&selection.features).copied();
                     candidates.find(|&column| fold(&names[column]) == name)
                 }));

@@ -169,6 +169,8 @@ impl<'a> Encoder<'a> {
                     let name = self.category(column, value);
                     match numbering.get(&name.as_deref()) {
                         Some(category) => fixed[at + category] = ONE,
+                        // Prediction lets through a gap whose row it discards.
+                        None if name.is_none() && encoding.fills.is_none() => {}
                         None => seen.unseen.entry(column).or_insert((0, name)).0 += 1,
                     }
                 }

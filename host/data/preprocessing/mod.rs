@@ -211,8 +211,6 @@ impl Preprocessing {
         positions: Option<&[usize]>,
         seen: &Seen,
     ) -> Vec<String> {
-        let is_dropped = |name: &Option<_>| name.is_none() && self.missing == Some(Missing::Drop);
-        let unseen = seen.unseen.iter().filter(|(_, (_, first))| !is_dropped(first));
         let warning = |(&column, (cells, first)): (&usize, &(usize, Option<String>))| {
             format!(
                 "{file}: column {} has a category that training never saw in {}, such as {}. All \
@@ -223,7 +221,7 @@ impl Preprocessing {
                 first.as_deref().map_or("a missing value".into(), quote),
             )
         };
-        unseen.map(warning).collect()
+        seen.unseen.iter().map(warning).collect()
     }
 }
 

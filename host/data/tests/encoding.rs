@@ -122,3 +122,44 @@ fn digits_are_split_once_and_for_all() {
     // Commitments to these examples depend on the split staying as it is.
     assert_eq!(more_labels[..8], [9.0, 9.0, 8.0, 7.0, 3.0, 6.0, 5.0, 3.0]);
 }
+
+#[test]
+fn an_overflow_is_blamed_on_the_data_only_if_it_is_large() {
+    let spec = r#"model = { input = [1], layers = [{ type = "linear", out = 1 }] }
+        training = { loss = "mse", learning_rate = 0.5, batch_size = 1, steps = 1 }"#;
+    let advice = |x: f64, y: f64, standardize| {
+        from_column(&[0.0, x], &[0.0, y], standardize)
+            .unwrap()
+            .overflow_advice(&spec.parse().unwrap())
+    };
+    assert_eq!(advice(2.0, 5.0, false), None);
+    assert!(advice(254.0, 5.0, false).unwrap().contains("from 0 to 254"));
+    assert!(advice(254.0, 1500.0, true).unwrap().ends_with("pass --regression"));
+    assert_eq!(advice(254.0, 1500.5, true), None);
+}
+
+#[test]
+fn the_meaning_has_names_and_scales_but_no_format() {
+    let meaning = |table: &str, flags: fn(DataSource) -> DataSource| {
+        load(table, |source| flags(source.target("last"))).unwrap().meaning().to_vec()
+    };
+    let (table, plain) = ("ab,c,y\n1,2,no\n3,8,yes", |source| source);
+    assert_eq!(meaning(table, plain), meaning("ab;c;y\n5;2;yes\n3;1;no", plain));
+    let mut all = vec![
+        meaning(table, plain),
+        meaning(&table.replace("ab,c", "a,bc"), plain),
+        meaning(&table.replace("y\n", "z\n"), plain),
+        meaning(&table.replace("no", "not"), plain),
+        meaning(table, |source| source.scale(2.0)),
+        meaning(table, |source| source.categorical("c")),
+        meaning(table, |source| source.missing(crate::Missing::Fill)),
+        meaning(table, |source| source.standardize(true)),
+        meaning(&table.replace('8', "80"), |source| source.standardize(true)),
+    ];
+    all.sort();
+    all.dedup();
+    assert_eq!(all.len(), 9);
+    // Nine empty lists.
+    assert_eq!(*from_column(&[1.0], &[0.0], false).unwrap().meaning(), [0; 72]);
+    assert_eq!(meaning("5,6\n7,8", |source| source.scale(255.0)), [0; 72]);
+}
