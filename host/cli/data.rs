@@ -9,7 +9,8 @@ use crate::output::warn_now;
 
 #[derive(Args)]
 pub struct DataArgs {
-    /// Examples: CSV, TSV, .npy, .npz, safetensors, IDX or CIFAR-10; repeat to join files
+    /// Examples: CSV, TSV, Parquet, Excel, LIBSVM, .npy, .npz, safetensors, IDX, CIFAR or a folder
+    /// of pictures; repeat to join files
     #[arg(long, value_name = "FILE", help_heading = "Data")]
     pub data: Vec<PathBuf>,
     /// Labels in a file of their own: one for all --data, or one for each
