@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-/// The parts of proving, in the order in which they are reported. The first three and the last
+/// The parts of proving, in the order in which they are reported. The first three and the last two
 /// happen once in a run.
 #[derive(Clone, Copy)]
 pub(crate) enum Phase {
@@ -12,26 +12,30 @@ pub(crate) enum Phase {
     Train,
     CommitWeights,
     CommitBits,
+    Pairings,
     Products,
     Booleanity,
     CombineRows,
     Opening,
     Files,
+    Release,
     Results,
 }
 
-const NAMES: [&str; 12] = [
+const NAMES: [&str; 14] = [
     "generators",
     "commit_data",
     "initial_weights",
     "train",
     "commit_weights",
     "commit_bits",
+    "pairings",
     "products",
     "booleanity",
     "combine_rows",
     "opening",
     "files",
+    "release",
     "results",
 ];
 

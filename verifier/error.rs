@@ -12,6 +12,9 @@ pub enum Error {
     /// The proof could not be read.
     #[error("{0}")]
     Read(#[from] std::io::Error),
+    /// Verifying would take more time or memory than is allowed. The proof may be valid or not.
+    #[error("{0}")]
+    OverBudget(String),
     /// The progress callback asked to stop.
     #[error("interrupted")]
     Interrupted,
@@ -75,6 +78,18 @@ pub enum Rejection {
         "the commitments do not open to the proved values; the proof is false or has been altered"
     )]
     Opening,
+    /// An element of the pairing's target group is outside that group or not canonically encoded.
+    #[error("a pairing is not a canonically encoded element of its group")]
+    Target,
+    /// The rows that the prover combined are not those that it committed to.
+    #[error("the rows do not match their commitment; the proof is false or has been altered")]
+    Pairing,
+    /// The prover's combination of the rows is not the one that was asked for.
+    #[error("the rows do not add up to the stated point; the proof is false or has been altered")]
+    RowSum,
+    /// The rows were committed or opened under other keys than the public ones.
+    #[error("the rows were opened under the wrong keys; the proof is false or has been altered")]
+    FoldedKey,
     /// The proof is about another spec, data set or model than the one given.
     #[error("{0}")]
     Mismatch(String),

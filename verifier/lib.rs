@@ -15,6 +15,7 @@ pub mod program;
 pub mod protocol;
 pub mod spec;
 pub mod statement;
+pub mod v1;
 pub mod wire;
 
 pub use error::{Error, Rejection, Result};

@@ -6,9 +6,6 @@ use zeroize::Zeroizing;
 use crate::Rejection;
 use crate::crypto::encoding::{POINT_BYTES, PointBytes};
 
-/// The version of every format that this build writes.
-pub const VERSION: u32 = 1;
-
 /// The bytes of a magic word and a version.
 pub const PREFIX_BYTES: usize = 12;
 
@@ -17,11 +14,18 @@ pub const PREFIX_BYTES: usize = 12;
 pub struct Kind {
     pub magic: &'static [u8; 8],
     pub name: &'static str,
+    /// The version that is written. Each kind counts its own, and all earlier ones are read.
+    pub version: u32,
 }
 
 impl Kind {
-    pub const PROOF: Self = Self { magic: b"ZKDLPROF", name: "proof" };
-    pub const DATA_COMMITMENT: Self = Self { magic: b"ZKDLDATA", name: "data set commitment" };
+    pub const PROOF: Self = Self { magic: b"ZKDLPROF", name: "proof", version: 2 };
+    pub const DATA_COMMITMENT: Self =
+        Self { magic: b"ZKDLDATA", name: "data set commitment", version: 2 };
+
+    pub fn at(self, version: u32) -> Self {
+        Self { version, ..self }
+    }
 }
 
 /// Bytes that may be secret, so they are wiped when dropped.
@@ -32,7 +36,7 @@ pub struct Writer(Bytes);
 impl Writer {
     pub fn new(kind: Kind) -> Self {
         let mut writer = Self(Bytes::default());
-        writer.raw(kind.magic).raw(&VERSION.to_le_bytes());
+        writer.raw(kind.magic).raw(&kind.version.to_le_bytes());
         writer
     }
 
@@ -73,27 +77,35 @@ impl Writer {
     }
 }
 
-pub struct Reader<'a>(&'a [u8]);
+pub struct Reader<'a> {
+    unread: &'a [u8],
+    pub version: u32,
+}
 
 impl<'a> Reader<'a> {
     pub fn new(kind: Kind, bytes: &'a [u8]) -> Result<Self, Rejection> {
-        let mut reader = Self(bytes.strip_prefix(kind.magic).ok_or(Rejection::Kind(kind.name))?);
-        match u32::from_le_bytes(reader.array()?) {
-            VERSION => Ok(reader),
+        let unread = bytes.strip_prefix(kind.magic).ok_or(Rejection::Kind(kind.name))?;
+        let (version, unread) = unread.split_first_chunk().ok_or(Rejection::Length)?;
+        match u32::from_le_bytes(*version) {
+            version if (1..=kind.version).contains(&version) => Ok(Self { unread, version }),
             other => Err(Rejection::Version(other)),
         }
     }
 
     /// Reads what [`Writer::seal`] wrote.
     pub fn unseal(kind: Kind, bytes: &'a [u8]) -> Result<Self, Rejection> {
-        let (body, checksum) =
-            Self::new(kind, bytes)?.0.split_last_chunk::<32>().ok_or(Rejection::Checksum)?;
+        let Self { unread, version } = Self::new(kind, bytes)?;
+        let (unread, checksum) = unread.split_last_chunk::<32>().ok_or(Rejection::Checksum)?;
         let intact = Sha256::digest(&bytes[..bytes.len() - checksum.len()])[..] == *checksum;
-        if intact { Ok(Self(body)) } else { Err(Rejection::Checksum) }
+        if intact { Ok(Self { unread, version }) } else { Err(Rejection::Checksum) }
+    }
+
+    pub fn remaining(&self) -> usize {
+        self.unread.len()
     }
 
     pub fn raw(&mut self, len: usize) -> Result<&'a [u8], Rejection> {
-        self.0.split_off(..len).ok_or(Rejection::Length)
+        self.unread.split_off(..len).ok_or(Rejection::Length)
     }
 
     pub fn array<const N: usize>(&mut self) -> Result<[u8; N], Rejection> {
@@ -118,10 +130,10 @@ impl<'a> Reader<'a> {
     }
 
     pub fn points(&mut self, count: usize) -> Result<Vec<PointBytes>, Rejection> {
-        Ok(self.raw(count * POINT_BYTES)?.as_chunks().0.to_vec())
+        Ok(self.raw(count.saturating_mul(POINT_BYTES))?.as_chunks().0.to_vec())
     }
 
     pub fn finish(self) -> Result<(), Rejection> {
-        if self.0.is_empty() { Ok(()) } else { Err(Rejection::Length) }
+        if self.unread.is_empty() { Ok(()) } else { Err(Rejection::Length) }
     }
 }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use rayon::prelude::*;
 
-use super::{Tensor, Wiped, wipe};
+use super::{Wiped, wipe};
 
 /// Elements per task in element-wise work: enough to outweigh handing it to a thread.
 const GRAIN: usize = 1 << 14;
@@ -111,20 +111,6 @@ impl Integers {
 
     pub fn iter(&self) -> impl Iterator<Item = i128> + '_ {
         (0..self.len()).map(|index| self.get(index))
-    }
-}
-
-impl Tensor for Integers {
-    fn len(&self) -> usize {
-        self.len()
-    }
-
-    fn width(&self) -> u32 {
-        self.width
-    }
-
-    fn has_negative(&self) -> bool {
-        self.iter().any(|value| value < 0)
     }
 }
 

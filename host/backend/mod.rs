@@ -110,6 +110,27 @@ pub(crate) trait Backend: Tensors {
         slots: usize,
     ) -> Result<Self::Table>;
 
+    /// `out[r][b] = Σ_s weights[s] · (bit b of byte r · weights.len() + s of the plane)`, for `r` below
+    /// `rows`. Bytes past the end read as zero. `weights` is not empty.
+    fn weigh_lanes(
+        &self,
+        planes: &Self::Planes,
+        plane: usize,
+        rows: usize,
+        weights: &[Fr],
+    ) -> Result<Vec<[Fr; LANES]>> {
+        let (axis, table) =
+            (Axis { outer: rows, len: weights.len(), inner: 1 }, self.table(weights)?);
+        let mut out = vec![[Fr::default(); LANES]; rows];
+        for lane in 0..LANES {
+            let field = BitField::bit((plane * LANES + lane) as u32);
+            let sums =
+                Wiped::from(self.read(&self.contract(View { planes, field }, axis, &table)?)?);
+            out.iter_mut().zip(sums.iter()).for_each(|(row, sum)| row[lane] = *sum);
+        }
+        Ok(out)
+    }
+
     /// The column rounds of the sumcheck that `Σ_r weights[r] Σ_c eq(point, c) · f_r(c) · (f_r(c) − 1)`
     /// is zero, where `f_r(8s + b)` is bit `b` of byte `s` of `rows[r]`, and zero past its end.
     ///

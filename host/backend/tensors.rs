@@ -134,3 +134,17 @@ impl<T: Tensor> Operation<'_, T> {
         }
     }
 }
+
+impl Tensor for Integers {
+    fn len(&self) -> usize {
+        self.len()
+    }
+
+    fn width(&self) -> u32 {
+        self.width()
+    }
+
+    fn has_negative(&self) -> bool {
+        self.iter().any(|value| value < 0)
+    }
+}

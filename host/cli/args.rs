@@ -4,6 +4,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
+use zkdl::Format;
 
 use crate::data::DataArgs;
 
@@ -78,6 +79,8 @@ pub struct CommitArgs {
     #[arg(long, value_name = "DIR")]
     pub out: PathBuf,
     #[command(flatten)]
+    pub format: FormatArg,
+    #[command(flatten)]
     pub device: DeviceArg,
     #[command(flatten)]
     pub data: DataArgs,
@@ -100,6 +103,8 @@ pub struct TrainArgs {
     /// Refuse a run that needs more than this, such as 6GiB [default: the machine's or the job's memory]
     #[arg(long, value_name = "SIZE", value_parser = size)]
     pub memory_limit: Option<u64>,
+    #[command(flatten)]
+    pub format: FormatArg,
     #[command(flatten)]
     pub device: DeviceArg,
     #[command(flatten)]
@@ -144,6 +149,9 @@ pub struct VerifyArgs {
     /// Fail unless the initial weights came from the seed. Private ones can hold anything
     #[arg(long)]
     pub seeded: bool,
+    /// Allow verifying to take this many times the default time and memory
+    #[arg(long, value_name = "N", default_value_t = 1.0, value_parser = budget)]
+    pub budget: f64,
     /// Write a self-contained HTML report, whatever the verdict
     #[arg(long, value_name = "FILE")]
     pub report: Option<PathBuf>,
@@ -177,6 +185,21 @@ pub struct InspectArgs {
 }
 
 #[derive(Args)]
+pub struct FormatArg {
+    /// The version of the files' format; 1 is for an auditor with the first release [default: 2]
+    #[arg(long = "format", id = "format", value_name = "VERSION", value_parser = format)]
+    pub version: Option<Format>,
+}
+
+fn format(text: &str) -> Result<Format, &'static str> {
+    match text {
+        "1" => Ok(Format::V1),
+        "2" => Ok(Format::V2),
+        _ => Err("the formats are 1 and 2"),
+    }
+}
+
+#[derive(Args)]
 pub struct DeviceArg {
     /// Where to compute; every device gives the same weights
     #[arg(long = "device", value_name = "DEVICE", value_enum, default_value = "auto")]
@@ -202,6 +225,10 @@ fn shard(text: &str) -> Result<Shard, &'static str> {
         Some((index, count)) if index < count => Ok(Shard { index, count }),
         _ => Err("write I/N with I counted from 0: four shards are 0/4, 1/4, 2/4 and 3/4"),
     }
+}
+
+fn budget(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|&times| times > 0.0).ok_or("write a number above 0, such as 4")
 }
 
 fn digest(text: &str) -> Result<String, &'static str> {

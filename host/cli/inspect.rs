@@ -116,6 +116,7 @@ fn describe(overview: &Overview, about: &str, outcome: &mut Outcome) {
     outcome.row("Activations", words::number_format(overview.activations));
     outcome.row("Gradients", words::number_format(overview.gradients));
     outcome.row("Weights", words::number_format(overview.weights));
+    outcome.row("Released model", words::number_format(overview.released_weights));
     let steps = count(overview.steps_per_chunk, "step");
     outcome.row("Chunks", format_args!("{} of up to {steps}", HumanCount(overview.chunks as u64)));
     outcome.row("Proof size", format_args!("{about}{}", HumanBytes(overview.proof_bytes)));
@@ -132,6 +133,14 @@ fn describe(overview: &Overview, about: &str, outcome: &mut Outcome) {
     for (index, layer) in overview.layers.iter().enumerate() {
         let parameters = HumanCount(layer.parameters as u64).to_string();
         let output = words::shape(&layer.output);
-        row(&index.to_string(), layer.kind, &output, &parameters, &layer.settings);
+        let name = layer.name.iter().map(|name| format!("name = \"{name}\""));
+        let settings = name.chain([layer.settings.clone()]).filter(|it| !it.is_empty());
+        row(
+            &index.to_string(),
+            layer.kind,
+            &output,
+            &parameters,
+            &settings.collect::<Vec<_>>().join(", "),
+        );
     }
 }

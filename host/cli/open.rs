@@ -16,8 +16,8 @@ use crate::published::Published;
 const BYTES_PER_PARAMETER: u64 = 48;
 const FIXED_BYTES: u64 = 1 << 20;
 
-/// What a commitment of format version 1 leaves out.
-const UNBOUND_IN_VERSION_1: [&str; 3] = ["column names", "class names", "scales"];
+/// What only a data set can be checked for, and only against a commitment of format 2.
+const MEANING: [&str; 3] = ["column names", "class names", "scales"];
 
 pub fn open(args: &OpenArgs) -> Result<Outcome> {
     let _spinner = Bar::spinner("Checking the opening");
@@ -37,13 +37,18 @@ fn against_proof(proof: &Proof, args: &OpenArgs) -> Result<Outcome> {
         outcome
             .line("MATCHES. The model is exactly the export of the one that the proof commits to.");
         outcome.row("Model digest", &claim.model_digest);
+        outcome.row(
+            "Note",
+            "column names, class names and scales were not checked: a model file holds none",
+        );
+        outcome.field("not_checked", MEANING);
         outcome.field("opened", "model");
         outcome.field("model_digest", &claim.model_digest);
         ("model", claim.model_digest)
     } else {
         proof.check_dataset(&opening, &args.data.load()?)?;
         outcome.line("MATCHES. The data set is the one that the proof commits to.");
-        describe_dataset(&claim.dataset_digest, claim.version, &mut outcome);
+        describe_dataset(&claim.dataset_digest, claim.binds_names_and_scales, &mut outcome);
         ("dataset", claim.dataset_digest)
     };
     outcome.line("");
@@ -62,18 +67,18 @@ fn against_commitment(commitment: &DatasetCommitment, args: &OpenArgs) -> Result
     commitment.check_dataset(&opening(args, 0)?, &args.data.load()?)?;
     let (mut outcome, digest) = (Outcome::default(), commitment.digest());
     outcome.line("MATCHES. The data set is the committed one.");
-    describe_dataset(&digest, commitment.version(), &mut outcome);
+    describe_dataset(&digest, commitment.version() > 1, &mut outcome);
     outcome.line("");
     outcome.line("To check that a proof is about this data set, run:");
     outcome.line(format_args!("  zkdl verify PROOF --dataset {digest}"));
     Ok(outcome)
 }
 
-fn describe_dataset(digest: &str, version: u32, outcome: &mut Outcome) {
+fn describe_dataset(digest: &str, binds_meaning: bool, outcome: &mut Outcome) {
     outcome.row("Data set digest", digest);
     outcome.field("opened", "dataset");
     outcome.field("dataset_digest", digest);
-    let unbound = if version == 1 { &UNBOUND_IN_VERSION_1[..] } else { &[] };
+    let unbound = if !binds_meaning { &MEANING[..] } else { &[] };
     outcome.field("not_checked", unbound);
     if !unbound.is_empty() {
         outcome.row(

@@ -25,7 +25,8 @@ pub fn commit(args: &CommitArgs) -> Result<Outcome> {
     let _spinner = Bar::spinner("Committing to the data set");
     let data = args.data.load()?;
     warn_now(data.warnings());
-    let commitment = DatasetCommitment::create(&data, &args.out, &device)?;
+    let format = args.format.version.unwrap_or_default();
+    let commitment = DatasetCommitment::create(&data, &args.out, &device, format)?;
     let digest = commitment.digest();
     commitment.warnings().iter().for_each(|warning| outcome.warn(warning));
     describe_data(&data, &mut outcome);
@@ -144,6 +145,7 @@ impl Inputs {
 
     fn run(&self, args: &TrainArgs) -> Run<'_> {
         let run = Run::new(&self.spec, &self.data).device(&self.device).overwrite(args.overwrite);
+        let run = args.format.version.into_iter().fold(run, Run::format);
         let run = self.initial_weights.iter().fold(run, Run::initial_weights);
         args.memory_limit.into_iter().fold(run, Run::memory_limit)
     }

@@ -126,6 +126,7 @@ fn details(statement: &Statement, suffix: &str) -> String {
         row("Activations", words::number_format(overview.activations)),
         row("Gradients", words::number_format(overview.gradients)),
         row("Weights", words::number_format(overview.weights)),
+        row("Released model", words::number_format(overview.released_weights)),
     ];
     let spec: Vec<_> = statement.spec.to_string().lines().map(text).collect();
     let sections = [

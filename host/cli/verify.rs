@@ -31,12 +31,15 @@ fn pins(args: &VerifyArgs) -> Result<Pins> {
 }
 
 /// What a file claims, and why it is rejected. A file that cannot be read gets no verdict.
-fn check(open: impl FnOnce() -> Result<Proof>) -> Result<(Option<Statement>, Option<Error>)> {
+fn check(
+    budget: f64,
+    open: impl FnOnce() -> Result<Proof>,
+) -> Result<(Option<Statement>, Option<Error>)> {
     let bar = Bar::new("Reading the proof", Stage::Verifying, None);
     let mut claim = None;
-    let verified = open().and_then(|mut proof| {
+    let verified = open().and_then(|proof| {
         claim = Some(proof.claim());
-        proof.verify_with_progress(&|at| bar.show(at))
+        proof.budget(budget).verify_with_progress(&|at| bar.show(at))
     });
     match verified {
         Ok(statement) => Ok((Some(statement), None)),
@@ -50,7 +53,7 @@ pub fn verify(args: &VerifyArgs) -> Result<Outcome> {
     let (report, start) = (report.transpose()?, Instant::now());
     let (proof, mut checksum) = (published::proof_file(&args.proof), None);
     let pins = pins(args)?;
-    let (statement, rejection) = check(|| {
+    let (statement, rejection) = check(args.budget, || {
         if report.is_none() {
             return Proof::open(&proof);
         }

@@ -147,13 +147,11 @@ impl Dataset {
     }
 
     /// What to say first when training overflows, if the data's range is the likely cause.
-    #[cfg_attr(not(test), expect(dead_code))]
     pub(crate) fn overflow_advice(&self, spec: &Spec) -> Option<String> {
         review::overflow_advice(&self.view(), &spec.0)
     }
 
     /// The names, categories and scales that give the integers their meaning, as bytes.
-    #[cfg_attr(not(test), expect(dead_code))]
     pub(crate) fn meaning(&self) -> Zeroizing<Vec<u8>> {
         self.preprocessing.encoding.meaning()
     }

@@ -18,6 +18,7 @@ mod formats;
 mod grid;
 mod input;
 mod labels;
+mod layer_names;
 mod limits;
 mod matrix;
 mod memory;

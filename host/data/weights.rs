@@ -13,11 +13,11 @@ use zeroize::Zeroizing;
 use super::element::{ByteOrder, Element};
 use super::formats::{advice_on_weights, safetensors_head, safetensors_header};
 use super::message::{list, printable, quote};
-use super::{limits, read_limited};
+use super::{layer_names, limits, read_limited};
 use crate::{Error, Result};
 
-/// Named tensors of finite numbers, with the names and shapes of a `torch.nn.Sequential`'s state:
-/// `0.weight`, `0.bias`, `2.weight`. They are wiped from memory when dropped.
+/// Named tensors of finite numbers, with the names and shapes of a PyTorch module's state:
+/// `0.weight` or `fc1.bias`. They are wiped from memory when dropped.
 #[derive(Clone, Default, PartialEq)]
 pub struct Weights {
     tensors: BTreeMap<String, Tensor>,
@@ -121,7 +121,7 @@ impl Weights {
     ) -> Result<Vec<&[f64]>> {
         let prefix = if allow_prefix { self.prefix(expected) } else { "" };
         let names: Vec<_> = expected.iter().map(|(name, _)| format!("{prefix}{name}")).collect();
-        self.check_names(&names)?;
+        self.check_names(&names, expected)?;
         let values = names.iter().zip(expected).map(|(name, (_, shape))| {
             let Tensor { shape: found, values } = &self.tensors[name];
             if found == shape {
@@ -154,7 +154,7 @@ impl Weights {
         votes.into_iter().rev().max_by_key(|&(_, count)| count).map_or("", |(prefix, _)| prefix)
     }
 
-    fn check_names(&self, names: &[String]) -> Result<()> {
+    fn check_names(&self, names: &[String], expected: &[(String, Vec<usize>)]) -> Result<()> {
         let wanted: BTreeSet<_> = names.iter().collect();
         let missing: Vec<_> = names.iter().filter(|&n| !self.tensors.contains_key(n)).collect();
         let extra: Vec<_> = self.tensors.keys().filter(|name| !wanted.contains(name)).collect();
@@ -166,9 +166,14 @@ impl Weights {
         if problems.is_empty() {
             return Ok(());
         }
+        let found = self.tensors().map(|(name, shape, _)| (name, shape));
+        let fix = layer_names::proposal(expected, found).unwrap_or(
+            "A layer's tensors take its `name` in the spec, or else its position, counting layers \
+             without weights as a torch.nn.Sequential does"
+                .into(),
+        );
         Err(Error::Weights(format!(
-            "the weights do not fit the spec; {}. Export a torch.nn.Sequential with the spec's \
-             layers: its tensors are numbered by position, counting layers without weights",
+            "the weights do not fit the spec; {}. {fix}",
             problems.join("; ")
         )))
     }

@@ -3,50 +3,43 @@
 use ark_ff::{AdditiveGroup, Field};
 use zeroize::Zeroizing;
 use zkdl_verifier::crypto::encoding::encode_point;
+use zkdl_verifier::crypto::grid::Grid;
 use zkdl_verifier::crypto::hiding::Hidden;
-use zkdl_verifier::crypto::multilinear::{dot, tensor_product, variables};
+use zkdl_verifier::crypto::multilinear::{add_scaled, dot, tensor_product, variables};
+use zkdl_verifier::crypto::pairing::Key;
 use zkdl_verifier::crypto::sumcheck::Rounds;
 use zkdl_verifier::crypto::transcript::Transcript;
 use zkdl_verifier::protocol::Chunk;
 use zkdl_verifier::protocol::claims::Instance;
 use zkdl_verifier::protocol::openings::{
-    ColumnTerm, Columns, LaneSource, LaneTerm, Lanes, MatrixTerm, Source,
+    ColumnTerm, Columns, LaneSource, LaneTerm, Lanes, MatrixTerm,
 };
-use zkdl_verifier::protocol::plan::{Matrix, Tensor};
-use zkdl_verifier::protocol::schedule::{self, BooleanityMessages, Party, ProductMessages};
+use zkdl_verifier::protocol::schedule::{
+    self, BooleanityMessages, Party, Positions, ProductMessages,
+};
 
-use super::commitment::Committed;
 use super::generators::CommitKey;
+use super::grid::CommittedGrid;
 use super::hiding::HidingSender;
 use super::inner_product;
 use super::random::{Secret, SecretScalars};
+use super::rows::{Rows, Witness};
 use super::sumcheck::{BatchProver, Recipe, Tables};
 use super::tables::TableBuilder;
-use super::trace::Trace;
 use super::transcript::Sender;
 use crate::Result;
 use crate::backend::reference::Reference;
-use crate::backend::{Axis, Backend, BitField, BitRow, Fr, LANES, Pair, SparseMatrix, View, heap};
+use crate::backend::{Axis, Backend, Fr, G1Affine, LANES, Pair, heap};
 use crate::timings::{Phase, Timings};
 
 /// The field elements that one sumcheck may hold at a time: about 2.5 GiB.
 pub(crate) const TABLE_BUDGET: usize = 68 << 20;
 
-/// All that the prover knows about a chunk.
-pub(crate) struct Witness<'a, B: Backend> {
-    pub trace: &'a Trace<'a, B>,
-    pub start: &'a [Committed<B>],
-    pub end: &'a [Committed<B>],
-    /// The rows of each part of the data set that the chunk opens.
-    pub data: &'a [Committed<B>; 2],
-    /// With private initial weights, in the first chunk: each state, in the planes of its full range.
-    pub initial_bits: &'a [B::Planes],
-}
-
 /// The tools that a prover keeps from chunk to chunk.
 pub(crate) struct Context<'a, B: Backend> {
     pub backend: &'a B,
     pub key: &'a CommitKey<B>,
+    pub grid_keys: &'a [Key],
     pub table_budget: usize,
 }
 
@@ -61,33 +54,45 @@ pub(crate) fn prove<B: Backend>(
     context: &Context<'_, B>,
     chunk: &Chunk<'_>,
     witness: &Witness<'_, B>,
-    (transcript, randomness): (Transcript, Secret),
+    transcript: Transcript,
+    randomness: Secret,
     timings: &mut Timings,
 ) -> Result<ChunkProof> {
-    let Context { backend, key, table_budget } = *context;
+    let Context { backend, key, grid_keys, table_budget } = *context;
     let mut sender =
         HidingSender::new(backend, key, Sender::new(transcript), randomness, chunk.plan.hidden)?;
     let rows = Rows { backend, chunk, witness };
     let blinds = sender.randomness.scalars(chunk.plan.bit_rows);
-    for row in backend.commit_bits(&key.bases, &rows.of_all_bits(), &blinds)? {
-        sender.clear.send_point(&encode_point(row));
-    }
+    let bit_rows = backend.commit_bits(&key.bases, &rows.of_all_bits(), &blinds)?;
+    timings.lap(Phase::CommitBits);
+    let grid = send_rows(&mut sender.clear, chunk.plan.grid, &bit_rows, grid_keys);
     // The products come next, and theirs is the peak.
     heap::trim();
-    timings.lap(Phase::CommitBits);
+    timings.lap(Phase::Pairings);
 
-    let mut prover =
-        Prover { rows: &rows, table_budget, sender: &mut sender, timings, leftovers: Vec::new() };
+    let mut prover = Prover {
+        rows: &rows,
+        table_budget,
+        sender: &mut sender,
+        timings,
+        leftovers: Vec::new(),
+        lanes_of_rows: Zeroizing::default(),
+    };
     let mut reduced = schedule::reduce(chunk, &mut prover)?;
-    let (vector, blind) = rows.combine_all(&reduced.rows, &blinds)?;
+    let opening = rows.combine_all(&reduced.rows, &blinds)?;
     timings.lap(Phase::CombineRows);
 
+    if let Some((grid, weights)) = grid.zip(reduced.grid) {
+        grid.open(&mut sender.clear, grid_keys, &weights.point);
+        timings.lap(Phase::Pairings);
+    }
     let link = inner_product::prove(
         backend,
         key,
         &mut sender,
-        (&vector, blind),
+        &opening,
         &reduced.columns,
+        chunk.circuit.scheme.opening_rounds,
         &reduced.value,
     )?;
     reduced.constraints.push(link);
@@ -96,88 +101,17 @@ pub(crate) fn prove<B: Backend>(
     Ok(ChunkProof { bytes, holds })
 }
 
-/// The witness, as the rows of the chunk's matrices.
-struct Rows<'a, B: Backend> {
-    backend: &'a B,
-    chunk: &'a Chunk<'a>,
-    witness: &'a Witness<'a, B>,
-}
-
-impl<'a, B: Backend> Rows<'a, B> {
-    /// The planes of a matrix of bits, or the opening of one of integers.
-    fn contents(&self, matrix: &Matrix) -> (&'a B::Planes, Option<&'a Committed<B>>) {
-        let committed = match matrix.tensor {
-            Tensor::Aux(node) => return (self.witness.trace.planes(node), None),
-            Tensor::InitialBits(state) => return (&self.witness.initial_bits[state], None),
-            Tensor::Start(state) => &self.witness.start[state],
-            Tensor::End(state) => &self.witness.end[state],
-            Tensor::Data(part) => &self.witness.data[part as usize],
-        };
-        (committed.view().planes, Some(committed))
+/// Sends the rows of bits, or with a `grid` their commitment.
+pub(super) fn send_rows(
+    sender: &mut Sender,
+    grid: Option<Grid>,
+    rows: &[G1Affine],
+    keys: &[Key],
+) -> Option<CommittedGrid> {
+    if grid.is_none() {
+        rows.iter().for_each(|row| sender.send_point(&encode_point(*row)));
     }
-
-    fn view(&self, matrix: &Matrix, field: Option<BitField>) -> View<'a, B::Planes> {
-        let (planes, committed) = self.contents(matrix);
-        let field = field.or(committed.map(|committed| committed.view().field));
-        View { planes, field: field.expect("a term on bits names a field") }
-    }
-
-    fn of_plane(
-        &self,
-        matrix: &Matrix,
-        plane: usize,
-    ) -> impl Iterator<Item = BitRow<'a, B::Planes>> + use<'a, B> {
-        let (planes, layout) = (self.contents(matrix).0, matrix.layout);
-        (0..layout.rows()).map(move |row| BitRow {
-            planes,
-            plane,
-            start: row * layout.row_len(),
-            len: layout.len_of_row(row),
-        })
-    }
-
-    fn of_all_bits(&self) -> Vec<BitRow<'a, B::Planes>> {
-        let planes =
-            self.chunk.matrices.iter().flat_map(|matrix| {
-                (0..matrix.planes.unwrap_or(0)).map(move |plane| (matrix, plane))
-            });
-        planes.flat_map(|(matrix, plane)| self.of_plane(matrix, plane)).collect()
-    }
-
-    /// `Σ_r weights[r] · source[r, ·]`.
-    fn combine(&self, source: Source, weights: &[Fr]) -> Result<B::Table> {
-        let (matrix, field) = match source {
-            Source::Bits => {
-                return self.backend.combine_bit_rows(
-                    &self.of_all_bits(),
-                    weights,
-                    self.chunk.circuit.slots,
-                );
-            }
-            Source::Field(matrix, field) => (&self.chunk.matrices[matrix], Some(field)),
-            Source::Integers(matrix) => (&self.chunk.matrices[matrix], None),
-        };
-        let axis = Axis { outer: 1, len: weights.len(), inner: matrix.layout.row_len() };
-        self.backend.contract(self.view(matrix, field), axis, &self.backend.table(weights)?)
-    }
-
-    /// The vector and the blind that open the combination of all the chunk's rows.
-    fn combine_all(&self, weights: &[Fr], bit_blinds: &[Fr]) -> Result<(SecretScalars, Fr)> {
-        let mut vector = Zeroizing::new(
-            self.backend.read(&self.combine(Source::Bits, &weights[..bit_blinds.len()])?)?,
-        );
-        let mut blind = dot(weights, bit_blinds);
-        for (index, matrix) in self.chunk.matrices.iter().enumerate() {
-            let Some(committed) = self.contents(matrix).1 else { continue };
-            let weights = &weights[matrix.rows()];
-            let combined = Zeroizing::new(
-                self.backend.read(&self.combine(Source::Integers(index), weights)?)?,
-            );
-            vector.iter_mut().zip(combined.iter()).for_each(|(sum, value)| *sum += value);
-            blind += dot(weights, &committed.blinds);
-        }
-        Ok((vector, blind))
-    }
+    grid.map(|grid| CommittedGrid::send(sender, grid, rows, keys))
 }
 
 struct Prover<'a, B: Backend> {
@@ -187,6 +121,8 @@ struct Prover<'a, B: Backend> {
     timings: &'a mut Timings,
     /// What the column sumcheck left of each term's values.
     leftovers: Vec<SecretScalars>,
+    /// Each row of bits, once its slot is bound.
+    lanes_of_rows: Zeroizing<Vec<Lanes>>,
 }
 
 impl<B: Backend> Prover<'_, B> {
@@ -283,7 +219,8 @@ impl<B: Backend> Party for Prover<'_, B> {
     }
 
     fn columns(&mut self, columns: &Columns) -> Result<(Rounds, Vec<Lanes>)> {
-        let (rows, backend, slots) = (self.rows, self.rows.backend, self.rows.chunk.circuit.slots);
+        let (rows, backend, slots) =
+            (self.rows, self.rows.backend, self.rows.chunk.circuit.scheme.slots);
         let recipes = columns.terms.iter().map(|term: &ColumnTerm| {
             let build = move || {
                 let (left, right) = (
@@ -310,28 +247,28 @@ impl<B: Backend> Party for Prover<'_, B> {
     }
 
     fn lanes(&mut self, terms: &[LaneTerm], slots: &[Fr]) -> Result<Rounds> {
-        let Rows { backend, chunk, .. } = *self.rows;
+        self.lanes_of_rows = self.rows.weigh_lanes(slots)?;
         let tables = |term: &LaneTerm| {
             let values = match term.source {
                 LaneSource::Column(index) => self.leftovers[index].to_vec(),
-                LaneSource::Plane { matrix, plane } => {
-                    let matrix = &chunk.matrices[matrix];
-                    let (rows, len) = (
-                        self.rows.of_plane(matrix, plane).collect::<Vec<_>>(),
-                        matrix.layout.row_len(),
-                    );
-                    let combined = backend.combine_bit_rows(&rows, &term.rows, len)?;
-                    let axis = Axis { outer: 1, len, inner: LANES };
-                    backend.read(&backend.map_axis(
-                        &combined,
-                        axis,
-                        &SparseMatrix::row(&slots[..len]),
-                    )?)?
+                LaneSource::Plane { .. } => {
+                    let mut sums = vec![Fr::ZERO; LANES];
+                    let rows = term.rows.iter().zip(&self.lanes_of_rows[term.first_row..]);
+                    rows.for_each(|(weight, lanes)| add_scaled(&mut sums, *weight, lanes));
+                    sums
                 }
             };
-            Ok([term.lanes.to_vec(), values])
+            [term.lanes.to_vec(), values]
         };
-        let tables = terms.iter().map(tables).collect::<Result<Vec<_>>>()?;
+        let tables: Vec<_> = terms.iter().map(tables).collect();
         Ok(self.on_host(&tables, LANES)?.0)
+    }
+
+    fn positions(&mut self, positions: &Positions, lanes: &[Fr], columns: &[Fr]) -> Result<Rounds> {
+        let integers = self.rows.weigh_integers(columns)?;
+        let bits = self.lanes_of_rows.iter().map(|row| dot(row, lanes));
+        let values: SecretScalars = Zeroizing::new(bits.chain(integers.iter().copied()).collect());
+        let tables = [positions.weights.clone(), positions.spread(&values)];
+        Ok(self.on_host(&[tables], positions.weights.len())?.0)
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use zeroize::Zeroizing;
 use zkdl_verifier::crypto::encoding::{PointBytes, decode_points, encode_point};
 use zkdl_verifier::graph::Part;
-use zkdl_verifier::protocol::{Layout, planes_for};
+use zkdl_verifier::protocol::{DataShape, Layout, planes_for};
 
 use super::Examples;
 use super::generators::CommitKey;
@@ -31,13 +31,16 @@ impl<B: Backend> Committed<B> {
         Ok(Self { planes, field, blinds })
     }
 
-    /// One part of the examples at `indices`, each of `len` values of `format`.
+    /// One part of the examples at `indices`.
     pub fn examples(
         backend: &B,
-        (examples, part, indices): (&dyn Examples, Part, &[usize]),
-        (len, format): (usize, BitField),
+        examples: &dyn Examples,
+        shape: DataShape,
+        part: Part,
+        indices: &[usize],
         blinds: SecretScalars,
     ) -> Result<Self> {
+        let (len, format) = (shape.values_per_example(part), shape.format(part));
         let mut planes = backend.planes(indices.len() * len, planes_for(format.width))?;
         let per_block = BLOCK.div_ceil(len);
         for (block, indices) in indices.chunks(per_block).enumerate() {
@@ -63,8 +66,10 @@ impl<B: Backend> Committed<B> {
     pub fn rows_from_change(
         &self,
         backend: &B,
-        (key, layout): (&CommitKey<B>, Layout),
-        (earlier, earlier_rows): (&Self, &[PointBytes]),
+        key: &CommitKey<B>,
+        layout: Layout,
+        earlier: &Self,
+        earlier_rows: &[PointBytes],
         change: &B::Tensor,
     ) -> Result<Vec<PointBytes>> {
         let blinds = self.blinds.iter().zip(earlier.blinds.iter()).map(|(now, then)| *now - then);

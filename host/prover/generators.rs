@@ -2,6 +2,7 @@
 
 use zkdl_verifier::crypto::generators::{Generators, to_arkworks};
 
+use super::generator_cache::DiskCache;
 use crate::Result;
 use crate::backend::{Backend, G1Affine};
 
@@ -14,9 +15,9 @@ pub(crate) struct CommitKey<B: Backend> {
 
 impl<B: Backend> CommitKey<B> {
     pub fn new(backend: &B, len: usize) -> Result<Self> {
-        let generators = Generators::new(len);
+        let generators = Generators::cached(len, &DiskCache::new());
         let special = to_arkworks(&[generators.blinder, generators.product]);
-        let bases = backend.bases(&to_arkworks(generators.entries()), special[0])?;
+        let bases = backend.bases(&to_arkworks(&generators.entries), special[0])?;
         Ok(Self { bases, blinder: special[0], product: special[1] })
     }
 }

@@ -91,7 +91,7 @@ mod tests {
 
     fn verdict(values: [u64; 6], cheat: impl Fn(&mut HidingSender)) -> Result<(), Rejection> {
         let key = CommitKey::new(&Reference, 6).unwrap();
-        let clear = Sender::new(Transcript::new(&[]));
+        let clear = Sender::new(Transcript::new(b"test", &[]));
         let mut sender =
             HidingSender::new(&Reference, &key, clear, Secret::from_bytes([1; 32]), 6).unwrap();
         let hidden = values.map(|value| sender.send(value.into()));
@@ -99,7 +99,8 @@ mod tests {
         let (proof, _) = sender.finish(&Reference, &key, &constraints(&hidden)).unwrap();
         assert_eq!(proof.len(), proof_bytes(6));
 
-        let mut receiver = HidingReceiver::new(Receiver::new(Transcript::new(&[]), &proof))?;
+        let mut receiver =
+            HidingReceiver::new(Receiver::new(Transcript::new(b"test", &[]), &proof))?;
         let hidden = values.map(|_| receiver.receive().unwrap());
         receiver.finish(&Generators::new(6), &constraints(&hidden))
     }

@@ -1,36 +1,44 @@
 //! The prover's side of [`zkdl_verifier::crypto::inner_product`].
 
-use ark_ff::AdditiveGroup;
+use ark_ff::{AdditiveGroup, Field};
 use rayon::prelude::*;
 use zkdl_verifier::crypto::encoding::encode_point;
 use zkdl_verifier::crypto::hiding::{Constraint, Hidden};
-use zkdl_verifier::crypto::inner_product::{block_factors, halve, inverse, link, round_count};
-use zkdl_verifier::crypto::multilinear::dot;
+use zkdl_verifier::crypto::inner_product::link;
+use zkdl_verifier::crypto::multilinear::{block_factors, dot, halve, inverse};
 
 use super::generators::CommitKey;
 use super::hiding::HidingSender;
+use super::random::SecretScalars;
 use super::transcript::Sender;
 use crate::Result;
 use crate::backend::{Backend, Fr};
 
-/// Opens the commitment to `u` under `blind`. The returned constraint ties the opening to `y`.
+/// What opens a commitment.
+pub(crate) struct Opening {
+    pub u: SecretScalars,
+    pub blind: Fr,
+}
+
+/// Opens a commitment in `rounds` rounds. The returned constraint ties the opening to `y`.
 pub(crate) fn prove<B: Backend>(
     backend: &B,
     key: &CommitKey<B>,
     sender: &mut HidingSender,
-    (u, blind): (&[Fr], Fr),
+    Opening { u, blind }: &Opening,
     a: &[Fr],
+    rounds: u32,
     y: &Hidden,
 ) -> Result<Constraint> {
     let (s, sigma) = (sender.randomness.scalars(a.len()), sender.randomness.scalars(1));
     sender.clear.send_point(&encode_point(backend.msm(&key.bases, &s)? + key.blinder * sigma[0]));
     let mask_product = sender.send(dot(&s, a));
     let c = sender.clear.transcript.challenge();
-    let z: Vec<Fr> = s.iter().zip(u).map(|(s, u)| c * u + s).collect();
+    let z: Vec<Fr> = s.iter().zip(u.iter()).map(|(s, u)| c * u + s).collect();
     let masked_product = dot(&z, a);
     sender.clear.send_scalar(masked_product);
     sender.clear.send_scalar(sigma[0] + c * blind);
-    prove_in_the_clear(backend, key, &mut sender.clear, z, a.to_vec())?;
+    prove_in_the_clear(backend, key, &mut sender.clear, z, a.to_vec(), rounds)?;
     Ok(link(y, &mask_product, c, masked_product))
 }
 
@@ -41,11 +49,12 @@ pub(crate) fn prove_in_the_clear<B: Backend>(
     sender: &mut Sender,
     mut z: Vec<Fr>,
     mut a: Vec<Fr>,
+    rounds: u32,
 ) -> Result<()> {
     let (len, xi) = (z.len(), sender.transcript.challenge());
     let mut xs = Vec::new();
-    for _ in 0..round_count(len) {
-        let (half, factors) = (z.len() / 2, block_factors(&xs));
+    for _ in 0..rounds {
+        let (half, factors) = (z.len() / 2, block_factors(Fr::ONE, &xs));
         for (z_half, other_start) in [(&z[half..], 0), (&z[..half], half)] {
             let mut scalars = vec![Fr::ZERO; len];
             scalars.par_chunks_mut(2 * half).zip(&factors).for_each(|(block, factor)| {
@@ -67,7 +76,6 @@ pub(crate) fn prove_in_the_clear<B: Backend>(
 
 #[cfg(test)]
 mod tests {
-    use ark_ff::Field;
     use zkdl_verifier::crypto::encoding::decode_point;
     use zkdl_verifier::crypto::generators::{Generators, to_arkworks};
     use zkdl_verifier::crypto::hiding::{HidingReceiver, proof_bytes as hiding_bytes};
@@ -79,30 +87,47 @@ mod tests {
     use crate::backend::reference::Reference;
     use crate::backend::{G1Affine, G1Projective};
     use crate::prover::random::Secret;
+    use crate::prover::simulator::settle;
+    use zkdl_verifier::crypto::batch::Pending;
+    use zkdl_verifier::crypto::inner_product::{Combination, rounds_to};
 
     /// Opens a commitment that has `extra` added to it, claiming a product that is `error` too large.
     fn verdict(len: usize, extra: G1Projective, error: u64) -> Result<(), Rejection> {
+        let rounds = rounds_to(len, 32);
         let mut randomness = Secret::from_bytes([2; 32]);
         let (u, a, blind) = (randomness.scalars(len), randomness.scalars(len), Fr::from(9));
         let key = CommitKey::new(&Reference, len.max(2)).unwrap();
         let commitment = Reference.msm(&key.bases, &u).unwrap() + key.blinder * blind + extra;
 
-        let mut sender =
-            HidingSender::new(&Reference, &key, Sender::new(Transcript::new(&[])), randomness, 2)
-                .unwrap();
+        let mut sender = HidingSender::new(
+            &Reference,
+            &key,
+            Sender::new(Transcript::new(b"test", &[])),
+            randomness,
+            2,
+        )
+        .unwrap();
         let y = sender.send(dot(&u, &a) + Fr::from(error));
-        let constraint = prove(&Reference, &key, &mut sender, (&u, blind), &a, &y).unwrap();
+        let constraint =
+            prove(&Reference, &key, &mut sender, &Opening { u, blind }, &a, rounds, &y).unwrap();
         let (proof, _) = sender.finish(&Reference, &key, &[constraint]).unwrap();
-        assert_eq!(proof.len(), proof_bytes(len) + hiding_bytes(2));
+        assert_eq!(proof.len(), proof_bytes(len, rounds) + hiding_bytes(2));
 
         let generators = Generators::new(len.max(2));
-        let mut receiver = HidingReceiver::new(Receiver::new(Transcript::new(&[]), &proof))?;
+        let mut receiver =
+            HidingReceiver::new(Receiver::new(Transcript::new(b"test", &[]), &proof))?;
         let y = receiver.receive()?;
         let rows = vec![decode_point(&encode_point(commitment))?];
-        let (constraint, equation) =
-            verify(&generators, &mut receiver, (rows, &[Fr::ONE]), &a, &y)?;
+        let (constraint, equation) = verify(
+            &generators,
+            &mut receiver,
+            Combination { points: rows, scalars: vec![Fr::ONE] },
+            &a,
+            rounds,
+            &y,
+        )?;
         receiver.finish(&generators, &[constraint])?;
-        equation.check()
+        settle(Pending { opening: equation.defer(), key: None })
     }
 
     #[test]
@@ -120,20 +145,10 @@ mod tests {
     #[test]
     fn a_commitment_with_anything_else_in_it_is_caught() {
         let generators = Generators::new(97);
-        let others = [
-            generators.entries()[0],
-            generators.entries()[96],
-            generators.blinder,
-            generators.product,
-        ];
+        let others =
+            [generators.entries[0], generators.entries[96], generators.blinder, generators.product];
         for extra in to_arkworks(&others) {
             assert_eq!(verdict(96, G1Affine::into(extra), 0), Err(Rejection::Opening));
         }
-    }
-
-    #[test]
-    fn the_rounds_grow_with_the_logarithm() {
-        let lens = [32, 64, 1 << 10, 1 << 17, 1 << 18, 1 << 24];
-        assert_eq!(lens.map(round_count), [0, 1, 5, 5, 6, 12]);
     }
 }

@@ -3,10 +3,14 @@
 pub(crate) mod chunk;
 mod commitment;
 mod contraction;
+pub(crate) mod generator_cache;
 pub(crate) mod generators;
+mod grid;
 pub(crate) mod hiding;
 pub(crate) mod inner_product;
 pub(crate) mod random;
+pub(crate) mod release;
+mod rows;
 #[cfg(test)]
 pub(crate) mod simulator;
 mod sumcheck;
@@ -16,5 +20,6 @@ mod trainer;
 pub(crate) mod transcript;
 
 pub(crate) use commitment::Committed;
+pub(crate) use rows::Witness;
 pub(crate) use trace::{Trace, trace_bytes_per_step};
 pub(crate) use trainer::{Examples, Trainer};

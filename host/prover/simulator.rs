@@ -2,8 +2,9 @@
 //! simulator can foresee its challenges. Also the weights that tests need from inside the reduction.
 
 use ark_ff::{AdditiveGroup, Field};
+use zkdl_verifier::crypto::batch::{Batch, Pending};
 use zkdl_verifier::crypto::encoding::{PointBytes, decode_points, encode_point};
-use zkdl_verifier::crypto::generators::{Generators, to_arkworks};
+use zkdl_verifier::crypto::generators::{Generators, Keys, NoCache, to_arkworks};
 use zkdl_verifier::crypto::hiding::{Constraint, Hidden, HidingReceiver, quadratic};
 use zkdl_verifier::crypto::inner_product::link;
 use zkdl_verifier::crypto::multilinear::dot;
@@ -12,6 +13,7 @@ use zkdl_verifier::protocol::schedule::{self, Reduced};
 use zkdl_verifier::protocol::verifier::{KnownRows, Listener, Messages};
 use zkdl_verifier::protocol::{Chunk, Public};
 
+use super::chunk::send_rows;
 use super::generators::CommitKey;
 use super::inner_product::prove_in_the_clear;
 use super::random::Secret;
@@ -80,12 +82,18 @@ pub(crate) fn simulate(
     let mut simulator =
         Simulator { sender: Sender::new(transcript), randomness, hidden: 0, blinder: key.blinder };
     let pads = simulator.send_any_point();
-    let bit_rows: Vec<PointBytes> =
-        (0..chunk.plan.bit_rows).map(|_| encode_point(simulator.send_any_point())).collect();
-    let rows = to_arkworks(&known.after(decode_points(&bit_rows)?, chunk));
-    let Reduced { mut constraints, value, rows: weights, columns } =
+    let bit_rows: Vec<G1Affine> =
+        (0..chunk.plan.bit_rows).map(|_| simulator.point().into()).collect();
+    let keys = Keys::cached(chunk.plan.grid.map_or(0, |grid| grid.columns), &NoCache);
+    let grid = send_rows(&mut simulator.sender, chunk.plan.grid, &bit_rows, &keys);
+    let Reduced { mut constraints, value, rows: weights, columns, grid: grid_weights } =
         schedule::reduce(chunk, &mut Listener { chunk, source: &mut simulator })?;
 
+    // The grid's opening needs the rows, and nothing of what they hold.
+    if let Some((grid, weights)) = grid.zip(grid_weights) {
+        grid.open(&mut simulator.sender, &keys, &weights.point);
+    }
+    let rows = [bit_rows, to_arkworks(&known.opened_by(chunk))].concat();
     let combined = cpu.msm(&cpu.bases(&rows, key.blinder)?, &weights)?;
     let (c, z, blind) =
         (simulator.foresee(), simulator.randomness.scalars(columns.len()), simulator.scalar());
@@ -95,7 +103,14 @@ pub(crate) fn simulate(
     let masked_product = dot(&z, &columns);
     simulator.sender.send_scalar(masked_product);
     simulator.sender.send_scalar(blind);
-    prove_in_the_clear(&cpu, &key, &mut simulator.sender, z.to_vec(), columns)?;
+    prove_in_the_clear(
+        &cpu,
+        &key,
+        &mut simulator.sender,
+        z.to_vec(),
+        columns,
+        chunk.circuit.scheme.opening_rounds,
+    )?;
     constraints.push(link(&value, &mask_product, c, masked_product));
 
     let mixer = simulator.transcript().challenge();
@@ -120,13 +135,23 @@ pub(crate) fn row_weights(
     proof: &[u8],
 ) -> crate::Result<Vec<Fr>> {
     let mut receiver = HidingReceiver::new(Receiver::new(chunk.transcript(public), proof))?;
-    receiver.clear.points(chunk.plan.bit_rows)?;
+    match chunk.plan.grid {
+        Some(grid) => receiver.clear.targets(grid.lines).map(drop)?,
+        None => receiver.clear.points(chunk.plan.bit_rows).map(drop)?,
+    }
     Ok(schedule::reduce(chunk, &mut Listener { chunk, source: &mut receiver })?.rows)
+}
+
+/// The verdict on a chunk that has passed all else.
+pub(crate) fn settle(pending: Pending) -> Result<(), Rejection> {
+    let mut batch = Batch::default();
+    batch.push(0, pending);
+    batch.failures(&NoCache, 1).pop().map_or(Ok(()), |(_, reason)| Err(reason))
 }
 
 /// Changes what the first two `rows` commit to, but not their combination under `weights`.
 pub(crate) fn shift_unnoticed(rows: &mut [PointBytes], weights: &[Fr]) {
-    let entry = to_arkworks(Generators::new(1).entries())[0];
+    let entry = to_arkworks(&Generators::new(1).entries)[0];
     let points = to_arkworks(&decode_points(&rows[..2]).unwrap());
     assert_ne!(weights[1], Fr::ZERO);
     rows[0] = encode_point(points[0] + entry);
@@ -136,7 +161,8 @@ pub(crate) fn shift_unnoticed(rows: &mut [PointBytes], weights: &[Fr]) {
 /// For each constraint, the weight that the opened value gives each of its factors. A factor with
 /// none would be the prover's free choice.
 pub(crate) fn weights_of_factors(chunk: &Chunk<'_>) -> crate::Result<Vec<Vec<Fr>>> {
-    let (sender, randomness) = (Sender::new(Transcript::new(&[])), Secret::from_bytes([0; 32]));
+    let (sender, randomness) =
+        (Sender::new(Transcript::new(b"test", &[])), Secret::from_bytes([0; 32]));
     let mut source = Simulator { sender, randomness, hidden: 0, blinder: G1Affine::identity() };
     let reduced = schedule::reduce(chunk, &mut Listener { chunk, source: &mut source })?;
     let pad_weights = |value: &Hidden| -> Vec<Fr> {

@@ -1,6 +1,7 @@
 //! The prover's end of a transcript.
 
 use zkdl_verifier::crypto::encoding::{self, PointBytes};
+use zkdl_verifier::crypto::pairing::{Key, Target};
 use zkdl_verifier::crypto::transcript::Transcript;
 
 use crate::backend::Fr;
@@ -27,6 +28,14 @@ impl Sender {
 
     pub fn send_point(&mut self, point: &PointBytes) {
         self.send(point);
+    }
+
+    pub fn send_key(&mut self, key: Key) {
+        self.send(&key.to_compressed());
+    }
+
+    pub fn send_target(&mut self, target: Target) {
+        self.send(&target.encode());
     }
 
     pub fn finish(self) -> Vec<u8> {

@@ -12,6 +12,7 @@ mod training;
 mod work;
 
 pub use api::dataset_commitment::{DatasetCommitment, commit};
+pub use api::format::Format;
 pub use api::proof::{Proof, verify};
 pub use api::run::Run;
 pub use results::statement::Statement;

@@ -4,6 +4,7 @@ use std::fmt;
 use std::ops::ControlFlow;
 use std::path::Path;
 
+use zkdl_verifier::crypto::batch::Batch;
 use zkdl_verifier::statement::chunks::{Boundary, ChunkVerifier};
 use zkdl_verifier::statement::setup::Setup;
 use zkdl_verifier::wire::{Reader, Writer};
@@ -22,6 +23,7 @@ use super::training::steps::{Log, States, Training, shape_of};
 use super::work::assembly::{self, Proved};
 use super::work::chunk_prover::ChunkProver;
 use crate::device::{in_pool, on_backend};
+use crate::prover::generator_cache::DiskCache;
 use crate::prover::random::Secret;
 use crate::timings::Timings;
 use crate::{Dataset, Device, Error, Rejection, Result};
@@ -113,32 +115,32 @@ impl Shards {
     ) -> Result<Proved> {
         let (setup, listener) =
             (&self.setup, Listener::new(Some(progress), self.setup.model.steps));
-        let verifier = ChunkVerifier::new(setup, &self.job.header)?;
-        let (mut missing, mut bad, mut boundary) =
-            (Vec::new(), Vec::new(), Some(self.job.header.start.clone()));
+        let cache = DiskCache::new();
+        let verifier = ChunkVerifier::new(setup, &self.job.header, &cache)?;
+        let (mut failed, mut batch, mut boundary) =
+            (Vec::new(), Batch::default(), Some(self.job.header.start.clone()));
         for index in 0..self.chunks() {
             listener.tell(Stage::Verifying, setup.step_at(index), None)?;
             let follows = |chunk: &FinishedChunk| {
                 boundary.as_ref().is_none_or(|boundary| *boundary == chunk.start)
             };
-            let verifies = |chunk: &FinishedChunk| {
-                Boundary::decode(chunk.start.clone())
-                    .is_ok_and(|start| verifier.verify(index, &start, &chunk.public).is_ok())
-            };
-            boundary = self
-                .finished(index)?
-                .filter(follows)
-                .filter(verifies)
-                .map(|chunk| chunk.end().to_vec());
-            if boundary.is_none() {
-                if self.folder.has(&Folder::chunk(index)) {
-                    bad.push(index)
-                } else {
-                    missing.push(index)
-                }
-                self.folder.remove(&Folder::chunk(index))?;
+            let verified = self.finished(index)?.filter(follows).and_then(|chunk| {
+                verifier.verify(index, &Boundary::decode(chunk.start).ok()?, &chunk.public).ok()
+            });
+            boundary = verified.map(|(end, pending)| {
+                batch.push(index, pending);
+                end.bytes
+            });
+            failed.extend(boundary.is_none().then_some(index));
+            if batch.is_full(Batch::CAPACITY) || index + 1 == self.chunks() {
+                let failures = std::mem::take(&mut batch).failures(&cache, usize::MAX);
+                failed.extend(failures.into_iter().map(|(index, _)| index));
             }
         }
+        failed.sort_unstable();
+        let (bad, missing): (Vec<_>, Vec<_>) =
+            failed.into_iter().partition(|&index| self.folder.has(&Folder::chunk(index)));
+        bad.iter().try_for_each(|&index| self.folder.remove(&Folder::chunk(index)))?;
         let Some(end) = boundary.filter(|_| missing.is_empty() && bad.is_empty()) else {
             let (chunks, missing, bad) = (self.chunks(), list(&missing), list(&bad));
             return Err(Error::Run(format!(
@@ -146,7 +148,7 @@ impl Shards {
             )));
         };
         let (_, states) = self.checkpoint(self.chunks())?;
-        if !assembly::opening(setup, &self.job, &states).opens(setup, &end)? {
+        if !assembly::opening(setup, &self.job, &states)?.opens(setup, &end)? {
             self.folder.remove(&Folder::checkpoint(self.chunks()))?;
             return Err(Error::Run(
                 "the last checkpoint does not match the last chunk; prepare the run again".into(),
@@ -217,7 +219,7 @@ pub fn prove_task(task: &[u8], data: &Dataset, device: &Device) -> Result<Vec<u8
         on_backend!(device, backend => {
             let prover = ChunkProver::new(Training { setup: &setup, data, backend, listener }, timings)?;
             let start = prover.commit(&job.key, index, &states)?;
-            prover.advance((&job, index), (&start, &mut states), Secret::fresh()?, timings).map(|(chunk, _)| chunk)
+            prover.advance(&job, index, &start, &mut states, Secret::fresh()?, timings).map(|(chunk, _)| chunk)
         })
     })?;
     Ok(chunk.to_bytes(&job).to_vec())

@@ -2,6 +2,7 @@
 
 use ark_ff::{BigInt, BigInteger, PrimeField};
 use ark_serialize::CanonicalSerialize;
+use group::Group;
 use rayon::prelude::*;
 
 use super::{Fr, G1Affine};
@@ -43,23 +44,41 @@ pub fn decode_points(points: &[PointBytes]) -> Result<Vec<Point>, Rejection> {
     points.par_iter().map(decode_point).collect()
 }
 
-/// `Σ scalars[i] · points[i]`, for the verifier.
-pub fn linear_combination(points: &[Point], scalars: &[Fr]) -> Point {
+pub fn to_blst_scalar(scalar: &Fr) -> blstrs::Scalar {
+    blstrs::Scalar::from_u64s_le(&scalar.into_bigint().0).expect("both libraries use one field")
+}
+
+/// G1 or G2.
+pub trait Curve: Group<Scalar = blstrs::Scalar> {
+    fn multi_exp(points: &[Self], scalars: &[blstrs::Scalar]) -> Self;
+}
+
+impl Curve for blstrs::G1Projective {
+    fn multi_exp(points: &[Self], scalars: &[blstrs::Scalar]) -> Self {
+        Self::multi_exp(points, scalars)
+    }
+}
+
+impl Curve for blstrs::G2Projective {
+    fn multi_exp(points: &[Self], scalars: &[blstrs::Scalar]) -> Self {
+        Self::multi_exp(points, scalars)
+    }
+}
+
+/// `Σ scalars[i] · points[i]`.
+pub fn linear_combination<G: Curve>(points: &[G], scalars: &[Fr]) -> G {
     assert_eq!(points.len(), scalars.len());
-    let to_blst = |scalar: &Fr| {
-        blstrs::Scalar::from_u64s_le(&scalar.into_bigint().0).expect("both libraries use one field")
-    };
     let share = points.len().div_ceil(rayon::current_num_threads()).max(256);
     let parts = points.par_chunks(share).zip(scalars.par_chunks(share));
     parts
         .map(|(points, scalars)| {
-            Point::multi_exp(points, &scalars.iter().map(to_blst).collect::<Vec<_>>())
+            G::multi_exp(points, &scalars.iter().map(to_blst_scalar).collect::<Vec<_>>())
         })
         .sum()
 }
 
-pub fn is_identity(point: Point) -> bool {
-    group::Group::is_identity(&point).into()
+pub fn is_identity(point: impl Group) -> bool {
+    point.is_identity().into()
 }
 
 #[cfg(test)]

@@ -135,7 +135,7 @@ impl<'a> HidingReceiver<'a> {
             encoding::is_identity(encoding::linear_combination(points, scalars))
         };
         let points =
-            [&generators.entries()[..self.used], &[generators.blinder, nonces, self.pads]].concat();
+            [&generators.entries[..self.used], &[generators.blinder, nonces, self.pads]].concat();
         if !vanishes(&points, &[&z[..], &[pad_blind, -Fr::ONE, -c]].concat()) {
             return Err(Rejection::Pads);
         }

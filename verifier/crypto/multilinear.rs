@@ -45,6 +45,22 @@ pub fn tensor_product(scale: Fr, factors: &[impl AsRef<[Fr]>]) -> Vec<Fr> {
     })
 }
 
+/// `low + x · high`.
+pub fn halve(vector: &[Fr], x: Fr) -> Vec<Fr> {
+    let (low, high) = vector.split_at(vector.len() / 2);
+    low.par_iter().zip(high).with_min_len(1024).map(|(low, high)| x * high + low).collect()
+}
+
+/// `scale` times what each block of a vector has been multiplied by, once it is [halved](halve) by
+/// each of `challenges`.
+pub fn block_factors(scale: Fr, challenges: &[Fr]) -> Vec<Fr> {
+    tensor_product(scale, &challenges.iter().map(|&x| [Fr::ONE, x]).collect::<Vec<_>>())
+}
+
+pub fn inverse(challenge: Fr) -> Fr {
+    challenge.inverse().expect("challenges are not zero")
+}
+
 #[cfg(test)]
 mod tests {
     use ark_ff::AdditiveGroup;

@@ -7,7 +7,7 @@ use ark_ff::Field;
 
 use super::Fr;
 use super::hiding::Hidden;
-use super::multilinear::{eq_weights, variables};
+use super::multilinear::{eq_weights, inverse, variables};
 
 /// The messages and challenges of one sumcheck.
 #[derive(Default)]
@@ -31,9 +31,7 @@ impl Rounds {
     /// What is left of a claim weighted by eq(`point`, ·). The eq factor stays out of the messages,
     /// so round k's claim is (1 − point[k]) · g(0) + point[k] · g(1).
     pub fn reduce_weighted(&self, claim: Hidden, point: &[Fr]) -> Hidden {
-        self.reduce_with(claim, |round, claim, [c0, c2]| {
-            &(claim - c0) * point[round].inverse().expect("challenges are not zero") - c2
-        })
+        self.reduce_with(claim, |round, claim, [c0, c2]| &(claim - c0) * inverse(point[round]) - c2)
     }
 
     fn reduce_with(

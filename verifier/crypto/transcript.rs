@@ -1,9 +1,11 @@
 //! Fiat-Shamir. A proof is the transcript's bytes: sending absorbs, so nothing travels unhashed.
 
 use ark_ff::{PrimeField, Zero};
+use rayon::prelude::*;
 
 use super::Fr;
 use super::encoding::{self, POINT_BYTES, Point};
+use super::pairing::{Key, Target, decode_key};
 use crate::Rejection;
 
 /// The hash of everything said so far.
@@ -16,8 +18,8 @@ pub struct Transcript {
 
 impl Transcript {
     /// A transcript bound to `context`: all that both sides know before the first message.
-    pub fn new(context: &[&[u8]]) -> Self {
-        let mut sponge = merlin::Transcript::new(b"zkdl chunk v1");
+    pub fn new(label: &'static [u8], context: &[&[u8]]) -> Self {
+        let mut sponge = merlin::Transcript::new(label);
         context.iter().for_each(|part| sponge.append_message(b"context", part));
         Self { sponge, deaf: false }
     }
@@ -82,9 +84,19 @@ impl<'a> Receiver<'a> {
     }
 
     pub fn points(&mut self, count: usize) -> Result<Vec<Point>, Rejection> {
-        let encoded: Result<Vec<_>, _> =
-            (0..count).map(|_| self.receive::<POINT_BYTES>().copied()).collect();
-        encoding::decode_points(&encoded?)
+        encoding::decode_points(&self.receive_many::<POINT_BYTES>(count)?)
+    }
+
+    pub fn key(&mut self) -> Result<Key, Rejection> {
+        decode_key(self.receive()?)
+    }
+
+    pub fn targets(&mut self, count: usize) -> Result<Vec<Target>, Rejection> {
+        self.receive_many(count)?.par_iter().map(Target::decode).collect()
+    }
+
+    fn receive_many<const N: usize>(&mut self, count: usize) -> Result<Vec<[u8; N]>, Rejection> {
+        (0..count).map(|_| self.receive().copied()).collect()
     }
 
     /// Rejects leftovers, which nothing would have hashed.
@@ -99,7 +111,7 @@ mod tests {
 
     fn challenge_after(context: &[&[u8]], message: u64) -> Fr {
         let bytes = encoding::encode_scalar(message.into());
-        let mut receiver = Receiver::new(Transcript::new(context), &bytes);
+        let mut receiver = Receiver::new(Transcript::new(b"test", context), &bytes);
         receiver.scalar().unwrap();
         receiver.transcript.challenge()
     }
@@ -115,7 +127,7 @@ mod tests {
 
     #[test]
     fn short_messages_and_leftovers_are_refused() {
-        let receiver = |bytes| Receiver::new(Transcript::new(&[]), bytes);
+        let receiver = |bytes| Receiver::new(Transcript::new(b"test", &[]), bytes);
         assert_eq!(receiver(&[0; 31]).scalar(), Err(Rejection::Length));
         let mut long = receiver(&[0; 33]);
         assert_eq!(long.scalar(), Ok(Fr::zero()));

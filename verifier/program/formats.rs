@@ -13,6 +13,8 @@ const RATE_BITS: u32 = 24;
 const MOST_SCHEDULE_BITS: u32 = 12;
 /// The bits that the cosine schedule adds: its rate is above 1/16 for 84% of a run.
 const COSINE_BITS: u32 = 4;
+/// The most fractional bits of a released weight.
+const RELEASED_FRACTION: u32 = 24;
 /// The trainer computes in `i128`, with a bit to spare.
 pub(super) const WIDEST: u32 = 126;
 
@@ -42,10 +44,17 @@ pub struct Formats {
 }
 
 impl Formats {
+    /// The format of a released model. Finer weights would give away more of the examples.
+    pub fn released(&self) -> Format {
+        let shift = self.weight.fraction.saturating_sub(RELEASED_FRACTION);
+        let range = Range { width: self.weight.range.width - shift, ..self.weight.range };
+        Format { range, fraction: self.weight.fraction - shift }
+    }
+
     pub(super) fn new(spec: &Spec, outputs: usize, steps: usize) -> Result<Self> {
         let mean = match spec.loss {
-            Loss::Mse => Real::whole(2).ratio(1, spec.batch_size * outputs),
-            Loss::CrossEntropy => Real::whole(1).ratio(1, spec.batch_size),
+            Loss::Mse => Real::whole(2).ratio(1, spec.batch_size as u64 * outputs as u64),
+            Loss::CrossEntropy => Real::whole(1).ratio(1, spec.batch_size as u64),
         };
         let learning_rate = Real::of(spec.learning_rate);
         let (factor, schedule) = if spec.rounds_updates() {

@@ -60,7 +60,7 @@ impl Model {
         Ok(Self {
             spec: spec.clone(),
             data,
-            parameters: parameters(&layers),
+            parameters: parameters(spec, &layers),
             layers,
             outputs,
             steps,
@@ -133,7 +133,7 @@ impl Model {
 }
 
 /// Hidden layers' weights start He-uniform. The last layer's, and all biases, start as PyTorch's do.
-fn parameters(layers: &[LayerShapes]) -> Vec<Parameter> {
+fn parameters(spec: &Spec, layers: &[LayerShapes]) -> Vec<Parameter> {
     let last = layers.iter().rposition(|layer| !layer.parameters.is_empty());
     let mut parameters = Vec::new();
     for (index, layer) in layers.iter().enumerate() {
@@ -141,7 +141,7 @@ fn parameters(layers: &[LayerShapes]) -> Vec<Parameter> {
             let gain = if kind == "weight" && Some(index) != last { 6 } else { 1 };
             let initial = Uniform { gain, fan_in: layer.parameters[0][1..].iter().product() };
             parameters.push(Parameter {
-                name: format!("{index}.{kind}"),
+                name: format!("{}.{kind}", spec.prefix(index)),
                 shape: shape.clone(),
                 initial,
             });

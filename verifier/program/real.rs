@@ -28,7 +28,7 @@ impl Real {
         Self((&self.0 * &other.0) >> FRACTION)
     }
 
-    pub fn ratio(&self, numerator: usize, denominator: usize) -> Self {
+    pub fn ratio(&self, numerator: u64, denominator: u64) -> Self {
         Self(&self.0 * numerator / denominator)
     }
 
@@ -53,7 +53,8 @@ impl Real {
 
     /// The terms xᵏ / k! of the exponential series, until they vanish.
     fn series(&self) -> impl Iterator<Item = (usize, BigUint)> {
-        let next = |(k, term): &(usize, Self)| Some((k + 1, term.times(self).ratio(1, k + 1)));
+        let next =
+            |(k, term): &(usize, Self)| Some((k + 1, term.times(self).ratio(1, *k as u64 + 1)));
         let terms = std::iter::successors(Some((0, Self::whole(1))), next);
         terms.map(|(k, term)| (k, term.0)).take_while(|(_, term)| !term.is_zero())
     }
@@ -70,7 +71,9 @@ impl Real {
     pub fn cos_of_half_turns(numerator: usize, denominator: usize) -> Self {
         let pi = Self(BigUint::parse_bytes(PI, 16).expect("hexadecimal digits"));
         let mut sums = [const { BigUint::ZERO }; 4];
-        pi.ratio(numerator, denominator).series().for_each(|(k, term)| sums[k % 4] += term);
+        pi.ratio(numerator as u64, denominator as u64)
+            .series()
+            .for_each(|(k, term)| sums[k % 4] += term);
         Self(&sums[0] - &sums[2])
     }
 }

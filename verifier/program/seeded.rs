@@ -3,12 +3,14 @@
 //! Both can be computed at any position without the ones before, so a chunk needs only its own.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use rand_chacha::ChaCha20Rng;
 use rand_core::{RngCore, SeedableRng};
 use sha2::{Digest, Sha256};
 
 use crate::crypto::hash::digest;
+use crate::protocol::PublicTensor;
 use crate::spec::Spec;
 
 /// The fractional bits of a seeded weight, whatever the run's format.
@@ -23,14 +25,15 @@ pub struct Uniform {
 }
 
 impl Uniform {
-    /// The entries at `positions` of parameter number `index`, with `fraction` fractional bits.
-    pub fn sample(
-        self,
-        seed: u64,
-        index: usize,
-        positions: Range<usize>,
-        fraction: u32,
-    ) -> Vec<i128> {
+    /// Parameter number `index`, with `fraction` fractional bits.
+    pub fn tensor(self, seed: u64, index: usize, fraction: u32) -> PublicTensor {
+        let own = fraction.min(WEIGHT_FRACTION);
+        let values = Arc::new(move |positions| self.sample(seed, index, positions, own));
+        PublicTensor { values, shift: fraction - own }
+    }
+
+    /// The entries at `positions`, with at most [`WEIGHT_FRACTION`] fractional bits.
+    fn sample(self, seed: u64, index: usize, positions: Range<usize>, fraction: u32) -> Vec<i64> {
         let bound = ((self.gain << (2 * WEIGHT_FRACTION)) / self.fan_in as u128).isqrt() as i128;
         let mut stream =
             ChaCha20Rng::from_seed(digest("zkdl initial weights", &[&seed.to_le_bytes()]));
@@ -38,12 +41,7 @@ impl Uniform {
         stream.set_word_pos(positions.start as u128);
         let weight = |_| {
             let odd = 2 * i128::from(stream.next_u32()) + 1 - (1 << 32);
-            let weight = (odd * bound) >> 32;
-            if fraction >= WEIGHT_FRACTION {
-                weight << (fraction - WEIGHT_FRACTION)
-            } else {
-                weight >> (WEIGHT_FRACTION - fraction)
-            }
+            ((odd * bound) >> (32 + WEIGHT_FRACTION - fraction)) as i64
         };
         positions.map(weight).collect()
     }
@@ -105,7 +103,9 @@ mod tests {
     /// The answers come from a second implementation, written from docs/format.md.
     #[test]
     fn known_answers() {
-        let weights = Uniform { gain: 6, fan_in: 150 }.sample(7, 2, 1237..1240, 40);
+        let weights = Uniform { gain: 6, fan_in: 150 }.tensor(7, 2, 40);
+        let weights =
+            Vec::from_iter((weights.values)(1237..1240).iter().map(|it| it << weights.shift));
         assert_eq!(weights, [12633981696, 90557689344, -70776472064]);
         let spec = "model = { input = [1], layers = [{ type = 'linear', out = 1 }] }\n\
             training = { loss = 'mse', learning_rate = 1, batch_size = 3, steps = 80, seed = 7 }";
@@ -116,11 +116,11 @@ mod tests {
     #[test]
     fn weights_are_uniform_within_their_bound_and_can_be_read_from_anywhere() {
         let he = Uniform { gain: 6, fan_in: 150 };
-        let weights = he.sample(7, 2, 0..20_000, 40);
-        assert_eq!(he.sample(7, 2, 1237..1300, 40), weights[1237..1300]);
-        assert_ne!(he.sample(7, 3, 0..4, 40), weights[..4]);
+        let weights = he.sample(7, 2, 0..20_000, 30);
+        assert_eq!(he.sample(7, 2, 1237..1300, 30), weights[1237..1300]);
+        assert_ne!(he.sample(7, 3, 0..4, 30), weights[..4]);
         let weights: Vec<f64> =
-            weights.into_iter().map(|weight| weight as f64 / 2f64.powi(40)).collect();
+            weights.into_iter().map(|weight| weight as f64 / 2f64.powi(30)).collect();
         let mean =
             |power: i32| weights.iter().map(|weight| weight.powi(power)).sum::<f64>() / 20_000.0;
         assert!(weights.iter().all(|weight| weight.abs() <= 0.2));

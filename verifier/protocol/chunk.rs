@@ -13,7 +13,7 @@ use crate::graph::Part;
 pub struct Public<'a> {
     /// A digest of the format version and the statement, with its data commitment.
     pub statement: [u8; 32],
-    /// The rows of all states, before and after the chunk.
+    /// The rows of all states, before and after the chunk. The released model follows the last.
     pub start: &'a [PointBytes],
     pub end: &'a [PointBytes],
 }
@@ -34,7 +34,7 @@ pub struct Chunk<'a> {
 impl<'a> Chunk<'a> {
     pub fn new(circuit: &'a Circuit, steps: Range<usize>, examples: Vec<usize>) -> Self {
         let first = steps.start == 0;
-        let plan = Plan::new(circuit, steps.len(), first);
+        let plan = Plan::new(circuit, steps.clone());
         let mut matrices = plan.matrices.clone();
         let data_rows = Part::ALL.map(|part| {
             let whole = circuit.data.layout(part);
@@ -69,8 +69,7 @@ impl<'a> Chunk<'a> {
     }
 
     pub fn matrix(&self, tensor: Tensor) -> usize {
-        let found = self.matrices.binary_search_by_key(&tensor, |matrix| matrix.tensor);
-        found.expect("the plan lists every committed tensor, in order")
+        Matrix::find(&self.matrices, tensor)
     }
 
     /// The shape of `node`, after an axis for the chunk's steps.
@@ -80,11 +79,14 @@ impl<'a> Chunk<'a> {
 
     pub fn transcript(&self, public: &Public<'_>) -> Transcript {
         let first_step = (self.steps.start as u64).to_le_bytes();
-        Transcript::new(&[
-            &public.statement,
-            &first_step,
-            public.start.as_flattened(),
-            public.end.as_flattened(),
-        ])
+        Transcript::new(
+            self.circuit.scheme.label,
+            &[
+                &public.statement,
+                &first_step,
+                public.start.as_flattened(),
+                public.end.as_flattened(),
+            ],
+        )
     }
 }

@@ -3,19 +3,108 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::layout::{DataShape, LANES, Layout, planes_for, slots_for};
-use crate::graph::{Graph, Part};
+use super::layout::{DataShape, LANES, Layout, planes_for};
+use crate::crypto::inner_product::rounds_to;
+use crate::graph::{BitField, Graph, Part};
 
-/// The entries at some positions of the state with some index.
-pub type PublicValues = dyn Fn(usize, Range<usize>) -> Vec<i128> + Send + Sync;
-
-/// What the first chunk proves about the states that do not start at zero.
+/// A tensor that anyone can compute, a piece at a time: `values` times 2^`shift`.
 #[derive(Clone)]
-pub enum InitialWeights {
-    /// They equal these public values.
-    Seeded(Arc<PublicValues>),
-    /// They are in range.
+pub struct PublicTensor {
+    /// The entries at some positions. Each fits 40 bits.
+    pub values: Arc<dyn Fn(Range<usize>) -> Vec<i64> + Send + Sync>,
+    pub shift: u32,
+}
+
+/// What the first chunk proves about a state.
+#[derive(Clone)]
+pub enum Initial {
+    Zero,
+    Public(PublicTensor),
+    /// It is in its range.
     Private,
+}
+
+/// How the last chunk turns the first states, which are the parameters, into the released model.
+///
+/// It commits to the bits of weight + `offset`, in the weights' own width, and to their top `field`
+/// as integers. A number has one expansion, so this proves the rounding and the range.
+pub struct Release {
+    pub field: BitField,
+    /// One for each parameter.
+    pub layouts: Vec<Layout>,
+}
+
+impl Release {
+    /// Drops `shift` bits from each of the first `parameters` states, which are all of one width.
+    pub fn new(graph: &Graph, parameters: usize, shift: u32) -> Self {
+        let width = graph.states[0].range.width - shift;
+        // A layout follows from the shape alone, so that a model's digest does not depend on its run.
+        let layouts = graph.states[..parameters].iter().map(|state| {
+            let node = &graph.nodes[state.node];
+            Layout::new(&node.shape, (8 * node.len().isqrt()).next_power_of_two())
+        });
+        Self {
+            field: BitField { low: shift, width, signed: true, round: false },
+            layouts: layouts.collect(),
+        }
+    }
+
+    /// It makes the top bits the nearest value, with ties toward −∞.
+    pub fn offset(&self) -> i128 {
+        ((1 << self.field.low) - 1) >> 1
+    }
+}
+
+/// What a [`Scheme`] has to hold.
+pub struct Size {
+    /// The bits that a chunk's steps commit to, and the entries of the states.
+    pub entries: u64,
+    /// The longest row whose layout is fixed beforehand.
+    pub widest_row: usize,
+}
+
+impl Size {
+    pub fn new(graph: &Graph, data: DataShape, release: Option<&Release>, steps: usize) -> Self {
+        let states = graph.states.iter().map(|state| graph.nodes[state.node].len() as u64);
+        let bits = Circuit::committed_bytes_per_step(graph) * (LANES * steps) as u64;
+        let released = release.into_iter().flat_map(|release| release.layouts.iter().copied());
+        let fixed = Part::ALL.map(|part| data.layout(part)).into_iter().chain(released);
+        Self {
+            entries: bits + states.sum::<u64>(),
+            widest_row: fixed.map(Layout::row_len).fold(0, usize::max),
+        }
+    }
+}
+
+/// How rows are cut, sent and opened. Each version of the format has its own.
+pub struct Scheme {
+    /// The label of each chunk's transcript.
+    pub label: &'static [u8],
+    /// The bytes in a row of bits. It has [`LANES`] generators for each.
+    pub slots: usize,
+    /// The rounds of the inner-product argument.
+    pub opening_rounds: u32,
+    /// Whether the rows of bits are committed in a [grid](crate::crypto::grid), rather than sent.
+    pub has_grid: bool,
+}
+
+impl Scheme {
+    /// The opening sends at most this many scalars in place of further rounds.
+    const TAIL: usize = 32;
+
+    /// Rows are about twice the square root wide. That balances the prover's pairing for each row
+    /// against its opening, whose cost follows the width. The width keeps only as many leading bits
+    /// as the tail has, so that the opening can halve it.
+    pub fn new(size: &Size) -> Self {
+        let slots = (size.entries.isqrt() as usize / 4).max(size.widest_row.div_ceil(LANES)).max(4);
+        let slots = slots.next_multiple_of(slots.next_power_of_two().div_ceil(Self::TAIL));
+        Self {
+            label: b"zkdl chunk v2",
+            slots,
+            opening_rounds: rounds_to(slots * LANES, Self::TAIL),
+            has_grid: true,
+        }
+    }
 }
 
 /// The part of a statement that is the same for all its chunks.
@@ -23,43 +112,34 @@ pub struct Circuit {
     pub graph: Graph,
     pub data: DataShape,
     pub batch_size: usize,
-    pub initial: InitialWeights,
-    /// The bytes in a row of bits.
-    pub slots: usize,
+    /// The steps of the whole run.
+    pub steps: usize,
+    /// One for each state.
+    pub initial: Vec<Initial>,
+    pub release: Option<Release>,
+    pub scheme: Scheme,
 }
 
 impl Circuit {
-    pub fn new(
-        graph: Graph,
-        data: DataShape,
-        batch_size: usize,
-        initial: InitialWeights,
-        steps_per_chunk: usize,
-    ) -> Self {
-        let weights: usize = graph.states.iter().map(|state| graph.nodes[state.node].len()).sum();
-        let entries = Self::committed_bytes_per_step(&graph) * LANES * steps_per_chunk + weights;
-        let widest = Part::ALL.map(|part| data.layout(part).row_len());
-        Self {
-            graph,
-            data,
-            batch_size,
-            initial,
-            slots: slots_for(entries, widest[0].max(widest[1])),
-        }
-    }
-
-    pub fn committed_bytes_per_step(graph: &Graph) -> usize {
-        graph.committed().map(|(node, width)| graph.nodes[node].len() * planes_for(width)).sum()
+    pub fn committed_bytes_per_step(graph: &Graph) -> u64 {
+        let bytes =
+            |(node, width): (usize, u32)| graph.nodes[node].len() as u64 * planes_for(width) as u64;
+        graph.committed().map(bytes).sum()
     }
 
     /// The generators that a row spans.
     pub fn row_width(&self) -> usize {
-        self.slots * LANES
+        self.scheme.slots * LANES
     }
 
     /// The layout of each state at a boundary between chunks.
     pub fn state_layouts(&self) -> Vec<Layout> {
         let layout = |node| Layout::new(self.graph.shape(node), self.row_width());
         self.graph.states.iter().map(|state| layout(state.node)).collect()
+    }
+
+    /// The layout of each tensor of the released model, if there is one.
+    pub fn released_layouts(&self) -> &[Layout] {
+        self.release.as_ref().map_or(&[], |release| &release.layouts)
     }
 }

@@ -1,12 +1,12 @@
 //! The one running claim, and how it is rewritten through the graph's linear operations.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use ark_ff::{AdditiveGroup, Field};
-use rayon::prelude::*;
 
 use super::chunk::Chunk;
-use super::circuit::{InitialWeights, PublicValues};
+use super::circuit::{Initial, Release};
 use super::openings::{MatrixTerm, Outer};
 use super::plan::Tensor;
 use super::term::{Term, Weights};
@@ -15,7 +15,7 @@ use crate::crypto::hiding::Hidden;
 use crate::crypto::multilinear::{dot, tensor_product};
 use crate::crypto::sumcheck::Rounds;
 use crate::crypto::transcript::Transcript;
-use crate::graph::{Axis, BitField, Einsum, NodeId, Op, Part, Update};
+use crate::graph::{BitField, Einsum, Multiplier, NodeId, Op, Part, Update};
 
 /// One inner product of a stage: `terms` of the product of two nodes.
 ///
@@ -74,6 +74,7 @@ pub struct Claims<'a> {
     pub value: Hidden,
     on_products: BTreeMap<NodeId, Vec<Term>>,
     on_matrices: Vec<MatrixTerm>,
+    rates: Vec<(&'a Multiplier, Weights)>,
 }
 
 impl<'a> Claims<'a> {
@@ -84,6 +85,7 @@ impl<'a> Claims<'a> {
             value: Hidden::default(),
             on_products: BTreeMap::new(),
             on_matrices: Vec::new(),
+            rates: Vec::new(),
         };
         let graph = &chunk.circuit.graph;
         for &node in &graph.zeros {
@@ -96,33 +98,57 @@ impl<'a> Claims<'a> {
             let mut after_last = vec![Fr::ZERO; chunk.steps.len()];
             after_last.push(Fr::ONE);
             claims.add_state(index, &after_last, term);
-            if chunk.steps.start == 0 {
+            if chunk.plan.is_first {
                 claims.add_initial_condition(
                     index,
                     Term::random(transcript, graph.shape(state.node)),
                 );
             }
         }
+        if let Some(release) = chunk.circuit.release.as_ref().filter(|_| chunk.plan.is_last) {
+            (0..release.layouts.len())
+                .for_each(|index| claims.add_release(index, release, transcript));
+        }
         claims
     }
 
     fn add_initial_condition(&mut self, index: usize, term: Term) {
         let circuit = self.chunk.circuit;
-        let state = &circuit.graph.states[index];
-        match &circuit.initial {
-            _ if state.starts_at_zero => {}
-            InitialWeights::Seeded(values) => {
-                self.add_known(-evaluate_public(&**values, index, &term))
-            }
-            InitialWeights::Private => {
-                self.add_committed(
-                    Tensor::InitialBits(index),
-                    Some(state.range.whole()),
-                    term.times(-1),
-                );
+        match &circuit.initial[index] {
+            Initial::Zero => {}
+            Initial::Public(tensor) => self.add_known(-term.of_public(tensor)),
+            Initial::Private => {
+                let whole = circuit.graph.states[index].range.whole();
+                self.add_committed(Tensor::InitialBits(index), Some(whole), term.times(-1));
             }
         }
         self.add_committed(Tensor::Start(index), None, term);
+    }
+
+    /// The final bits spell the last weights plus the offset, and their top field is released.
+    fn add_release(&mut self, index: usize, release: &Release, transcript: &mut Transcript) {
+        let graph = &self.chunk.circuit.graph;
+        let (state, bits) = (&graph.states[index], Tensor::FinalBits(index));
+        let term = Term::random(transcript, graph.shape(state.node));
+        self.add_committed(bits, Some(state.range.whole()), term.times(-1));
+        self.add_known(term.of_constant(release.offset()));
+        self.add_committed(Tensor::End(index), None, term);
+
+        let term = Term::random(transcript, graph.shape(state.node));
+        self.add_committed(bits, Some(release.field), term.times(-1));
+        self.add_committed(Tensor::Released(index), None, term);
+    }
+
+    /// The value of `multiplier` at each of the chunk's steps. Many nodes share one, and a
+    /// schedule's is slow to compute.
+    fn rates(&mut self, multiplier: &'a Multiplier) -> Weights {
+        let known = self.rates.iter().find(|(it, _)| Arc::ptr_eq(&it.at_step, &multiplier.at_step));
+        known.map(|(_, rates)| rates.clone()).unwrap_or_else(|| {
+            let rates: Weights =
+                self.chunk.steps.clone().map(|step| (multiplier.at_step)(step).into()).collect();
+            self.rates.push((multiplier, rates.clone()));
+            rates
+        })
     }
 
     /// Adds a term whose value everyone can compute, by moving it to the other side.
@@ -133,7 +159,6 @@ impl<'a> Claims<'a> {
     /// Adds `term` of `node`, whose first axis is the step.
     fn add(&mut self, node: NodeId, term: Term) {
         let graph = &self.chunk.circuit.graph;
-        let total = |weights: &Weights| weights.iter().sum::<Fr>();
         match &graph.nodes[node].op {
             Op::Batch(part) => self.add_batch(*part, term),
             Op::State(index) => {
@@ -147,13 +172,13 @@ impl<'a> Claims<'a> {
             Op::Constant(values) => {
                 let values: Vec<Fr> = values.iter().map(|&value| value.into()).collect();
                 self.add_known(
-                    term.scale * total(&term.weights[0]) * dot(&term.weights[1], &values),
+                    term.scale
+                        * term.weights[0].iter().sum::<Fr>()
+                        * dot(&term.weights[1], &values),
                 );
             }
             Op::Sum { terms, constant } => {
-                self.add_known(
-                    term.times(*constant).scale * term.weights.iter().map(total).product::<Fr>(),
-                );
+                self.add_known(term.of_constant(*constant));
                 terms.iter().for_each(|&(factor, input)| self.add(input, term.times(factor)));
             }
             Op::Map { input, axis, map } => {
@@ -161,9 +186,9 @@ impl<'a> Claims<'a> {
                 self.add(*input, term.before(map, 1 + axis, input_len));
             }
             Op::Scale { input, multiplier } => {
-                let steps = self.chunk.steps.clone().zip(term.weights[0].iter());
+                let rates = self.rates(multiplier);
                 let steps =
-                    steps.map(|(step, weight)| Fr::from((multiplier.at_step)(step)) * weight);
+                    rates.iter().zip(term.weights[0].iter()).map(|(rate, weight)| *rate * weight);
                 self.add(*input, term.with_steps(steps.collect()));
             }
             Op::Product { .. } => self.on_products.entry(node).or_default().push(term),
@@ -257,27 +282,11 @@ impl<'a> Claims<'a> {
     }
 }
 
-/// `term` of a public state, a piece at a time.
-fn evaluate_public(values: &PublicValues, state: usize, term: &Term) -> Fr {
-    let shape: Vec<usize> = term.weights.iter().map(|weights| weights.len()).collect();
-    // Both halves are expanded, so the split is the one that keeps them shortest.
-    let halves = (0..shape.len()).map(|split| (split, Axis::of(&shape, 0..split)));
-    let split = halves.min_by_key(|(_, axis)| axis.len + axis.inner).map_or(0, |(split, _)| split);
-    let (outer, inner) = term.weights.split_at(split);
-    let (outer, inner) = (tensor_product(term.scale, outer), tensor_product(Fr::ONE, inner));
-    let line = |(index, weight): (usize, &Fr)| {
-        let line = values(state, index * inner.len()..(index + 1) * inner.len());
-        line.into_iter().zip(&inner).map(|(value, weight)| Fr::from(value) * weight).sum::<Fr>()
-            * weight
-    };
-    outer.par_iter().enumerate().map(line).sum()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::graph::Graph;
-    use crate::protocol::{Circuit, DataShape};
+    use crate::protocol::{Circuit, DataShape, Scheme, Size};
 
     #[test]
     #[should_panic(expected = "a stage for every product")]
@@ -285,9 +294,20 @@ mod tests {
         let mut graph = Graph::default();
         let data = graph.batch(Part::Features, 1, 1);
         let square = graph.hadamard(data, data);
+        graph.bits(data, crate::graph::Range { width: 8, signed: false, fix: "" });
         graph.require_zero(&[(1, square)], 0);
         let shape = DataShape { examples: 1, features: 1, bytes: true };
-        let circuit = Circuit::new(graph, shape, 1, InitialWeights::Private, 1);
-        Claims::new(&Chunk::new(&circuit, 0..1, vec![0]), &mut Transcript::new(&[])).finish();
+        let scheme = Scheme::new(&Size::new(&graph, shape, None, 1));
+        let circuit = Circuit {
+            graph,
+            data: shape,
+            batch_size: 1,
+            steps: 1,
+            initial: vec![],
+            release: None,
+            scheme,
+        };
+        Claims::new(&Chunk::new(&circuit, 0..1, vec![0]), &mut Transcript::new(b"test", &[]))
+            .finish();
     }
 }

@@ -20,11 +20,14 @@ impl Layout {
     /// Rows of at most `capacity` entries. Trailing axes stay whole while they fill at most a
     /// quarter of a row, so that little of it is wasted; the last one does whenever it fits.
     pub fn new(shape: &[usize], capacity: usize) -> Self {
-        let size = |axes: usize| shape[shape.len() - axes..].iter().product::<usize>();
-        let fits = |&axes: &usize| size(axes) <= if axes == 1 { capacity } else { capacity / 4 };
+        // A chunk's tensor may have more entries than a 32-bit verifier can count. Its lines are limited.
+        let size = |axes: &[usize]| axes.iter().copied().fold(1, usize::saturating_mul);
+        let fits = |&axes: &usize| {
+            size(&shape[shape.len() - axes..]) <= if axes == 1 { capacity } else { capacity / 4 }
+        };
         let inner_axes = (1..=shape.len()).take_while(fits).count();
-        let inner = size(inner_axes);
-        let outer = size(shape.len()) / inner;
+        let (outer, inner) = shape.split_at(shape.len() - inner_axes);
+        let (outer, inner) = (size(outer), size(inner));
         Self { outer, inner, inner_axes, per_row: (capacity / inner).min(outer) }
     }
 
@@ -42,24 +45,13 @@ impl Layout {
 
     /// The entries that `row` really holds.
     pub fn len_of_row(self, row: usize) -> usize {
-        self.row_len().min(self.len() - row * self.row_len())
+        self.per_row.min(self.outer - row * self.per_row) * self.inner
     }
 }
 
 /// The bytes that hold `width` bits.
 pub fn planes_for(width: u32) -> usize {
     (width as usize).div_ceil(LANES)
-}
-
-/// The bytes in a row of bits, for a chunk that commits to `entries` bits and weights. A row has
-/// [`LANES`] generators for each.
-///
-/// Rows are about 2.25 times the square root wide: wider ones shorten the proof, and lengthen the
-/// opening. The width is rounded up to a few leading bits, so that the opening can halve it.
-pub fn slots_for(entries: usize, widest_data_row: usize) -> usize {
-    let slots = (entries.isqrt() * 9 / 32).max(widest_data_row.div_ceil(LANES)).max(4);
-    let ceiling = slots.next_power_of_two();
-    slots.next_multiple_of((ceiling / 4).min(1024).max(ceiling / 64))
 }
 
 /// All that is public about a data set, besides its commitment.
@@ -88,7 +80,7 @@ impl DataShape {
     /// It depends on nothing but the shape, so one commitment serves any model.
     pub fn layout(self, part: Part) -> Layout {
         let inner = self.values_per_example(part);
-        let capacity = (self.examples * inner).isqrt().next_power_of_two();
+        let capacity = ((self.examples as u64 * inner as u64).isqrt() as usize).next_power_of_two();
         Layout {
             outer: self.examples,
             inner,

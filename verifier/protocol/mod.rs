@@ -8,6 +8,7 @@
 mod chunk;
 mod circuit;
 pub mod claims;
+pub mod cost;
 mod layout;
 pub mod openings;
 pub mod plan;
@@ -16,6 +17,6 @@ pub mod term;
 pub mod verifier;
 
 pub use chunk::{Chunk, Public};
-pub use circuit::{Circuit, InitialWeights};
+pub use circuit::{Circuit, Initial, PublicTensor, Release, Scheme, Size};
 pub use layout::{DataShape, LANES, Layout, planes_for};
 pub use plan::{Plan, table_entries};

@@ -181,8 +181,9 @@ impl Columns {
         weights
     }
 
-    /// For each term and lane, the column weights summed with the weights `slots`.
-    pub fn bind_slots(&self, slots: &[Fr]) -> Vec<Lanes> {
+    /// For each term and lane, the column weights summed with the weights eq(`point`, slot).
+    pub fn bind_slots(&self, point: &[Fr]) -> Vec<Lanes> {
+        let slots = eq_weights(point, self.unused.len() / LANES);
         // `tails[c]` sums the unused weights of columns c, c + 8, …, so a range costs a subtraction.
         let mut tails = vec![Fr::ZERO; self.unused.len() + LANES];
         for column in (0..self.unused.len()).rev() {
@@ -190,8 +191,8 @@ impl Columns {
         }
         let bind = |term: &ColumnTerm| {
             let mut lanes = Lanes::default();
-            for (weights, slot) in term.product_weights().chunks(term.lanes()).zip(slots) {
-                lanes.iter_mut().zip(weights).for_each(|(lane, weight)| *lane += *weight * slot);
+            for factors in &term.products {
+                bind_product(&mut lanes[..term.lanes()], factors, point);
             }
             if let Some((scale, columns)) = &term.unused {
                 for offset in 0..LANES {
@@ -203,6 +204,44 @@ impl Columns {
             lanes
         };
         self.terms.par_iter().map(bind).collect()
+    }
+}
+
+/// For runs of `len` columns laid end to end: a power of two that holds a run and a slot's
+/// `lanes`, and after how many runs their offsets within such a block repeat.
+pub fn block_and_period(len: usize, lanes: usize) -> (usize, usize) {
+    let block = len.next_power_of_two().max(lanes);
+    (block, block >> len.trailing_zeros())
+}
+
+/// Adds to each of `lanes` its columns' weights in the tensor product of `factors`, each times
+/// eq(`point`, its slot).
+///
+/// The product is a run of columns, repeated with the first factor's weights. A run touches at most
+/// two blocks, and eq is a block's weight times one within the block. So runs with one offset in
+/// their block are summed first, and the product is never expanded.
+fn bind_product(lanes: &mut [Fr], factors: &[Weights], point: &[Fr]) {
+    let (repeats, run) = (&factors[0], tensor_product(Fr::ONE, &factors[1..]));
+    let (block, period) = block_and_period(run.len(), lanes.len());
+    let (high, low) = point.split_at(point.len() - variables(block / lanes.len()));
+    let (of_block, within) = (eq_weights(high, 1 << high.len()), eq_weights(low, 1 << low.len()));
+    for first in 0..period.min(repeats.len()) {
+        let offset = first * run.len() % block;
+        let (own, spilled) = run.split_at(run.len().min(block - offset));
+        for (part, start, later) in [(own, offset, 0), (spilled, 0, 1)] {
+            if part.is_empty() {
+                continue;
+            }
+            let alike = (first..repeats.len()).step_by(period);
+            let scale: Fr = alike
+                .map(|index| repeats[index] * of_block[index * run.len() / block + later])
+                .sum();
+            let mut sums = Lanes::default();
+            for (column, weight) in (start..).zip(part) {
+                sums[column % lanes.len()] += within[column / lanes.len()] * weight;
+            }
+            add_scaled(lanes, scale, &sums[..lanes.len()]);
+        }
     }
 }
 
@@ -218,7 +257,7 @@ pub enum LaneSource {
 /// `Σ rows[r] · slots[s] · lanes[b] · (entry 8s + b of row first_row + r)`, with `slots` common to all.
 pub struct LaneTerm {
     pub source: LaneSource,
-    first_row: usize,
+    pub first_row: usize,
     pub rows: Weights,
     pub lanes: Lanes,
 }
@@ -268,5 +307,28 @@ impl LaneTerm {
             add_scaled(&mut weights[term.first_row..], dot(&term.lanes, lanes), &term.rows);
         }
         weights
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn binding_a_product_equals_expanding_it() {
+        let mut transcript = Transcript::new(b"test", &[]);
+        let shapes =
+            [&[1][..], &[37], &[1, 64], &[4, 16], &[21, 3], &[9, 2, 3], &[3, 20], &[5, 12]];
+        for (shape, count) in shapes.into_iter().flat_map(|shape| [(shape, 1), (shape, LANES)]) {
+            let factors = Term::random(&mut transcript, shape).weights;
+            let point = transcript.challenges(variables(64 / count));
+            let (slots, mut expected) = (eq_weights(&point, 64 / count), vec![Fr::ONE; count]);
+            for (column, weight) in tensor_product(Fr::ONE, &factors).into_iter().enumerate() {
+                expected[column % count] += weight * slots[column / count];
+            }
+            let mut lanes = vec![Fr::ONE; count];
+            bind_product(&mut lanes, &factors, &point);
+            assert_eq!(lanes, expected, "{shape:?} in {count} lanes");
+        }
     }
 }

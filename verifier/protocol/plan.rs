@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::circuit::{Circuit, InitialWeights};
+use super::circuit::{Circuit, Initial};
 use super::layout::{LANES, Layout, planes_for};
 use crate::crypto::encoding::POINT_BYTES;
+use crate::crypto::grid::Grid;
 use crate::crypto::multilinear::variables;
 use crate::crypto::sumcheck::rounds_for;
 use crate::crypto::{hiding, inner_product};
@@ -18,8 +19,11 @@ pub enum Tensor {
     Aux(NodeId),
     /// The bits of a state's private initial value.
     InitialBits(usize),
+    /// The bits that round a parameter's final value.
+    FinalBits(usize),
     Start(usize),
     End(usize),
+    Released(usize),
     Data(Part),
 }
 
@@ -40,6 +44,12 @@ impl Matrix {
         matrices.push(Self { tensor, layout, planes, first_row });
     }
 
+    /// The index of `tensor` among `matrices`.
+    pub fn find(matrices: &[Self], tensor: Tensor) -> usize {
+        let found = matrices.binary_search_by_key(&tensor, |matrix| matrix.tensor);
+        found.expect("the plan lists every committed tensor, in order")
+    }
+
     pub fn rows(&self) -> Range<usize> {
         self.first_row..self.first_row + self.layout.rows() * self.planes.unwrap_or(1)
     }
@@ -54,73 +64,107 @@ pub struct Stage {
 }
 
 pub struct Plan {
+    pub steps: usize,
+    pub is_first: bool,
+    pub is_last: bool,
     pub matrices: Vec<Matrix>,
-    /// The rows of bits, which come first and which the proof carries.
+    /// The rows of bits, which come first.
     pub bit_rows: usize,
+    /// Where they stand, unless the proof carries them.
+    pub grid: Option<Grid>,
+    /// The most rows of integers, those of the data set included.
+    pub integer_rows: usize,
     pub stages: Vec<Stage>,
     /// The rounds that bind the rows of the tallest matrix.
     pub row_rounds: usize,
     /// How many hidden scalars the prover sends.
     pub hidden: usize,
     row_width: usize,
+    opening_rounds: u32,
 }
 
 impl Plan {
-    /// The plan for a chunk of `steps` steps, which may be the run's `first`.
-    pub fn new(circuit: &Circuit, steps: usize, first: bool) -> Self {
-        let graph = &circuit.graph;
+    /// The plan for the chunk of a run's `steps`.
+    pub fn new(circuit: &Circuit, steps: Range<usize>) -> Self {
+        let (is_first, is_last) = (steps.start == 0, steps.end == circuit.steps);
+        let (graph, steps, slots) = (&circuit.graph, steps.len(), circuit.scheme.slots);
+        let released = if is_last { circuit.released_layouts() } else { &[] };
+
         let mut matrices = Vec::new();
         for (node, width) in graph.committed() {
-            let layout = Layout::new(&[&[steps], graph.shape(node)].concat(), circuit.slots);
+            let layout = Layout::new(&[&[steps], graph.shape(node)].concat(), slots);
             Matrix::append(&mut matrices, Tensor::Aux(node), layout, Some(planes_for(width)));
         }
-        if first && matches!(circuit.initial, InitialWeights::Private) {
-            for (index, state) in
-                graph.states.iter().enumerate().filter(|(_, state)| !state.starts_at_zero)
-            {
-                let layout = Layout::new(graph.shape(state.node), circuit.slots);
-                Matrix::append(
-                    &mut matrices,
-                    Tensor::InitialBits(index),
-                    layout,
-                    Some(planes_for(state.range.width)),
-                );
+        let mut append_bits_of = |index: usize, tensor: fn(usize) -> Tensor| {
+            let state = &graph.states[index];
+            let layout = Layout::new(graph.shape(state.node), slots);
+            Matrix::append(
+                &mut matrices,
+                tensor(index),
+                layout,
+                Some(planes_for(state.range.width)),
+            );
+        };
+        for (index, initial) in circuit.initial.iter().enumerate() {
+            if is_first && matches!(initial, Initial::Private) {
+                append_bits_of(index, Tensor::InitialBits);
             }
         }
+        (0..released.len()).for_each(|index| append_bits_of(index, Tensor::FinalBits));
         let bit_rows = matrices.last().map_or(0, |last| last.rows().end);
         for boundary in [Tensor::Start, Tensor::End] {
             for (index, layout) in circuit.state_layouts().into_iter().enumerate() {
                 Matrix::append(&mut matrices, boundary(index), layout, None);
             }
         }
+        for (index, &layout) in released.iter().enumerate() {
+            Matrix::append(&mut matrices, Tensor::Released(index), layout, None);
+        }
 
-        let most_data_rows = if first { usize::MAX } else { steps * circuit.batch_size };
+        let most_data_rows = if is_first { usize::MAX } else { steps * circuit.batch_size };
         let data_rows = Part::ALL.map(|part| circuit.data.layout(part).rows().min(most_data_rows));
         let heights = matrices.iter().map(|matrix| matrix.layout.rows()).chain(data_rows);
         let row_rounds = variables(heights.max().unwrap_or(1));
+        let rows = matrices.last().map_or(0, |last| last.rows().end) + data_rows[0] + data_rows[1];
+        let integer_rows = rows - bit_rows;
+        let grid = circuit.scheme.has_grid.then(|| Grid::new(bit_rows));
 
         let stages = stages(graph, steps);
         let inner_products: usize = stages.iter().map(|stage| stage.table_entries.len()).sum();
         let product_rounds: usize = stages.iter().map(|stage| stage.rounds).sum();
         let booleanity_rounds = variables(circuit.row_width()) + variables(bit_rows);
-        let opening_rounds = row_rounds + variables(circuit.slots) + variables(LANES);
+        let position_rounds = grid.map_or(0, |grid| variables(grid.positions() + integer_rows));
+        let linear_rounds = row_rounds + variables(slots) + variables(LANES) + position_rounds;
         // Each stage sends its total and two values per inner product; booleanity ends in two
         // values, and the last opening needs one.
         let values = stages.len() + 2 * inner_products + 2 + 1;
-        let hidden = 2 * (product_rounds + booleanity_rounds + opening_rounds) + values;
-        Self { matrices, bit_rows, stages, row_rounds, hidden, row_width: circuit.row_width() }
+        let hidden = 2 * (product_rounds + booleanity_rounds + linear_rounds) + values;
+        Self {
+            steps,
+            is_first,
+            is_last,
+            matrices,
+            bit_rows,
+            grid,
+            integer_rows,
+            stages,
+            row_rounds,
+            hidden,
+            row_width: circuit.row_width(),
+            opening_rounds: circuit.scheme.opening_rounds,
+        }
     }
 
     /// The exact length of the chunk's proof.
     pub fn proof_bytes(&self) -> usize {
-        self.bit_rows * POINT_BYTES
+        self.grid.map_or(self.bit_rows * POINT_BYTES, Grid::proof_bytes)
             + hiding::proof_bytes(self.hidden)
-            + inner_product::proof_bytes(self.row_width)
+            + inner_product::proof_bytes(self.row_width, self.opening_rounds)
     }
 
     /// The `outer` indices of all its matrices. A verifier computes a weight for each.
     pub fn lines(&self) -> usize {
-        self.matrices.iter().map(|matrix| matrix.layout.outer).sum()
+        self.matrices.iter().map(|matrix| matrix.layout.outer).fold(0, usize::saturating_add)
     }
 
     /// The generators that rows and pads need.
@@ -184,9 +228,11 @@ fn stages(graph: &Graph, steps: usize) -> Vec<Stage> {
                 }
             }
             let shared = einsum.shared_shape(graph.shape(*left));
-            stage
-                .table_entries
-                .extend(vec![2 * steps * shared.iter().product::<usize>(); instances]);
+            stage.table_entries.extend(vec![
+                shared.iter().fold(2 * steps, |entries, &len| entries
+                    .saturating_mul(len));
+                instances
+            ]);
             let rounds = variables(steps) + rounds_for(&shared);
             stage.rounds = stage.rounds.max(rounds);
         }

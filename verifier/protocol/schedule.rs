@@ -1,14 +1,16 @@
 //! The order of a chunk's sumchecks, and the algebra between them. Both sides run this same code.
 
-use ark_ff::Field;
+use ark_ff::{AdditiveGroup, Field};
 
 use super::chunk::Chunk;
 use super::claims::{Claims, Instance};
 use super::layout::LANES;
 use super::openings::{ColumnTerm, Columns, LaneTerm, Lanes, MatrixTerm, Source};
+use super::plan::Plan;
 use crate::crypto::Fr;
+use crate::crypto::grid::Grid;
 use crate::crypto::hiding::{Constraint, Hidden};
-use crate::crypto::multilinear::{eq_weights, tensor_product, variables};
+use crate::crypto::multilinear::{dot, eq_weights, scaled, tensor_product, variables};
 use crate::crypto::sumcheck::Rounds;
 use crate::crypto::transcript::Transcript;
 
@@ -50,6 +52,52 @@ pub trait Party {
     /// Also returns [`Columns::bind_slots`], which the prover gets for free from its folded tables.
     fn columns(&mut self, columns: &Columns) -> Result<(Rounds, Vec<Lanes>), Self::Error>;
     fn lanes(&mut self, terms: &[LaneTerm], slots: &[Fr]) -> Result<Rounds, Self::Error>;
+    /// Binds the index of the rows, whose weights are those of `positions`. `columns` is the tensor
+    /// product of the slots' weights and `lanes`.
+    fn positions(
+        &mut self,
+        positions: &Positions,
+        lanes: &[Fr],
+        columns: &[Fr],
+    ) -> Result<Rounds, Self::Error>;
+}
+
+/// The index that rows have beside a grid: the grid's positions, and then the rows of integers.
+/// Those are thus out of reach of whatever the grid holds after its last row.
+pub struct Positions {
+    bit_rows: usize,
+    grid: Grid,
+    /// The weight of each. It is 0 where no row stands.
+    pub weights: Vec<Fr>,
+}
+
+impl Positions {
+    fn new(plan: &Plan, grid: Grid, row_weights: &[Fr]) -> Self {
+        let weights = vec![Fr::ZERO; grid.positions() + plan.integer_rows];
+        let unweighted = Self { bit_rows: plan.bit_rows, grid, weights };
+        Self { weights: unweighted.spread(row_weights), ..unweighted }
+    }
+
+    /// From a value for each row to one for each position.
+    pub fn spread(&self, rows: &[Fr]) -> Vec<Fr> {
+        let (bits, integers) = rows.split_at(self.bit_rows);
+        let mut spread = vec![Fr::ZERO; self.weights.len()];
+        spread[..bits.len()].copy_from_slice(bits);
+        spread[self.grid.positions()..][..integers.len()].copy_from_slice(integers);
+        spread
+    }
+
+    /// From a value for each position to one for each of `rows` rows.
+    fn gather(&self, spread: &[Fr], rows: usize) -> Vec<Fr> {
+        [&spread[..self.bit_rows], &spread[self.grid.positions()..][..rows - self.bit_rows]]
+            .concat()
+    }
+}
+
+/// The weights of a grid's positions: `scale · eq(point, position)`.
+pub struct GridWeights {
+    pub scale: Fr,
+    pub point: Vec<Fr>,
 }
 
 /// All that is left to show: `constraints`, and that `value = Σ rows[r] · columns[c] · (entry c of row r)`.
@@ -58,6 +106,8 @@ pub struct Reduced {
     pub value: Hidden,
     pub rows: Vec<Fr>,
     pub columns: Vec<Fr>,
+    /// With a grid, the form that the weights of the rows of bits have.
+    pub grid: Option<GridWeights>,
 }
 
 /// Reduces every relation of `chunk`. All its rows must be in the transcript already.
@@ -86,17 +136,30 @@ pub fn reduce<P: Party>(chunk: &Chunk<'_>, party: &mut P) -> Result<Reduced, P::
 
     let (rounds, bound) = party.columns(&columns)?;
     let value = rounds.reduce(value);
-    let slots = eq_weights(&rounds.challenges, chunk.circuit.slots);
+    let slots = eq_weights(&rounds.challenges, chunk.circuit.scheme.slots);
 
     let terms = LaneTerm::all(chunk, &columns, &bound);
     let rounds = party.lanes(&terms, &slots)?;
     let lanes = eq_weights(&rounds.challenges, LANES);
-    Ok(Reduced {
+    let mut reduced = Reduced {
         constraints,
         value: rounds.reduce(value),
         rows: LaneTerm::row_weights(chunk, &terms, &lanes),
-        columns: tensor_product(Fr::ONE, &[slots, lanes]),
-    })
+        columns: tensor_product(Fr::ONE, &[&slots, &lanes]),
+        grid: None,
+    };
+
+    // A grid opens only under the weights eq(point, ·), so one more sumcheck makes them that.
+    if let Some(grid) = chunk.plan.grid {
+        let positions = Positions::new(&chunk.plan, grid, &reduced.rows);
+        let rounds = party.positions(&positions, &lanes, &reduced.columns)?;
+        let eq = eq_weights(&rounds.challenges, positions.weights.len());
+        let scale = dot(&positions.weights, &eq);
+        reduced.value = rounds.reduce(reduced.value);
+        reduced.rows = scaled(&positions.gather(&eq, reduced.rows.len()), scale);
+        reduced.grid = Some(GridWeights { scale, point: rounds.challenges });
+    }
+    Ok(reduced)
 }
 
 /// Tests that every entry of every row of bits is 0 or 1. Returns the linear claim that this leaves.
@@ -127,4 +190,19 @@ fn booleanity<P: Party>(
             vec![vec![eq_weights(&top_bit_first, width).into()]],
         ),
     ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_positions_after_the_last_row_of_bits_belong_to_no_row() {
+        let (bit_rows, grid) = (25, Grid::new(25));
+        let positions = Positions { bit_rows, grid, weights: vec![Fr::ZERO; grid.positions() + 3] };
+        let rows: Vec<Fr> = (1..=27).map(Fr::from).collect();
+        let expected: Vec<Fr> = (1..=25).chain([0, 26, 27, 0]).map(Fr::from).collect();
+        assert_eq!(positions.spread(&rows), expected);
+        assert_eq!(positions.gather(&expected, rows.len()), rows);
+    }
 }

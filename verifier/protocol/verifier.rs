@@ -4,15 +4,17 @@ use super::chunk::Chunk;
 use super::claims::Instance;
 use super::layout::LANES;
 use super::openings::{Columns, LaneTerm, Lanes, MatrixTerm};
-use super::schedule::{self, BooleanityMessages, Party, ProductMessages};
+use super::schedule::{self, BooleanityMessages, GridWeights, Party, Positions, ProductMessages};
 use crate::Rejection;
+use crate::crypto::batch::Pending;
 use crate::crypto::encoding::Point;
 use crate::crypto::generators::Generators;
 use crate::crypto::hiding::{Hidden, HidingReceiver};
-use crate::crypto::multilinear::{eq_weights, variables};
+use crate::crypto::inner_product::{self, Combination};
+use crate::crypto::multilinear::variables;
 use crate::crypto::sumcheck::Rounds;
 use crate::crypto::transcript::{Receiver, Transcript};
-use crate::crypto::{Fr, inner_product};
+use crate::crypto::{Fr, grid};
 
 /// The commitments that `transcript` is already bound to.
 pub struct KnownRows<'a> {
@@ -23,38 +25,54 @@ pub struct KnownRows<'a> {
 }
 
 impl KnownRows<'_> {
-    /// All the rows that `chunk` opens, in order.
-    pub fn after(&self, mut bit_rows: Vec<Point>, chunk: &Chunk<'_>) -> Vec<Point> {
-        bit_rows.extend(self.start.iter().chain(self.end));
-        for (rows, opened) in self.data.iter().zip(&chunk.data_rows) {
-            bit_rows.extend(opened.iter().map(|&row| rows[row]));
-        }
-        bit_rows
+    /// The rows of integers that `chunk` opens, in order.
+    pub fn opened_by(&self, chunk: &Chunk<'_>) -> Vec<Point> {
+        let data = self.data.iter().zip(&chunk.data_rows);
+        let data = data.flat_map(|(rows, opened)| opened.iter().map(|&row| &rows[row]));
+        self.start.iter().chain(self.end).chain(data).copied().collect()
     }
 }
 
+/// Checks all but what it returns. `generators` has one for each pad.
 pub fn verify(
     chunk: &Chunk<'_>,
     generators: &Generators,
     transcript: Transcript,
     known: &KnownRows<'_>,
     proof: &[u8],
-) -> Result<(), Rejection> {
+) -> Result<Pending, Rejection> {
+    let plan = &chunk.plan;
     let mut receiver = HidingReceiver::new(Receiver::new(transcript, proof))?;
-    let rows = known.after(receiver.clear.points(chunk.plan.bit_rows)?, chunk);
+    let (lines, sent_rows) = match plan.grid {
+        Some(grid) => (receiver.clear.targets(grid.lines)?, vec![]),
+        None => (vec![], receiver.clear.points(plan.bit_rows)?),
+    };
 
     let mut reduced = schedule::reduce(chunk, &mut Listener { chunk, source: &mut receiver })?;
+
+    let (bit_weights, integer_weights) = reduced.rows.split_at(plan.bit_rows);
+    let (mut combined, grid_opening) = match plan.grid.zip(reduced.grid) {
+        Some((grid, GridWeights { scale, point })) => {
+            let opening = grid::Opening::read(&mut receiver.clear, grid, lines, &point)?;
+            (Combination { points: vec![opening.sum], scalars: vec![scale] }, Some(opening))
+        }
+        None => (Combination { points: sent_rows, scalars: bit_weights.into() }, None),
+    };
+    combined.points.extend(known.opened_by(chunk));
+    combined.scalars.extend(integer_weights);
 
     let (link, equation) = inner_product::verify(
         generators,
         &mut receiver,
-        (rows, &reduced.rows),
+        combined,
         &reduced.columns,
+        chunk.circuit.scheme.opening_rounds,
         &reduced.value,
     )?;
     reduced.constraints.push(link);
     receiver.finish(generators, &reduced.constraints)?;
-    equation.check()
+    let key = grid_opening.map(grid::Opening::check).transpose()?;
+    Ok(Pending { opening: equation.defer(), key })
 }
 
 /// Where hidden scalars come from: a proof or, in the simulator, thin air.
@@ -124,13 +142,21 @@ impl<M: Messages> Party for Listener<'_, M> {
     }
 
     fn columns(&mut self, columns: &Columns) -> Result<(Rounds, Vec<Lanes>), Rejection> {
-        let slots = self.chunk.circuit.slots;
-        let rounds = self.rounds(variables(slots))?;
-        let bound = columns.bind_slots(&eq_weights(&rounds.challenges, slots));
+        let rounds = self.rounds(variables(self.chunk.circuit.scheme.slots))?;
+        let bound = columns.bind_slots(&rounds.challenges);
         Ok((rounds, bound))
     }
 
     fn lanes(&mut self, _: &[LaneTerm], _: &[Fr]) -> Result<Rounds, Rejection> {
         self.rounds(variables(LANES))
+    }
+
+    fn positions(
+        &mut self,
+        positions: &Positions,
+        _: &[Fr],
+        _: &[Fr],
+    ) -> Result<Rounds, Rejection> {
+        self.rounds(variables(positions.weights.len()))
     }
 }

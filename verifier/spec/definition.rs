@@ -10,6 +10,8 @@ use crate::{Error, Result};
 pub struct Spec {
     pub input: Vec<usize>,
     pub layers: Vec<Layer>,
+    /// The `name` of each layer that has one.
+    pub names: Vec<Option<String>>,
     pub loss: Loss,
     pub learning_rate: f64,
     pub batch_size: usize,
@@ -96,6 +98,35 @@ impl Spec {
         Ok(steps)
     }
 
+    /// The text of `[model]`, with all defaults filled in.
+    pub fn model_table(&self) -> String {
+        let mut text = format!("[model]\ninput = {:?}\nlayers = [\n", self.input);
+        for (layer, name) in self.layers.iter().zip(&self.names) {
+            let mut keys = vec![format!("type = \"{}\"", layer.name())];
+            keys.extend(
+                name.iter().map(|name| format!("name = \"{name}\"")).chain(layer.settings()),
+            );
+            text += &format!("  {{ {} }},\n", keys.join(", "));
+        }
+        text + "]\n"
+    }
+
+    /// What the tensors of the layer at `index` are named after: its name, or else its position.
+    pub fn prefix(&self, index: usize) -> String {
+        self.names[index].clone().unwrap_or_else(|| index.to_string())
+    }
+
+    /// The number of weight and bias tensors.
+    pub fn tensors(&self) -> usize {
+        let tensors = |layer: &Layer| match *layer {
+            Layer::Linear { bias, .. } | Layer::Conv2d(Convolution { bias, .. }) => {
+                1 + usize::from(bias)
+            }
+            _ => 0,
+        };
+        self.layers.iter().map(tensors).sum()
+    }
+
     /// Whether updates are rounded and committed, rather than summed exactly.
     pub fn rounds_updates(&self) -> bool {
         self.momentum != 0.0 || self.weight_decay != 0.0
@@ -149,12 +180,7 @@ impl Loss {
 
 impl fmt::Display for Spec {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "[model]\ninput = {:?}\nlayers = [", self.input)?;
-        for layer in &self.layers {
-            let keys = [vec![format!("type = \"{}\"", layer.name())], layer.settings()].concat();
-            writeln!(f, "  {{ {} }},", keys.join(", "))?;
-        }
-        writeln!(f, "]\n\n[training]\nloss = \"{}\"", self.loss.name())?;
+        writeln!(f, "{}\n[training]\nloss = \"{}\"", self.model_table(), self.loss.name())?;
         writeln!(f, "learning_rate = {:?}\nbatch_size = {}", self.learning_rate, self.batch_size)?;
         match self.length {
             Length::Steps(steps) => writeln!(f, "steps = {steps}")?,

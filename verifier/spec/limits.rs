@@ -2,6 +2,7 @@
 
 pub const SPEC_BYTES: usize = 1 << 18;
 pub const LAYERS: usize = 512;
+pub const NAME_BYTES: usize = 128;
 /// Values in an example, units in a linear layer, and channels.
 pub const WIDTH: usize = 1 << 18;
 /// A side of a kernel, stride or padding.
@@ -21,7 +22,7 @@ pub const CLASSES: usize = 1 << 15;
 pub const EXAMPLES: usize = 100_000_000;
 /// Examples that one chunk trains on, and bytes that it commits to.
 pub const CHUNK_EXAMPLES: usize = 1 << 21;
-pub const CHUNK_BYTES: usize = 1 << 35;
+pub const CHUNK_BYTES: u64 = 1 << 35;
 /// Lines of one chunk's committed tensors, each of which a verifier must weigh. Where a tensor's
 /// last axis is longer than a row, every entry is a line.
 pub const CHUNK_LINES: usize = 1 << 25;

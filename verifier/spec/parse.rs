@@ -1,5 +1,6 @@
 //! From TOML to a [`Spec`]. The defaults here are part of the file format.
 
+use std::collections::BTreeMap;
 use std::str::FromStr;
 
 use super::table::{self, Entry};
@@ -47,6 +48,7 @@ fn spec(text: &str) -> Result<Spec> {
     let spec = Spec {
         input: input(&model.need("input")?)?,
         layers: layers(&model.need("layers")?)?,
+        names: names(&model.need("layers")?.items().unwrap_or_default())?,
         loss: match training.need("loss")?.one_of("loss", &["mse", "cross_entropy"])? {
             "mse" => Loss::Mse,
             _ => Loss::CrossEntropy,
@@ -84,6 +86,22 @@ fn layers(entry: &Entry<'_>) -> Result<Vec<Layer>> {
     layers.iter().map(layer).collect()
 }
 
+fn names(layers: &[Entry<'_>]) -> Result<Vec<Option<String>>> {
+    let names =
+        layers.iter().map(|layer| layer.or("name", None, |name| name.identifier().map(Some)));
+    let names: Vec<_> = names.collect::<Result<_>>()?;
+    let mut taken = BTreeMap::new();
+    for (index, (layer, name)) in layers.iter().zip(&names).enumerate() {
+        let name = name.clone().unwrap_or_else(|| index.to_string());
+        if let Some(earlier) = taken.insert(name.clone(), index) {
+            return Err(layer.error(format_args!(
+                "layers[{earlier}] and layers[{index}] both go by `{name}`, as a layer without a `name` goes by its position; give one another name"
+            )));
+        }
+    }
+    Ok(names)
+}
+
 fn layer(entry: &Entry<'_>) -> Result<Layer> {
     let types = ["linear", "relu", "conv2d", "max_pool2d", "avg_pool2d", "flatten"];
     let out = || entry.need("out")?.whole(1..=limits::WIDTH);
@@ -91,11 +109,11 @@ fn layer(entry: &Entry<'_>) -> Result<Layer> {
     let kernel = || size(&entry.need("kernel")?, 1);
     match entry.need("type")?.one_of("layer type", &types)? {
         "linear" => {
-            entry.allow(&["type", "out", "bias"])?;
+            entry.allow(&["type", "name", "out", "bias"])?;
             Ok(Layer::Linear { out: out()?, bias: bias()? })
         }
         "conv2d" => {
-            entry.allow(&["type", "out", "kernel", "stride", "padding", "bias"])?;
+            entry.allow(&["type", "name", "out", "kernel", "stride", "padding", "bias"])?;
             let stride = entry.or("stride", [1, 1], |stride| size(stride, 1))?;
             let padding = entry.or("padding", [0, 0], |padding| size(padding, 0))?;
             Ok(Layer::Conv2d(Convolution {
@@ -106,10 +124,14 @@ fn layer(entry: &Entry<'_>) -> Result<Layer> {
                 bias: bias()?,
             }))
         }
-        "max_pool2d" => entry.allow(&["type", "kernel"]).and(kernel()).map(Layer::MaxPool2d),
-        "avg_pool2d" => entry.allow(&["type", "kernel"]).and(kernel()).map(Layer::AvgPool2d),
-        "relu" => entry.allow(&["type"]).and(Ok(Layer::Relu)),
-        _ => entry.allow(&["type"]).and(Ok(Layer::Flatten)),
+        "max_pool2d" => {
+            entry.allow(&["type", "name", "kernel"]).and(kernel()).map(Layer::MaxPool2d)
+        }
+        "avg_pool2d" => {
+            entry.allow(&["type", "name", "kernel"]).and(kernel()).map(Layer::AvgPool2d)
+        }
+        "relu" => entry.allow(&["type", "name"]).and(Ok(Layer::Relu)),
+        _ => entry.allow(&["type", "name"]).and(Ok(Layer::Flatten)),
     }
 }
 

@@ -50,9 +50,11 @@ pub fn of_layers(spec: &Spec) -> Result<Vec<LayerShapes>> {
         );
     }
     let parameters = all.iter().map(LayerShapes::parameter_count).fold(0, usize::saturating_add);
-    let taps: usize = all.iter().map(|layer| layer.taps).sum();
+    let taps: usize = all.iter().map(|layer| layer.taps).fold(0, usize::saturating_add);
     let inputs = all.iter().map(|layer| &layer.output).rev().skip(1).chain([&spec.input]);
-    let lengths: usize = inputs.map(|shape| spec.batch_size + shape.iter().sum::<usize>()).sum();
+    let lengths: usize = inputs
+        .map(|shape| spec.batch_size + shape.iter().sum::<usize>())
+        .fold(0, usize::saturating_add);
     match all[all.len() - 1].output[..] {
         _ if taps > limits::TAPS => refuse(format!(
             "the layers' image sides times their kernel sides come to {taps}, over the limit of {}; use smaller images or kernels",

@@ -6,6 +6,7 @@ use std::ops::{Range, RangeInclusive};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use super::limits;
 use crate::{Error, Result};
 
 /// The most characters of the user's text that an error repeats.
@@ -133,6 +134,21 @@ impl<'a> Entry<'a> {
 
     pub fn flag(&self) -> Result<bool> {
         self.value.get_ref().as_bool().ok_or_else(|| self.must_be("true or false"))
+    }
+
+    /// A name that needs no escaping in TOML, a terminal or a page.
+    pub fn identifier(&self) -> Result<String> {
+        let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"_.-".contains(&byte);
+        let name = self.value.get_ref().as_str();
+        let name = name.filter(|name| {
+            (1..=limits::NAME_BYTES).contains(&name.len()) && name.bytes().all(is_plain)
+        });
+        name.map(Into::into).ok_or_else(|| {
+            self.must_be(format_args!(
+                "1 to {} ASCII letters, digits, dots, hyphens and underscores in quotes, such as \"fc1\"",
+                limits::NAME_BYTES
+            ))
+        })
     }
 
     pub fn one_of(&self, kind: &str, known: &[&'static str]) -> Result<&'static str> {

@@ -6,7 +6,7 @@ use crate::protocol::DataShape;
 const VALID: &str = r#"[model]
 input = [1, 9, 9]
 layers = [
-  { type = "conv2d", out = 2, kernel = [3, 2], padding = 1 },
+  { type = "conv2d", name = "features.0", out = 2, kernel = [3, 2], padding = 1 },
   { type = "max_pool2d", kernel = 2 },
   { type = "flatten" },
   { type = "linear", out = 3, bias = false },
@@ -22,7 +22,8 @@ schedule = { type = "step", every = 5, factor = 0.1 }
 "#;
 
 fn model(spec: &Spec, examples: usize) -> Result<Model> {
-    Model::new(spec, DataShape { examples, features: 81, bytes: false })
+    let model = Model::new(spec, DataShape { examples, features: 81, bytes: false })?;
+    model.training().and(Ok(model))
 }
 
 #[test]
@@ -32,6 +33,9 @@ fn a_spec_prints_as_text_that_parses_back() {
     let model = model(&spec, 105).unwrap();
     let parameters: usize = model.layers.iter().map(|layer| layer.parameter_count()).sum();
     assert_eq!((model.steps, parameters), (20, 2 * 6 + 2 + 3 * 40));
+    let names: Vec<_> = model.parameters.iter().map(|parameter| &parameter.name).collect();
+    assert_eq!(names, ["features.0.weight", "features.0.bias", "3.weight"]);
+    assert_eq!(spec.tensors(), names.len());
     assert_eq!(model.layers[1].output, [2, 4, 5]);
 }
 
@@ -56,6 +60,8 @@ fn each_mistake_gets_its_place_and_its_fix() {
             "",
             &["layers[2] (linear)", "[2, 4, 5]", "[40]", "flatten"],
         ),
+        ("out = 3", "name = 'a b', out = 3", &["line 7", "name must be 1 to 128 ASCII letters"]),
+        ("out = 3", "name = '1', out = 3", &["line 7", "layers[1] and layers[3] both go by `1`"]),
         ("out = 3", "out = 1", &["cross_entropy needs one output per class"]),
         ("momentum", "\"a\\u001b[2J\"", &["line 15", "a\\u{1b}[2J"]),
     ] {

@@ -2,15 +2,15 @@
 
 use serde::Serialize;
 
+use super::data_commitment::Meaning;
 use super::header::Header;
 use super::overview::Overview;
-use super::setup::Setup;
+use super::setup::{Setup, Source, Version};
 use crate::crypto::encoding::PointBytes;
 use crate::crypto::hash::digest;
-use crate::protocol::Layout;
+use crate::program::Model;
 use crate::spec::{Length, Spec};
-use crate::wire::VERSION;
-use crate::{Rejection, Result};
+use crate::{Rejection, Result, v1};
 
 /// What a proof says: that running `spec` on the committed data set gives the committed model.
 #[derive(Clone, Debug, Serialize)]
@@ -32,6 +32,15 @@ pub struct Statement {
     pub dataset_digest: String,
     /// Names the commitment to the final weights, likewise.
     pub model_digest: String,
+    /// The kind of statement: `training`.
+    pub kind: &'static str,
+    /// The number of parameters that start from the seed.
+    pub seeded_parameters: usize,
+    /// The number of those that start from values which the prover chose.
+    pub private_parameters: usize,
+    /// Whether both digests bind the names of columns and classes, and the scales. They do not if
+    /// the data set's commitment is of format version 1.
+    pub binds_names_and_scales: bool,
     /// The network, its training and its number formats.
     #[serde(flatten)]
     pub overview: Overview,
@@ -45,28 +54,31 @@ pub fn as_text<S: serde::Serializer>(
 }
 
 impl Statement {
-    /// `end` is the last boundary.
+    /// `end` has the rows that the last chunk ends at.
     pub fn new(setup: &Setup, header: &Header, end: &[PointBytes]) -> Self {
-        let layouts = setup.parameter_layouts();
-        let mut meaning = setup.model.formats.weight.fraction.to_string();
-        for (parameter, layout) in setup.model.parameters.iter().zip(&layouts) {
-            let shape: Vec<String> = parameter.shape.iter().map(usize::to_string).collect();
-            meaning += &format!(" {}:{}:{}", parameter.name, shape.join("x"), layout.row_len());
-        }
-        let rows = &end[..layouts.into_iter().map(Layout::rows).sum()];
+        let (model, rows) = (&setup.model, setup.model_rows(end));
+        let model_digest = match setup.version {
+            Version::One => v1::model_digest(model, &setup.model_layouts(), rows),
+            Version::Two => model_digest(model, header.data.head.meaning, rows),
+        };
+        let parameters_from = |wanted: Source| {
+            let own = model.parameters.iter().zip(&setup.sources).filter(|(_, it)| **it == wanted);
+            own.map(|(parameter, _)| parameter.shape.iter().product::<usize>()).sum()
+        };
         Self {
-            version: VERSION,
-            spec: setup.model.spec.clone(),
-            examples: setup.model.data.examples,
-            features: setup.model.data.features,
-            byte_features: setup.model.data.bytes,
+            version: setup.version as u32,
+            spec: model.spec.clone(),
+            examples: model.data.examples,
+            features: model.data.features,
+            byte_features: model.data.bytes,
             private_initial_weights: setup.has_private_initial_weights(),
             dataset_digest: hex::encode(header.data.digest()),
-            model_digest: hex::encode(digest(
-                "zkdl model",
-                &[meaning.as_bytes(), rows.as_flattened()],
-            )),
-            overview: Overview::new(setup, header.bytes.len()),
+            model_digest: hex::encode(model_digest),
+            kind: "training",
+            seeded_parameters: parameters_from(Source::Seed),
+            private_parameters: parameters_from(Source::Private),
+            binds_names_and_scales: header.data.head.meaning.is_some(),
+            overview: Overview::new(setup, header.bytes.len() as u64),
         }
     }
 
@@ -97,4 +109,24 @@ impl Statement {
             },
         )
     }
+}
+
+/// Names a function: the forward program, its number formats, what its inputs and outputs mean, and
+/// the `rows` of its released weights. Nothing else of the run enters it.
+fn model_digest(model: &Model, meaning: Option<Meaning>, rows: &[PointBytes]) -> [u8; 32] {
+    let (activation, weight) = (model.formats.activation, model.formats.released());
+    let formats = [
+        model.data.bytes.into(),
+        activation.range.width,
+        activation.fraction,
+        weight.range.width,
+        weight.fraction,
+    ];
+    let parts = [
+        &model.spec.model_table().into_bytes()[..],
+        &formats.map(|number| number as u8),
+        meaning.as_slice().as_flattened(),
+        rows.as_flattened(),
+    ];
+    digest("zkdl released model", &parts)
 }

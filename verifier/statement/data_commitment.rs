@@ -7,26 +7,33 @@ use crate::protocol::DataShape;
 use crate::spec::limits;
 use crate::wire::{Kind, Reader, Writer};
 
-/// The bytes of two numbers and a flag.
-pub const SHAPE_BYTES: usize = 17;
+/// A blinded hash of what the committed integers mean: the names of columns and classes, and the scales.
+pub type Meaning = [u8; 32];
 
-/// The rows that commit to a data set.
-#[derive(Clone, PartialEq)]
-pub struct DataCommitment {
+/// All of a commitment that comes before its rows.
+#[derive(Clone, Copy, PartialEq)]
+pub struct DataHead {
     pub shape: DataShape,
-    pub rows: [Vec<PointBytes>; 2],
+    /// Version 1 has none.
+    pub meaning: Option<Meaning>,
 }
 
-impl DataCommitment {
-    pub fn write(&self, writer: &mut Writer) {
-        writer
-            .number(self.shape.examples)
-            .number(self.shape.features)
-            .raw(&[self.shape.bytes.into()]);
-        writer.raw(self.rows[0].as_flattened()).raw(self.rows[1].as_flattened());
+impl DataHead {
+    /// The most bytes that one takes.
+    pub const BYTES: usize = 17 + size_of::<Meaning>();
+
+    /// The version of the commitment's format.
+    pub fn version(self) -> u32 {
+        1 + u32::from(self.meaning.is_some())
     }
 
-    pub fn read_shape(reader: &mut Reader<'_>) -> Result<DataShape, Rejection> {
+    pub fn write(self, writer: &mut Writer) {
+        let DataShape { examples, features, bytes } = self.shape;
+        writer.number(examples).number(features).raw(&[bytes.into()]);
+        writer.raw(self.meaning.as_slice().as_flattened());
+    }
+
+    pub fn read(reader: &mut Reader<'_>, has_meaning: bool) -> Result<Self, Rejection> {
         let shape = DataShape {
             examples: reader.number()?,
             features: reader.number()?,
@@ -34,30 +41,47 @@ impl DataCommitment {
         };
         let within_limits = (1..=limits::EXAMPLES).contains(&shape.examples)
             && (1..=limits::WIDTH).contains(&shape.features);
-        if within_limits {
-            Ok(shape)
-        } else {
-            Err(Rejection::Statement("the data set is empty or over the size limits".into()))
+        if !within_limits {
+            return Err(Rejection::Statement(
+                "the data set is empty or over the size limits".into(),
+            ));
         }
+        Ok(Self { shape, meaning: has_meaning.then(|| reader.array()).transpose()? })
+    }
+}
+
+#[derive(Clone, PartialEq)]
+pub struct DataCommitment {
+    pub head: DataHead,
+    /// Those of the features, and those of the targets.
+    pub rows: [Vec<PointBytes>; 2],
+}
+
+impl DataCommitment {
+    pub fn write_rows(&self, writer: &mut Writer) {
+        writer.raw(self.rows[0].as_flattened()).raw(self.rows[1].as_flattened());
     }
 
-    pub fn read(reader: &mut Reader<'_>) -> Result<Self, Rejection> {
-        let shape = Self::read_shape(reader)?;
-        let [features, targets] = Part::ALL.map(|part| reader.points(shape.layout(part).rows()));
-        Ok(Self { shape, rows: [features?, targets?] })
+    pub fn read_rows(reader: &mut Reader<'_>, head: DataHead) -> Result<Self, Rejection> {
+        let [features, targets] =
+            Part::ALL.map(|part| reader.points(head.shape.layout(part).rows()));
+        Ok(Self { head, rows: [features?, targets?] })
     }
 
     /// Reads the contents of `dataset.commitment`.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Rejection> {
         let mut reader = Reader::unseal(Kind::DATA_COMMITMENT, bytes)?;
-        let commitment = Self::read(&mut reader)?;
+        let has_meaning = reader.version > 1;
+        let head = DataHead::read(&mut reader, has_meaning)?;
+        let commitment = Self::read_rows(&mut reader, head)?;
         reader.finish().and(Ok(commitment))
     }
 
     /// The file that `zkdl commit` publishes.
     pub fn to_bytes(&self) -> Vec<u8> {
-        let mut writer = Writer::new(Kind::DATA_COMMITMENT);
-        self.write(&mut writer);
+        let mut writer = Writer::new(Kind::DATA_COMMITMENT.at(self.head.version()));
+        self.head.write(&mut writer);
+        self.write_rows(&mut writer);
         writer.seal().to_vec()
     }
 

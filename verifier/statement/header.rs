@@ -1,15 +1,82 @@
 //! The start of a proof file: the statement, which every chunk's transcript absorbs.
 
-use super::data_commitment::{DataCommitment, SHAPE_BYTES};
-use super::setup::Setup;
+use super::data_commitment::{DataCommitment, DataHead};
+use super::setup::{Declaration, Setup, Source, Version};
+use crate::Rejection;
 use crate::crypto::encoding::{POINT_BYTES, PointBytes};
 use crate::crypto::hash::digest;
 use crate::spec::{Spec, limits};
 use crate::wire::{Kind, PREFIX_BYTES, Reader, Writer};
-use crate::{Error, Rejection, Result};
 
-/// The bytes before the first commitment, besides the spec's text.
-const PREAMBLE_BYTES: usize = PREFIX_BYTES + 8 + SHAPE_BYTES + 1;
+/// The kind of statement. Each kind has a header of its own after this byte.
+const TRAINING: u8 = 0;
+
+/// The bytes of a header before its first row.
+struct Preamble<'a> {
+    spec: &'a [u8],
+    sources: Sources<'a>,
+    data: DataHead,
+}
+
+enum Sources<'a> {
+    /// Version 1 says whether all parameters are private, or none.
+    Flag(bool),
+    /// Version 2 has a byte for each.
+    Each(&'a [u8]),
+}
+
+impl<'a> Preamble<'a> {
+    fn read(reader: &mut Reader<'a>) -> Result<Self, Rejection> {
+        if reader.version == Version::One as u32 {
+            let (spec, sources) = (reader.block()?, Sources::Flag(reader.flag()?));
+            return Ok(Self { spec, sources, data: DataHead::read(reader, false)? });
+        }
+        if reader.array()? != [TRAINING] {
+            return Err(Rejection::Kind("proof of training"));
+        }
+        let (spec, sources) = (reader.block()?, Sources::Each(reader.block()?));
+        let has_meaning = reader.flag()?;
+        Ok(Self { spec, sources, data: DataHead::read(reader, has_meaning)? })
+    }
+
+    fn write(setup: &Setup, data: DataHead) -> Writer {
+        let mut writer = Writer::new(Kind::PROOF.at(setup.version as u32));
+        let spec = setup.model.spec.to_string();
+        match setup.version {
+            Version::One => {
+                assert!(data.meaning.is_none(), "version 1 takes only its own data commitments");
+                writer.block(spec.as_bytes()).raw(&[setup.has_private_initial_weights().into()]);
+            }
+            Version::Two => {
+                let sources: Vec<u8> = setup.sources.iter().map(|&source| source as u8).collect();
+                writer.raw(&[TRAINING]).block(spec.as_bytes()).block(&sources);
+                writer.raw(&[data.meaning.is_some().into()]);
+            }
+        }
+        data.write(&mut writer);
+        writer
+    }
+
+    fn setup(&self) -> Result<Setup, String> {
+        let spec = str::from_utf8(self.spec).map_err(|_| "the spec is not UTF-8")?;
+        let spec = spec.parse::<Spec>().map_err(|error| error.to_string())?;
+        let declaration = match self.sources {
+            Sources::Flag(private) => {
+                Declaration::new(Version::One, &spec, self.data.shape, private)
+            }
+            Sources::Each(bytes) => {
+                let source = |&byte: &u8| {
+                    let source =
+                        [Source::Seed, Source::Private].into_iter().find(|&it| it as u8 == byte);
+                    source.ok_or("an initial tensor has a source that this zkdl does not know")
+                };
+                let sources = bytes.iter().map(source).collect::<Result<_, _>>()?;
+                Declaration { version: Version::Two, data: self.data.shape, sources }
+            }
+        };
+        Setup::new(&spec, &declaration).map_err(|error| error.to_string())
+    }
+}
 
 pub struct Header {
     pub bytes: Vec<u8>,
@@ -20,46 +87,46 @@ pub struct Header {
 
 impl Header {
     /// The most bytes that [`read_setup`](Self::read_setup) looks at.
-    pub const LONGEST_PREAMBLE: usize = PREAMBLE_BYTES + limits::SPEC_BYTES;
+    pub const LONGEST_PREAMBLE: usize = PREFIX_BYTES
+        + 1
+        + (8 + limits::SPEC_BYTES)
+        + (8 + 2 * limits::LAYERS)
+        + 1
+        + DataHead::BYTES;
 
     pub fn new(setup: &Setup, data: DataCommitment, start: Vec<PointBytes>) -> Self {
-        let mut writer = Writer::new(Kind::PROOF);
-        writer
-            .block(setup.model.spec.to_string().as_bytes())
-            .raw(&[setup.has_private_initial_weights().into()]);
-        data.write(&mut writer);
+        let mut writer = Preamble::write(setup, data.head);
+        data.write_rows(&mut writer);
         Self { bytes: writer.raw(start.as_flattened()).finish().to_vec(), data, start }
     }
 
-    /// The length of a header whose spec has `spec_bytes` bytes.
-    pub fn len(setup: &Setup, spec_bytes: usize) -> usize {
-        PREAMBLE_BYTES
-            + spec_bytes
-            + (setup.data_rows().iter().sum::<usize>() + setup.boundary_rows()) * POINT_BYTES
+    /// The length of the header of a run that makes its own data commitment.
+    pub fn expected_len(setup: &Setup) -> u64 {
+        let meaning = (setup.version == Version::Two).then_some([0; 32]);
+        let preamble =
+            Preamble::write(setup, DataHead { shape: setup.model.data, meaning }).finish();
+        Self::len(setup, preamble.len())
+    }
+
+    fn len(setup: &Setup, preamble: usize) -> u64 {
+        let rows = setup.data_rows().iter().sum::<usize>() + setup.boundary_rows();
+        preamble as u64 + rows as u64 * POINT_BYTES as u64
     }
 
     /// The setup that a proof's first `bytes` declare, and the length of its header.
-    pub fn read_setup(bytes: &[u8]) -> Result<(Setup, usize), Rejection> {
+    pub fn read_setup(bytes: &[u8]) -> Result<(Setup, u64), Rejection> {
         let mut reader = Reader::new(Kind::PROOF, bytes)?;
-        let (text, private, shape) =
-            (reader.block()?, reader.flag()?, DataCommitment::read_shape(&mut reader)?);
-        let setup = || -> Result<Setup> {
-            let spec: Spec = str::from_utf8(text)
-                .map_err(|_| Error::Spec("the spec is not UTF-8".into()))?
-                .parse()?;
-            Setup::new(&spec, shape, private)
-        };
-        let setup = setup().map_err(|error| Rejection::Statement(error.to_string()))?;
-        let len = Self::len(&setup, text.len());
+        let setup = Preamble::read(&mut reader)?.setup().map_err(Rejection::Statement)?;
+        let len = Self::len(&setup, bytes.len() - reader.remaining());
         Ok((setup, len))
     }
 
     /// Reads exactly the header that `setup` came from.
     pub fn read(setup: &Setup, bytes: Vec<u8>) -> Result<Self, Rejection> {
         let mut reader = Reader::new(Kind::PROOF, &bytes)?;
-        let _already_read = (reader.block()?, reader.flag()?);
-        let (data, start) =
-            (DataCommitment::read(&mut reader)?, reader.points(setup.boundary_rows())?);
+        let head = Preamble::read(&mut reader)?.data;
+        let data = DataCommitment::read_rows(&mut reader, head)?;
+        let start = reader.points(setup.boundary_rows())?;
         reader.finish()?;
         Ok(Self { bytes, data, start })
     }

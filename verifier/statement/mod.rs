@@ -2,6 +2,7 @@
 //!
 //! Start at [`proof_file`].
 
+pub mod budget;
 pub mod chunks;
 pub mod claim;
 pub mod data_commitment;

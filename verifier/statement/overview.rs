@@ -44,6 +44,8 @@ pub struct Overview {
     pub gradients: NumberFormat,
     /// The format of weights.
     pub weights: NumberFormat,
+    /// The format of the model that the run ends in, which its digest names.
+    pub released_weights: NumberFormat,
     /// The length of the proof file.
     pub proof_bytes: u64,
     /// The part of that which comes before the first chunk.
@@ -58,6 +60,8 @@ pub struct Overview {
 pub struct LayerOverview {
     /// Its `type` in the spec.
     pub kind: &'static str,
+    /// Its `name` in the spec, if it has one.
+    pub name: Option<String>,
     /// Its other keys, such as `out = 128, bias = true`.
     pub settings: String,
     /// The shape of its output for one example.
@@ -78,11 +82,13 @@ pub struct NumberFormat {
 
 impl Overview {
     #[doc(hidden)]
-    pub fn new(setup: &Setup, header_bytes: usize) -> Self {
+    pub fn new(setup: &Setup, header_bytes: u64) -> Self {
         let (model, spec) = (&setup.model, &setup.model.spec);
         let format =
             |format: Format| NumberFormat { bits: format.range.width, fraction: format.fraction };
-        let layers = spec.layers.iter().zip(&model.layers).map(|(layer, shapes)| LayerOverview {
+        let layers = spec.layers.iter().zip(&spec.names).zip(&model.layers);
+        let layers = layers.map(|((layer, name), shapes)| LayerOverview {
+            name: name.clone(),
             kind: layer.name(),
             settings: layer.settings().join(", "),
             output: shapes.output.clone(),
@@ -113,8 +119,9 @@ impl Overview {
             activations: format(model.formats.activation),
             gradients: format(model.formats.gradient),
             weights: format(model.formats.weight),
-            proof_bytes: header_bytes as u64 + setup.bytes_of_chunks(setup.chunks()),
-            statement_bytes: header_bytes as u64,
+            released_weights: format(setup.model_format()),
+            proof_bytes: header_bytes + setup.bytes_of_chunks(setup.chunks()),
+            statement_bytes: header_bytes,
             memory_bytes: 0,
         }
     }

@@ -1,28 +1,61 @@
 //! All that follows from a spec and the shape of its data: the circuit, the chunks and the sizes.
 
 use std::ops::Range;
-use std::sync::Arc;
 
-use crate::crypto::encoding::POINT_BYTES;
-use crate::graph::{NodeId, Part};
-use crate::program::{Compiled, Model, seeded};
-use crate::protocol::{Chunk, Circuit, DataShape, InitialWeights, Layout, Plan};
+use crate::crypto::encoding::{POINT_BYTES, PointBytes};
+use crate::graph::{Graph, NodeId, Part, State};
+use crate::program::{Compiled, Format, Model, seeded};
+use crate::protocol::{Chunk, Circuit, DataShape, Initial, Layout, Plan, Release, Scheme, Size};
 use crate::spec::{Spec, limits};
-use crate::{Error, Result};
+use crate::{Error, Result, v1};
+
+/// A version of the proof's format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Version {
+    One = 1,
+    Two = 2,
+}
+
+/// Where a parameter's initial value comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Source {
+    Seed = 0,
+    /// The prover chose it. It can hold anything in range.
+    Private = 1,
+}
+
+/// What a statement of training declares, besides its spec and its commitments.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Declaration {
+    pub version: Version,
+    pub data: DataShape,
+    /// One for each parameter.
+    pub sources: Vec<Source>,
+}
+
+impl Declaration {
+    /// All parameters are private, or all are seeded.
+    pub fn new(version: Version, spec: &Spec, data: DataShape, is_private: bool) -> Self {
+        let source = if is_private { Source::Private } else { Source::Seed };
+        Self { version, data, sources: vec![source; spec.tensors()] }
+    }
+}
 
 pub struct Setup {
+    pub version: Version,
+    pub sources: Vec<Source>,
     pub model: Model,
     pub circuit: Circuit,
     pub output: NodeId,
     pub steps_per_chunk: usize,
-    /// The plans of the first chunk, of those in the middle, and of the last.
+    /// The plans of the first chunk, of the second, which those in the middle share, and of the last.
     plans: [Plan; 3],
 }
 
 impl Setup {
     /// `spec` must state its chunk size: the default is the prover's affair, and may change.
-    pub fn new(spec: &Spec, data: DataShape, private_initial_weights: bool) -> Result<Self> {
-        let setup = Self::compile(spec, data, private_initial_weights)?;
+    pub fn new(spec: &Spec, declaration: &Declaration) -> Result<Self> {
+        let setup = Self::compile(spec, declaration)?;
         if setup.has_too_many_lines() {
             return Err(Error::Spec(format!(
                 "a verifier would have to weigh more than the limit of {} lines of a chunk's tensors; \
@@ -38,38 +71,45 @@ impl Setup {
     }
 
     /// As [`new`](Self::new), but for the limit on lines.
-    pub fn compile(spec: &Spec, data: DataShape, private_initial_weights: bool) -> Result<Self> {
+    pub fn compile(spec: &Spec, declaration: &Declaration) -> Result<Self> {
+        let Declaration { version, data, sources } = declaration.clone();
+        if version == Version::One {
+            v1::check_spec(spec)?;
+        }
         let mut model = Model::new(spec, data)?;
+        if sources.len() != model.parameters.len() {
+            return Err(Error::Spec("there is not one source for each initial tensor".into()));
+        }
         let Compiled { graph, output } = model.training()?;
         let steps_per_chunk = spec
             .steps_per_chunk
             .ok_or_else(|| Error::Spec("the spec lacks steps_per_chunk".into()))?
             .min(model.steps);
         model.spec.steps_per_chunk = Some(steps_per_chunk);
-        let (examples, bytes) = (
-            steps_per_chunk * spec.batch_size,
-            steps_per_chunk * Circuit::committed_bytes_per_step(&graph),
-        );
-        if examples > limits::CHUNK_EXAMPLES || bytes > limits::CHUNK_BYTES {
-            return Err(Error::Spec(format!(
-                "a chunk would train on {examples} examples and commit to {bytes} bytes, but the limits are {} and {}; \
-                 lower proof.steps_per_chunk or training.batch_size",
-                limits::CHUNK_EXAMPLES,
-                limits::CHUNK_BYTES
-            )));
-        }
+        check_chunk_size(&graph, spec.batch_size, steps_per_chunk)?;
 
-        let initial =
-            if private_initial_weights { InitialWeights::Private } else { seeded_weights(&model) };
-        let circuit = Circuit::new(graph, data, spec.batch_size, initial, steps_per_chunk);
-        let last = (model.steps - 1) % steps_per_chunk + 1;
-        let plans = [(steps_per_chunk, true), (steps_per_chunk, false), (last, false)]
-            .map(|(steps, first)| Plan::new(&circuit, steps, first));
-        Ok(Self { model, circuit, output, steps_per_chunk, plans })
+        let shift = model.formats.weight.fraction - model.formats.released().fraction;
+        let release = (version == Version::Two).then(|| Release::new(&graph, sources.len(), shift));
+        let size = Size::new(&graph, data, release.as_ref(), steps_per_chunk);
+        let circuit = Circuit {
+            initial: initial_conditions(&model, &graph, &sources),
+            graph,
+            data,
+            batch_size: spec.batch_size,
+            steps: model.steps,
+            release,
+            scheme: if version == Version::One { v1::scheme(&size) } else { Scheme::new(&size) },
+        };
+        let last = (model.steps - 1) / steps_per_chunk;
+        let plans = [0, last.min(1), last].map(|index| {
+            let start = index * steps_per_chunk;
+            Plan::new(&circuit, start..model.steps.min(start + steps_per_chunk))
+        });
+        Ok(Self { version, sources, model, circuit, output, steps_per_chunk, plans })
     }
 
     pub fn has_private_initial_weights(&self) -> bool {
-        matches!(self.circuit.initial, InitialWeights::Private)
+        self.sources.contains(&Source::Private)
     }
 
     pub fn chunks(&self) -> usize {
@@ -101,6 +141,11 @@ impl Setup {
         self.plans.iter().map(Plan::generators).fold(0, usize::max)
     }
 
+    /// The keys that the widest grid needs.
+    pub fn grid_columns(&self) -> usize {
+        self.plans.iter().filter_map(|plan| plan.grid).map(|grid| grid.columns).fold(0, usize::max)
+    }
+
     /// The rows of each part of the data commitment.
     pub fn data_rows(&self) -> [usize; 2] {
         Part::ALL.map(|part| self.model.data.layout(part).rows())
@@ -111,29 +156,77 @@ impl Setup {
         self.circuit.state_layouts().into_iter().map(Layout::rows).sum()
     }
 
-    /// The layouts of the parameters, which come before the optimizer's states.
-    pub fn parameter_layouts(&self) -> Vec<Layout> {
-        self.circuit.state_layouts()[..self.model.parameters.len()].to_vec()
+    /// The rows that chunk `index` ends at: a boundary, and after the last one any released model.
+    pub fn end_rows(&self, index: usize) -> usize {
+        let released = self.circuit.released_layouts().iter().map(|layout| layout.rows());
+        self.boundary_rows() + if index + 1 == self.chunks() { released.sum() } else { 0 }
     }
 
-    /// The bytes of the first `chunks` chunks, each with the boundary that it ends at.
+    /// The layouts of the model that the run ends in. In version 1 that is the last boundary's start.
+    pub fn model_layouts(&self) -> Vec<Layout> {
+        match &self.circuit.release {
+            Some(release) => release.layouts.clone(),
+            None => self.circuit.state_layouts()[..self.model.parameters.len()].to_vec(),
+        }
+    }
+
+    /// The format of that model.
+    pub fn model_format(&self) -> Format {
+        let formats = &self.model.formats;
+        if self.circuit.release.is_some() { formats.released() } else { formats.weight }
+    }
+
+    /// Its rows, among those that the last chunk ends at.
+    pub fn model_rows<'a>(&self, end: &'a [PointBytes]) -> &'a [PointBytes] {
+        let start = if self.circuit.release.is_some() { self.boundary_rows() } else { 0 };
+        &end[start..][..self.model_layouts().into_iter().map(Layout::rows).sum()]
+    }
+
+    /// The bytes of the first `chunks` chunks, each with the rows that it ends at.
     pub fn bytes_of_chunks(&self, chunks: usize) -> u64 {
-        let bytes = |index: usize| {
-            (self.boundary_rows() * POINT_BYTES + self.plan(index).proof_bytes()) as u64
-        };
+        self.sum_over_chunks(chunks, |index| {
+            (self.end_rows(index) * POINT_BYTES + self.plan(index).proof_bytes()) as u64
+        })
+    }
+
+    /// The sum of `measure` over the first `chunks` chunks. It must agree on those in the middle.
+    pub fn sum_over_chunks(&self, chunks: usize, measure: impl Fn(usize) -> u64) -> u64 {
         match chunks {
             0 => 0,
-            1 => bytes(0),
-            _ => bytes(0) + (chunks as u64 - 2) * bytes(1) + bytes(chunks - 1),
+            1 => measure(0),
+            _ => (chunks as u64 - 2)
+                .saturating_mul(measure(1))
+                .saturating_add(measure(0))
+                .saturating_add(measure(chunks - 1)),
         }
     }
 }
 
-fn seeded_weights(model: &Model) -> InitialWeights {
-    let distributions: Vec<_> =
-        model.parameters.iter().map(|parameter| parameter.initial).collect();
+fn check_chunk_size(graph: &Graph, batch_size: usize, steps: usize) -> Result<()> {
+    let (examples, bytes) =
+        (steps * batch_size, steps as u64 * Circuit::committed_bytes_per_step(graph));
+    if examples > limits::CHUNK_EXAMPLES || bytes > limits::CHUNK_BYTES {
+        return Err(Error::Spec(format!(
+            "a chunk would train on {examples} examples and commit to {bytes} bytes, but the limits are {} and {}; \
+             lower proof.steps_per_chunk or training.batch_size",
+            limits::CHUNK_EXAMPLES,
+            limits::CHUNK_BYTES
+        )));
+    }
+    Ok(())
+}
+
+/// The parameters come first among the states, and the optimizer's start at zero.
+fn initial_conditions(model: &Model, graph: &Graph, sources: &[Source]) -> Vec<Initial> {
     let (seed, fraction) = (model.spec.seed, model.formats.weight.fraction);
-    InitialWeights::Seeded(Arc::new(move |index, positions| {
-        distributions[index].sample(seed, index, positions, fraction)
-    }))
+    let initial = |(index, state): (usize, &State)| match state.starts_at_zero {
+        true => Initial::Zero,
+        false => match sources[index] {
+            Source::Seed => {
+                Initial::Public(model.parameters[index].initial.tensor(seed, index, fraction))
+            }
+            Source::Private => Initial::Private,
+        },
+    };
+    graph.states.iter().enumerate().map(initial).collect()
 }

@@ -56,12 +56,17 @@ pub fn order(overview: &Overview) -> String {
 /// What a valid proof of `statement` establishes.
 pub fn proved(statement: &Statement) -> Vec<String> {
     let overview = &statement.overview;
-    let start = if statement.private_initial_weights {
-        "private weights that the prover chose".into()
-    } else {
-        format!("the public weights that seed {} gives", overview.seed)
-    };
-    vec![
+    let seeded = format!("the public weights that seed {} gives", overview.seed);
+    let sources = [
+        (statement.seeded_parameters, &seeded[..]),
+        (statement.private_parameters, "private weights that the prover chose"),
+    ];
+    let sources = sources.iter().filter(|(parameters, _)| *parameters > 0);
+    let sources: Vec<_> = sources
+        .map(|(number, source)| format!("{source}, for {}", count(*number, "parameter")))
+        .collect();
+    let start = sources.join(", and from ");
+    let mut proved = vec![
         format!(
             "The committed model, a network of {}, is the result of {}.",
             network(overview),
@@ -76,7 +81,14 @@ pub fn proved(statement: &Statement) -> Vec<String> {
         "Every forward pass, gradient and update was computed exactly in the spec's fixed-point \
          arithmetic."
             .into(),
-    ]
+    ];
+    if statement.version > 1 {
+        proved.push(format!(
+            "The model is the final weights, rounded to {}, and every one is in that range.",
+            number_format(overview.released_weights)
+        ));
+    }
+    proved
 }
 
 /// What even a valid proof leaves open. `unpinned` names the parts that the auditor did not pin.
@@ -92,6 +104,20 @@ pub fn not_proved(statement: Option<&Statement>, unpinned: &[&str]) -> Vec<Strin
                 .into(),
         );
     }
+    if statement.is_some_and(|statement| statement.version == 1) {
+        limits.push(
+            "That the final weights are in their range. Format 1 does not check that.".into(),
+        );
+    }
+    limits.push(if statement.is_some_and(|statement| !statement.binds_names_and_scales) {
+        "What the numbers mean. The data set's commitment is of format 1, which binds no column names, \
+         class names or scales."
+            .into()
+    } else {
+        "What the numbers mean. The digests bind column names, class names and scales, but only \
+         `zkdl open` with the data set checks them."
+            .into()
+    });
     limits.extend([
         "Anything about examples that no batch used. They are committed, but not checked to be in \
          range."

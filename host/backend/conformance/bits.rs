@@ -4,7 +4,7 @@ use ark_ff::{AdditiveGroup, Field};
 
 use super::{Fill, Inputs, Reference, RowSource, assert_same};
 use crate::Error;
-use crate::backend::{Backend, Fr};
+use crate::backend::{Backend, Fr, LANES};
 
 pub(crate) fn combine_bit_rows(backend: &impl Backend) {
     combine_case(backend, &[], 2, Fill::Mixed);
@@ -22,6 +22,25 @@ pub(crate) fn combine_case(backend: &impl Backend, lengths: &[usize], slots: usi
     let actual = backend.combine_bit_rows(&rows, &weights, slots).unwrap();
     let expected = Reference.combine_bit_rows(&expected_rows, &weights, slots).unwrap();
     assert_same(&backend.read(&actual).unwrap(), &expected, (lengths.len(), slots, fill));
+}
+
+pub(crate) fn weigh_lanes(backend: &impl Backend) {
+    for (len, row_len, fill) in
+        [(1, 1, Fill::Mixed), (70, 33, Fill::Mixed), (40, 20, Fill::Extreme)]
+    {
+        let (mut inputs, rows) = (Inputs::new(len), len.div_ceil(row_len));
+        let source = RowSource::new(backend, &mut inputs, &[len], fill);
+        let ((ours, expected), weights) = (source.rows(&[len]), inputs.scalars(row_len, fill));
+        let (plane, words) = (expected[0].plane, expected[0].planes);
+        let mut sums = vec![[Fr::ZERO; LANES]; rows + 1];
+        for (index, word) in words.iter().enumerate().take((rows + 1) * row_len) {
+            for (lane, sum) in sums[index / row_len].iter_mut().enumerate() {
+                *sum += weights[index % row_len] * Fr::from((word >> (plane * LANES + lane)) & 1);
+            }
+        }
+        let actual = backend.weigh_lanes(ours[0].planes, plane, rows + 1, &weights).unwrap();
+        assert_same(&actual, &sums, (len, row_len, fill));
+    }
 }
 
 pub(crate) fn booleanity(backend: &impl Backend) {

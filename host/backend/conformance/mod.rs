@@ -26,7 +26,7 @@ macro_rules! conformance_tests {
             integers::store integers::contract
             tables::round_trip tables::eq_table tables::map_axis tables::weigh tables::add
             tables::dot tables::sumcheck_round
-            bits::combine_bit_rows bits::booleanity
+            bits::combine_bit_rows bits::weigh_lanes bits::booleanity
             curve::msm curve::commit_bits curve::commit_integers
         );
     };

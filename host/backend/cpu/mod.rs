@@ -14,6 +14,7 @@ mod contract;
 mod curve;
 #[cfg(target_arch = "x86_64")]
 mod ifma;
+mod lanes;
 mod matmul;
 mod memory;
 mod path;
@@ -31,8 +32,8 @@ pub(crate) use path::Path;
 use self::curve::Bases;
 use self::planes::Planes;
 use super::{
-    Axis, Backend, BitRow, Fr, G1Affine, G1Projective, Integers, MatrixProduct, Operation, Pair,
-    SparseMatrix, Tensors, View, Wiped, in_memory,
+    Axis, Backend, BitRow, Fr, G1Affine, G1Projective, Integers, LANES, MatrixProduct, Operation,
+    Pair, SparseMatrix, Tensors, View, Wiped, in_memory,
 };
 use crate::Result;
 
@@ -46,10 +47,18 @@ pub(crate) struct Cpu {
 
 impl Cpu {
     /// The fastest kernels that this processor can run, unless `ZKDL_CPU` names others that it can.
+    /// In a debug build those are the portable ones: vector code is several times slower there.
     pub fn new() -> Self {
         let choice = std::env::var("ZKDL_CPU").unwrap_or_default();
         let chosen = Path::available().into_iter().find(|path| path.names().0 == choice);
-        Self { path: chosen.unwrap_or_else(Path::detect) }
+        let fastest = || if cfg!(debug_assertions) { Path::Portable } else { Path::detect() };
+        Self { path: chosen.unwrap_or_else(fastest) }
+    }
+
+    /// Each set of kernels that this processor can run.
+    #[cfg(test)]
+    pub fn all() -> Vec<Self> {
+        Path::available().into_iter().map(|path| Self { path }).collect()
     }
 
     /// The kernels that run on any processor.
@@ -152,6 +161,16 @@ impl Backend for Cpu {
         slots: usize,
     ) -> Result<Table> {
         Ok(bit_rows::combine(self.path, rows, weights, slots).into())
+    }
+
+    fn weigh_lanes(
+        &self,
+        planes: &Planes,
+        plane: usize,
+        rows: usize,
+        weights: &[Fr],
+    ) -> Result<Vec<[Fr; LANES]>> {
+        Ok(lanes::weigh(planes.plane(plane), rows, weights))
     }
 
     fn booleanity(

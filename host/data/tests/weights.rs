@@ -92,3 +92,21 @@ fn bad_files_and_tensors_are_refused() {
     assert_refused(weights.insert("0.bias", [1], [0.0]), &["twice"]);
     assert_refused(weights.insert("2.bias", [2], [0.0]), &["1 values", "[2]"]);
 }
+
+#[test]
+fn names_are_proposed_for_layers_whose_shapes_fit() {
+    let expected = [("0", [2, 3]), ("head", [2, 2]), ("4", [2, 2])]
+        .map(|(layer, shape)| (format!("{layer}.weight"), shape.to_vec()));
+    let refusal = |first: &[usize]| {
+        let found = weights(&[
+            ("net.fc10.weight", &[2, 2]),
+            ("net.fc9.weight", &[2, 2]),
+            ("z.weight", first),
+        ]);
+        found.arrange(&expected, true).unwrap_err().to_string()
+    };
+    assert!(refusal(&[2, 3]).ends_with(
+        r#"give layers[0] `name = "z"`, the layer "head" `name = "net.fc9"`, layers[4] `name = "net.fc10"`; some have equal shapes, so check their order"#
+    ));
+    assert!(!refusal(&[3, 2]).contains("The shapes fit"));
+}

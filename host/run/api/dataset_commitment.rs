@@ -7,8 +7,9 @@ use std::path::Path;
 
 use zkdl_verifier::spec::limits;
 use zkdl_verifier::statement::data_commitment::DataCommitment;
-use zkdl_verifier::wire::{Kind, PREFIX_BYTES, Reader, VERSION};
+use zkdl_verifier::wire::{Kind, PREFIX_BYTES, Reader};
 
+use super::format::Format;
 use crate::data::read_limited;
 use crate::device::on_backend;
 use crate::prover::random::Secret;
@@ -25,10 +26,15 @@ pub struct DatasetCommitment {
 }
 
 impl DatasetCommitment {
-    /// As [`commit`](crate::commit), but it returns the whole commitment, with any warnings.
-    pub fn create(data: &Dataset, out: impl AsRef<Path>, device: &Device) -> Result<Self> {
+    /// As [`commit`](crate::commit), but in a chosen `format`. It returns the whole commitment, with any warnings.
+    pub fn create(
+        data: &Dataset,
+        out: impl AsRef<Path>,
+        device: &Device,
+        format: Format,
+    ) -> Result<Self> {
         let folder = folder_for(data, out.as_ref())?;
-        let commitment = write(data, &folder, device)?;
+        let commitment = write(data, &folder, device, format)?;
         Ok(Self { commitment, warnings: folder.warnings() })
     }
 
@@ -48,7 +54,7 @@ impl DatasetCommitment {
     /// The version of the file's format. Version 1 binds the numbers that training sees, but not
     /// the names of columns and classes, or the scales.
     pub fn version(&self) -> u32 {
-        VERSION
+        self.commitment.head.version()
     }
 
     /// Names the commitment in 64 hexadecimal digits, as [`Statement::dataset_digest`](crate::Statement::dataset_digest) does.
@@ -58,17 +64,17 @@ impl DatasetCommitment {
 
     /// The number of examples.
     pub fn examples(&self) -> usize {
-        self.commitment.shape.examples
+        self.commitment.head.shape.examples
     }
 
     /// The number of values in each example.
     pub fn features(&self) -> usize {
-        self.commitment.shape.features
+        self.commitment.head.shape.features
     }
 
     /// Whether those values are bytes that stand for 255ths, rather than fixed-point numbers.
     pub fn byte_features(&self) -> bool {
-        self.commitment.shape.bytes
+        self.commitment.head.shape.bytes
     }
 
     /// The guarantees that the file system could not give while [`create`](Self::create) wrote to it.
@@ -94,7 +100,7 @@ impl fmt::Debug for DatasetCommitment {
 /// It never replaces an opening, as that would leave a published commitment that nobody can open.
 /// [`DatasetCommitment::create`](crate::DatasetCommitment::create) also gives warnings about the file system.
 pub fn commit(data: &Dataset, out: impl AsRef<Path>, device: &Device) -> Result<String> {
-    Ok(hex::encode(write(data, &folder_for(data, out.as_ref())?, device)?.digest()))
+    Ok(DatasetCommitment::create(data, out, device, Format::default())?.digest())
 }
 
 /// Opens `out`, if a commitment to `data` may be made there.
@@ -116,9 +122,15 @@ fn folder_for(data: &Dataset, out: &Path) -> Result<Folder> {
     Ok(folder)
 }
 
-fn write(data: &Dataset, folder: &Folder, device: &Device) -> Result<DataCommitment> {
+fn write(
+    data: &Dataset,
+    folder: &Folder,
+    device: &Device,
+    format: Format,
+) -> Result<DataCommitment> {
     let opening = DataOpening::new(Secret::fresh()?, data);
-    let commitment = on_backend!(device, backend => opening.commit_alone(backend, data))?;
+    let commitment =
+        on_backend!(device, backend => opening.commit_alone(backend, data, format.version()))?;
     let public = folder.stage(folder::DATA_COMMITMENT, &commitment.to_bytes())?.public()?;
     atomic::install([folder.stage(folder::DATA_OPENING, &opening.to_bytes(&commitment))?, public])?;
     Ok(commitment)

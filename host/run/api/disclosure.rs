@@ -28,8 +28,10 @@ impl Proof {
         if !opening.opens(setup, &self.file.end)? {
             return Err(another());
         }
-        let (expected, committed) =
-            (setup.model.names_and_shapes(), export(&setup.model, &opening.parameters)?);
+        let (expected, committed) = (
+            setup.model.names_and_shapes(),
+            export(&setup.model, setup.model_format().fraction, &opening.parameters)?,
+        );
         let disclosed =
             weights.arrange(&expected, false).map_err(|error| mismatch(error.to_string()))?;
         let mut tensors =

@@ -6,8 +6,10 @@ use std::io::{Cursor, Read, Seek};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
+use zkdl_verifier::statement::budget::Budget;
 use zkdl_verifier::statement::proof_file::ProofFile;
 
+use crate::prover::generator_cache::DiskCache;
 use crate::run::files::folder;
 use crate::run::results::statement::Statement;
 use crate::run::training::progress::{Listener, Progress, Stage};
@@ -24,6 +26,7 @@ pub fn verify(path: impl AsRef<Path>) -> Result<Statement> {
 pub struct Proof {
     pub(crate) file: ProofFile,
     path: PathBuf,
+    budget: Budget,
 }
 
 impl Proof {
@@ -39,12 +42,23 @@ impl Proof {
         name: impl Into<PathBuf>,
     ) -> Result<Self> {
         let path = name.into();
-        Ok(Self { file: ProofFile::read(Box::new(reader)).map_err(about(&path))?, path })
+        Ok(Self {
+            file: ProofFile::read(Box::new(reader)).map_err(about(&path))?,
+            path,
+            budget: Budget::default(),
+        })
     }
 
     /// Takes the contents of a file.
     pub fn from_bytes(bytes: impl Into<Vec<u8>>) -> Result<Self> {
         Self::from_reader(Cursor::new(bytes.into()), "the proof")
+    }
+
+    /// Allows verifying to take `times` the default time and memory. A statement that asks for more
+    /// is refused before any work, with [`Error::Run`].
+    #[must_use]
+    pub fn budget(self, times: f64) -> Self {
+        Self { budget: Budget(times), ..self }
     }
 
     /// What the file claims. None of it is proved until [`verify`](Self::verify) succeeds.
@@ -57,7 +71,7 @@ impl Proof {
         self.verify_with_progress(&|_| ControlFlow::Continue(()))
     }
 
-    /// As [`verify`](Self::verify). It calls `progress` before each chunk, and stops if that breaks.
+    /// As [`verify`](Self::verify). It calls `progress` before each chunk and after the last, and stops if that breaks.
     pub fn verify_with_progress(
         &mut self,
         progress: &(dyn Fn(&Progress) -> ControlFlow<()> + Sync),
@@ -65,7 +79,8 @@ impl Proof {
         let steps = self.file.setup.model.steps;
         Listener::new(Some(progress), steps).tell(Stage::Preparing, 0, None)?;
         let tell = |step| progress(&Progress { stage: Stage::Verifying, step, steps, loss: None });
-        let proved = self.file.verify(&tell).map_err(about(&self.path))?;
+        let proved =
+            self.file.verify(self.budget, &DiskCache::new(), &tell).map_err(about(&self.path))?;
         Ok(Statement::new(proved, &self.file.setup))
     }
 }

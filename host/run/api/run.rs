@@ -1,22 +1,22 @@
 //! The owner's entry point: a run, its options, and the ways to carry it out.
 
-use std::fmt;
 use std::ops::{ControlFlow, Range};
 use std::path::{Path, PathBuf};
+use std::{fmt, fs};
 
-use zkdl_verifier::statement::data_commitment::DataCommitment;
-use zkdl_verifier::statement::setup::Setup;
+use zkdl_verifier::statement::setup::{Declaration, Setup, Version};
+use zkdl_verifier::wire::Bytes;
 
+use super::format::Format;
+use super::resuming::{self, Wanted};
 use crate::backend::Backend;
 use crate::device::{in_pool, on_backend};
 use crate::prover::random::Secret;
 use crate::run::files::atomic::{self, Access};
-use crate::run::files::checkpoint::Checkpoint;
-use crate::run::files::data_opening;
 use crate::run::files::folder::{self, Folder};
 use crate::run::files::job::Job;
 use crate::run::planning::chunk_size::setup_for;
-use crate::run::planning::memory;
+use crate::run::planning::{cautions, memory};
 use crate::run::results::trained::Trained;
 use crate::run::shards::Shards;
 use crate::run::training::progress::{Callback, Listener, Progress};
@@ -39,11 +39,19 @@ pub struct Run<'a> {
     initial_weights: Option<&'a Weights>,
     device: Device,
     committed: Option<PathBuf>,
+    format: Option<Format>,
     overwrite: bool,
     memory_limit: Option<u64>,
     progress: Option<Callback<'a>>,
     warn: &'a (dyn Fn(&str) + Sync),
     pub(crate) entropy: Entropy<'a>,
+}
+
+/// A run that has passed its checks.
+pub(crate) struct Start {
+    pub setup: Setup,
+    pub initial: States,
+    warnings: Vec<String>,
 }
 
 /// What a process does with a run's folder.
@@ -62,6 +70,7 @@ impl<'a> Run<'a> {
             initial_weights: None,
             device: Device::cpu(),
             committed: None,
+            format: None,
             overwrite: false,
             memory_limit: None,
             progress: None,
@@ -85,6 +94,12 @@ impl<'a> Run<'a> {
         Self { committed: Some(folder.into()), ..self }
     }
 
+    /// Writes the proof in `format`, and rounds the model as that does. Otherwise a new run takes the
+    /// default, and an unfinished one keeps its own.
+    pub fn format(self, format: Format) -> Self {
+        Self { format: Some(format), ..self }
+    }
+
     /// Allows replacing a finished result, or an unfinished run of something else.
     pub fn overwrite(self, overwrite: bool) -> Self {
         Self { overwrite, ..self }
@@ -101,40 +116,40 @@ impl<'a> Run<'a> {
         Self { progress: Some(progress), ..self }
     }
 
-    /// Calls `warn`, before any work, with each guarantee that the output folder's file system cannot
-    /// give. A finished run repeats them in [`Trained::warnings`].
+    /// Calls `warn`, before any work, with each doubt about the data or the spec, and each guarantee that
+    /// the output folder's file system cannot give. A finished run repeats them in [`Trained::warnings`].
     pub fn on_warning(self, warn: &'a (dyn Fn(&str) + Sync)) -> Self {
         Self { warn, ..self }
     }
 
     /// Trains without a proof. The weights are those that [`prove`](Self::prove) gives.
     pub fn train(&self) -> Result<Trained> {
-        let (setup, mut states) = self.set_up(false)?;
+        let Start { setup, initial: mut states, warnings } = self.set_up(false)?;
         let steps = 0..setup.model.steps;
         let log = in_pool(
             || on_backend!(self.device, backend => self.training(&setup, backend).run(steps, &mut states)),
-        )?;
-        Trained::new(&setup, states, log)
+        ).map_err(|error| self.blame_data(error))?;
+        Ok(Trained::new(&setup, states, log)?.after(warnings))
     }
 
     /// As [`train`](Self::train), and writes the model and its loss curve in `out`.
     ///
     /// If `out` holds this same run unfinished, it carries on from the last checkpoint.
     pub fn train_into(&self, out: impl AsRef<Path>) -> Result<Trained> {
-        let (setup, initial) = self.set_up(false)?;
+        let Start { setup, initial, mut warnings } = self.set_up(false)?;
         let folder = self.announce(Folder::open(out.as_ref(), Access::Exclusive)?);
         if !self.overwrite && (folder.has_result() || folder.has(folder::JOB)) {
             return Err(folder.refuse("already holds a run"));
         }
-        let (resumable, mut warnings) = (self.resumable(&setup, &folder), folder.warnings());
+        warnings.extend(folder.warnings());
+        let resumable = self.resumable(&setup, &folder);
         let start = resumable
             .load(self.overwrite)?
             .unwrap_or(Position { states: initial, log: Log::default() });
         let Position { states, log } = in_pool(
             || on_backend!(self.device, backend => resumable.train(&self.training(&setup, backend), start, &mut warnings)),
-        )?;
-        let mut trained = Trained::new(&setup, states, log)?;
-        trained.warnings.extend(warnings);
+        ).map_err(|error| self.blame_data(error))?;
+        let trained = Trained::new(&setup, states, log)?.after(warnings);
         let notes = self
             .data
             .private_notes()
@@ -152,19 +167,19 @@ impl<'a> Run<'a> {
     /// If `out` holds this same run unfinished, it carries on from the last finished chunk.
     pub fn prove(&self, out: impl AsRef<Path>) -> Result<Proved> {
         let mut timings = Timings::start();
-        let (setup, initial) = self.set_up(true)?;
+        let Start { setup, initial, warnings } = self.for_folder(out.as_ref()).set_up(true)?;
         let folder = self.announce(Folder::open(out.as_ref(), Access::Exclusive)?);
-        let (job, states) =
-            self.work((&setup, initial), &folder, Work::Everything, &mut timings)?;
-        assembly::finish(&setup, &job, &folder, states, &mut timings)
+        let (job, states) = self.work(&setup, initial, &folder, Work::Everything, &mut timings)?;
+        let proved = assembly::finish(&setup, &job, &folder, states, &mut timings)?;
+        Ok(Proved { trained: proved.trained.after(warnings), ..proved })
     }
 
     /// Trains, and leaves a checkpoint at every boundary in `out`, so that chunks can be proved side by side.
     pub fn prepare(&self, out: impl AsRef<Path>) -> Result<Shards> {
-        let (setup, initial) = self.set_up(false)?;
+        let Start { setup, initial, .. } = self.for_folder(out.as_ref()).set_up(false)?;
         let folder = self.announce(Folder::open(out.as_ref(), Access::Exclusive)?);
         let (job, _) =
-            self.work((&setup, initial), &folder, Work::Checkpoints, &mut Timings::start())?;
+            self.work(&setup, initial, &folder, Work::Checkpoints, &mut Timings::start())?;
         Ok(Shards::new(setup, job, folder))
     }
 
@@ -181,25 +196,52 @@ impl<'a> Run<'a> {
                 "there is no shard {index}/{count}: of N shards, the first is 0 and the last is N − 1"
             )));
         }
-        let (setup, initial) = self.set_up(true)?;
+        let Start { setup, initial, .. } = self.for_folder(out.as_ref()).set_up(true)?;
         let folder = self.announce(Folder::of_shards(out.as_ref(), Access::Shared)?);
         let edge = |index: usize| (index as u128 * setup.chunks() as u128 / count as u128) as usize;
         let chunks = edge(index)..edge(index + 1);
         // A shard shares the folder, so it must never clear it.
         let run = self.clone().overwrite(false);
-        run.work((&setup, initial), &folder, Work::Shard(chunks.clone()), &mut Timings::start())
+        run.work(&setup, initial, &folder, Work::Shard(chunks.clone()), &mut Timings::start())
             .and(Ok(chunks))
     }
 
+    /// Itself, in format 1 if none was chosen and `out` holds it unfinished in that format.
+    fn for_folder(&self, out: &Path) -> Self {
+        let earlier = self.clone().format(Format::V1);
+        let job =
+            fs::read(out.join(folder::JOB)).ok().map(Bytes::new).filter(|_| self.format.is_none());
+        let job = job.and_then(|bytes| Job::from_bytes(&bytes).ok());
+        let carries_on = job.filter(|(theirs, _)| theirs.version == Version::One).is_some_and(
+            |(theirs, job)| {
+                // A limit on memory must be an error of this run, and not a reason to take it for another.
+                let silent = earlier.clone().on_warning(&|_| ()).memory_limit(u64::MAX);
+                silent.set_up(false).is_ok_and(|Start { setup, initial, .. }| {
+                    let wanted = Wanted {
+                        setup: &setup,
+                        data: self.data,
+                        initial: &initial,
+                        committed: None,
+                    };
+                    wanted.difference(&theirs, &job).is_none()
+                })
+            },
+        );
+        if carries_on { earlier } else { self.clone() }
+    }
+
     /// Checks all that can be checked before any work.
-    pub(crate) fn set_up(&self, proving: bool) -> Result<(Setup, States)> {
-        let setup = setup_for(&self.spec.0, shape_of(self.data), self.initial_weights.is_some())?;
-        if setup.model.outputs > 1 {
-            self.data.check_classes(setup.model.outputs)?;
-        }
+    pub(crate) fn set_up(&self, proving: bool) -> Result<Start> {
+        let (spec, version) = (&self.spec.0, self.format.unwrap_or_default().version());
+        let mut warnings = self.data.review(self.spec)?;
+        let is_private = self.initial_weights.is_some();
+        let setup =
+            setup_for(spec, &Declaration::new(version, spec, shape_of(self.data), is_private))?;
+        warnings.extend(cautions::of(&setup));
+        warnings.iter().for_each(|warning| (self.warn)(warning));
         memory::check(&setup, proving, self.memory_limit)?;
         let initial = initial_states(&setup, self.initial_weights)?;
-        Ok((setup, initial))
+        Ok(Start { setup, initial, warnings })
     }
 
     pub(crate) fn training<B: Backend>(&self, setup: &'a Setup, backend: &'a B) -> Training<'a, B> {
@@ -209,6 +251,16 @@ impl<'a> Run<'a> {
             backend,
             listener: Listener::new(self.progress, setup.model.steps),
         }
+    }
+
+    /// Where the data's range is the likely cause of an overflow, says that first.
+    fn blame_data(&self, mut error: Error) -> Error {
+        if let Error::OutOfRange { fix, .. } = &mut error
+            && let Some(advice) = self.data.overflow_advice(self.spec)
+        {
+            *fix = format!("{advice}. Otherwise, {fix}");
+        }
+        error
     }
 
     fn announce(&self, folder: Folder) -> Folder {
@@ -223,31 +275,18 @@ impl<'a> Run<'a> {
     /// Returns the job and the states that the work ended at.
     fn work(
         &self,
-        (setup, initial): (&Setup, States),
+        setup: &Setup,
+        initial: States,
         folder: &Folder,
         work: Work,
         timings: &mut Timings,
     ) -> Result<(Job, States)> {
         timings.lap(Phase::InitialWeights);
-        // A commitment in the folder itself is always used, or its opening would be replaced.
-        let [own, given] =
-            [folder.has(folder::DATA_COMMITMENT).then_some(&folder.root), self.committed.as_ref()]
-                .map(|root| root.map(|root| data_opening::load(root, self.data)).transpose());
-        let committed = match (own?, given?) {
-            (Some(own), Some(given)) if own.0 != given.0 => {
-                return Err(Error::Run(format!(
-                    "{} holds another commitment than --committed; choose another --out",
-                    folder.root.display()
-                )));
-            }
-            (own, given) => own.or(given),
-        };
-        let unfinished = self.unfinished_job(
-            setup,
-            &initial,
-            committed.as_ref().map(|committed| &committed.0),
-            folder,
-        )?;
+        let committed =
+            resuming::commitment(folder, self.committed.as_deref(), self.data, setup.version)?;
+        let wanted =
+            Wanted { setup, data: self.data, initial: &initial, committed: committed.as_ref() };
+        let unfinished = self.unfinished_job(&wanted, folder)?;
         timings.lap(Phase::CommitData);
 
         in_pool(|| {
@@ -257,7 +296,7 @@ impl<'a> Run<'a> {
                     Some(job) => ChunkSequence::resume(prover, folder, job, initial),
                     None => {
                         folder.clear_results().and_then(|()| folder.clear_run())?;
-                        ChunkSequence::begin(prover, folder, (initial, committed), self.entropy, timings)?
+                        ChunkSequence::begin(prover, folder, initial, committed, self.entropy, timings)?
                     }
                 };
                 let alone = !matches!(work, Work::Shard(_));
@@ -274,17 +313,11 @@ impl<'a> Run<'a> {
                 }
                 outcome.and(Ok((sequence.job, sequence.states)))
             })
-        })
+        }).map_err(|error| self.blame_data(error))
     }
 
     /// The job to carry on with, or `None` if a new one may begin in `folder`.
-    fn unfinished_job(
-        &self,
-        setup: &Setup,
-        initial: &States,
-        committed: Option<&DataCommitment>,
-        folder: &Folder,
-    ) -> Result<Option<Job>> {
+    fn unfinished_job(&self, wanted: &Wanted<'_>, folder: &Folder) -> Result<Option<Job>> {
         let refuse = |error: Error| if self.overwrite { Ok(None) } else { Err(error) };
         if folder.has_result() {
             return refuse(folder.refuse("already holds a finished result"));
@@ -294,22 +327,16 @@ impl<'a> Run<'a> {
             Err(damaged @ Error::Run(_)) => return refuse(damaged),
             Err(other) => return Err(other),
             // A proof replaces unfinished training unasked only if it leads to the same model.
-            Ok(None) => return self.resumable(setup, folder).load(self.overwrite).and(Ok(None)),
+            Ok(None) => {
+                return self.resumable(wanted.setup, folder).load(self.overwrite).and(Ok(None));
+            }
         };
-        let difference = if job.data_opening.fingerprint != data_opening::fingerprint(self.data) {
-            "data set"
-        } else if theirs.model.spec != setup.model.spec {
-            "spec"
-        } else if job.initial != Checkpoint::new(&job.key, 0, initial).digest()
-            || theirs.has_private_initial_weights() != setup.has_private_initial_weights()
-        {
-            "set of initial weights"
-        } else if committed.is_some_and(|committed| *committed != job.header.data) {
-            "commitment to the data set"
-        } else {
-            return Ok(Some(job));
-        };
-        refuse(folder.refuse(&format!("holds an unfinished run with a different {difference}")))
+        match wanted.difference(&theirs, &job) {
+            Some(what) => {
+                refuse(folder.refuse(&format!("holds an unfinished run with a different {what}")))
+            }
+            None => Ok(Some(job)),
+        }
     }
 }
 

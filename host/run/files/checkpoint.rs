@@ -65,6 +65,15 @@ impl Checkpoint {
         self.0.last_chunk().copied().unwrap_or_default()
     }
 
+    /// The blinds of the rows of the [model](Setup::model_layouts), if this is the last checkpoint.
+    pub fn model_blinds(&self, setup: &Setup, key: &RunKey) -> Vec<SecretScalars> {
+        let Some(release) = &setup.circuit.release else {
+            return self.blinds(setup, key).drain(..setup.model.parameters.len()).collect();
+        };
+        let mut stream = key.secret.derive("zkdl released blinds", &[&key.id, &self.digest()]);
+        release.layouts.iter().map(|layout| stream.scalars(layout.rows())).collect()
+    }
+
     /// The blinds of each state's rows.
     ///
     /// Two machines that reach the same values get the same commitment. Different values never

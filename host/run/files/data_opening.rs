@@ -3,13 +3,14 @@
 use std::path::Path;
 
 use sha2::{Digest, Sha256};
+use zkdl_verifier::crypto::hash::digest;
 use zkdl_verifier::graph::Part;
 use zkdl_verifier::protocol::DataShape;
-use zkdl_verifier::statement::data_commitment::DataCommitment;
+use zkdl_verifier::statement::data_commitment::{DataCommitment, DataHead, Meaning};
+use zkdl_verifier::statement::setup::Version;
 use zkdl_verifier::wire::{Bytes, Reader, Writer};
 
-use super::folder::{self};
-use super::kinds;
+use super::{folder, kinds};
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
 use crate::data::{Features, read_limited};
@@ -61,24 +62,47 @@ impl DataOpening {
             .scalars(shape.layout(part).rows())
     }
 
+    /// Commits to the names and scales of `data`. Other ones get another blind, even from the same seed.
+    fn meaning(&self, data: &Dataset) -> Meaning {
+        let meaning = data.meaning();
+        let blind = self.seed.derive("zkdl meaning blind", &[&meaning]);
+        digest("zkdl meaning", &[blind.as_bytes(), &meaning])
+    }
+
+    /// Whether a commitment that this opens is one to `data`. Bare arrays stand for the same numbers
+    /// under any names, since they claim none.
+    pub fn is_about(&self, head: DataHead, data: &Dataset) -> bool {
+        let is_bare = data.private_notes().is_none();
+        self.fingerprint == fingerprint(data)
+            && head.shape == shape_of(data)
+            && (is_bare || head.meaning.is_none_or(|meaning| meaning == self.meaning(data)))
+    }
+
     pub fn commit<B: Backend>(
         &self,
         backend: &B,
         key: &CommitKey<B>,
         data: &Dataset,
+        version: Version,
     ) -> Result<DataCommitment> {
         let (shape, all) = (shape_of(data), (0..data.examples()).collect::<Vec<_>>());
-        let [features, targets] = Part::ALL.map(|part| {
-            let format = (shape.values_per_example(part), shape.format(part));
-            Committed::examples(backend, (data, part, &all), format, self.blinds(shape, part))?
-                .rows(backend, key, shape.layout(part))
-        });
-        Ok(DataCommitment { shape, rows: [features?, targets?] })
+        let [features, targets] =
+            Part::ALL.map(|part| {
+                Committed::examples(backend, data, shape, part, &all, self.blinds(shape, part))?
+                    .rows(backend, key, shape.layout(part))
+            });
+        let meaning = (version == Version::Two).then(|| self.meaning(data));
+        Ok(DataCommitment { head: DataHead { shape, meaning }, rows: [features?, targets?] })
     }
 
-    pub fn commit_alone<B: Backend>(&self, backend: &B, data: &Dataset) -> Result<DataCommitment> {
+    pub fn commit_alone<B: Backend>(
+        &self,
+        backend: &B,
+        data: &Dataset,
+        version: Version,
+    ) -> Result<DataCommitment> {
         let [features, targets] = Part::ALL.map(|part| shape_of(data).layout(part).row_len());
-        self.commit(backend, &CommitKey::new(backend, features.max(targets))?, data)
+        self.commit(backend, &CommitKey::new(backend, features.max(targets))?, data, version)
     }
 
     pub fn to_bytes(&self, commitment: &DataCommitment) -> Bytes {
@@ -101,32 +125,45 @@ impl DataOpening {
     }
 }
 
+/// A commitment to a data set, as its owner has it.
+pub(crate) struct CommittedData {
+    pub commitment: DataCommitment,
+    pub opening: DataOpening,
+}
+
 /// Reads what `commit` wrote in `root`, and checks that it is about `data`.
-pub(crate) fn load(root: &Path, data: &Dataset) -> Result<(DataCommitment, DataOpening)> {
+pub(crate) fn load(root: &Path, data: &Dataset) -> Result<CommittedData> {
     let read = |name: &str| read_limited(&root.join(name), FILE_LIMIT).map(Bytes::new);
     let (public, private) = (read(folder::DATA_COMMITMENT)?, read(folder::DATA_OPENING)?);
     let both = || -> Result<_, Rejection> {
         let commitment = DataCommitment::from_bytes(&public)?;
-        Ok((DataOpening::from_bytes(&private, &commitment)?, commitment))
+        Ok(CommittedData { opening: DataOpening::from_bytes(&private, &commitment)?, commitment })
     };
-    let (opening, commitment) = both().map_err(|reason| {
+    let committed = both().map_err(|reason| {
         Error::Run(format!("the commitment in {} is unusable: {reason}", root.display()))
     })?;
-    if opening.fingerprint != fingerprint(data) || commitment.shape != shape_of(data) {
+    if !committed.opening.is_about(committed.commitment.head, data) {
         return Err(Error::Run(format!(
-            "{} holds a commitment to a different data set; give the same files and data flags as to `zkdl commit`",
+            "{} holds a commitment to a different data set, or to other names or scales; give the same files and data flags as to `zkdl commit`",
             root.display()
         )));
     }
-    Ok((commitment, opening))
+    Ok(committed)
 }
 
+/// Checks that `data` is what `committed` commits to, given the contents of `dataset.opening`.
 pub(crate) fn check(committed: &DataCommitment, opening: &[u8], data: &Dataset) -> Result<()> {
     let opening = DataOpening::from_bytes(opening, committed)?;
     // The opening only supplies blinds: the commitment is made again from the disclosed data.
-    if shape_of(data) != committed.shape || opening.commit_alone(&Cpu::new(), data)? != *committed {
-        let problem = "this is not the committed data set; give the same files and data flags as its owner did";
-        return Err(Rejection::Mismatch(problem.into()).into());
-    }
-    Ok(())
+    let problem = if shape_of(data) != committed.head.shape
+        || opening.commit_alone(&Cpu::new(), data, Version::One)?.rows != committed.rows
+    {
+        "this is not the committed data set"
+    } else if committed.head.meaning.is_some_and(|meaning| meaning != opening.meaning(data)) {
+        "the numbers are the committed ones, but the column names, class names or scales are not"
+    } else {
+        return Ok(());
+    };
+    let fix = "give the same files and data flags as its owner did";
+    Err(Rejection::Mismatch(format!("{problem}; {fix}")).into())
 }

@@ -70,14 +70,14 @@ impl Job {
 pub(crate) struct FinishedChunk {
     pub index: usize,
     pub start: Vec<PointBytes>,
-    /// What the proof file holds of it: the boundary at its end, then its proof.
+    /// What the proof file holds of it: the rows that it ends at, then its proof.
     pub public: Vec<u8>,
     pub log: Log,
 }
 
 impl FinishedChunk {
-    pub fn end(&self) -> &[PointBytes] {
-        self.public[..self.start.len() * POINT_BYTES].as_chunks().0
+    pub fn end(&self, setup: &Setup) -> &[PointBytes] {
+        self.public[..setup.end_rows(self.index) * POINT_BYTES].as_chunks().0
     }
 
     pub fn to_bytes(&self, job: &Job) -> Bytes {
@@ -103,8 +103,9 @@ impl FinishedChunk {
             return Err(Rejection::Mismatch("the chunk belongs to another run".into()));
         }
         let start = reader.points(setup.boundary_rows())?;
-        let public =
-            reader.raw(start.len() * POINT_BYTES + setup.plan(index).proof_bytes())?.to_vec();
+        let public = reader
+            .raw(setup.end_rows(index) * POINT_BYTES + setup.plan(index).proof_bytes())?
+            .to_vec();
         let losses = setup
             .steps_of(index)
             .map(|_| reader.array().map(f64::from_le_bytes))

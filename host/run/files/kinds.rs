@@ -6,14 +6,17 @@ use zkdl_verifier::wire::{Kind, Reader, Writer};
 use crate::Rejection;
 use crate::backend::Integers;
 
-pub(crate) const DATA_OPENING: Kind = Kind { magic: b"ZKDLDOPN", name: "data set opening" };
-pub(crate) const MODEL_OPENING: Kind = Kind { magic: b"ZKDLMOPN", name: "model opening" };
-pub(crate) const JOB: Kind = Kind { magic: b"ZKDLRUNS", name: "run file" };
-pub(crate) const CHECKPOINT: Kind = Kind { magic: b"ZKDLCKPT", name: "checkpoint" };
-pub(crate) const CHUNK: Kind = Kind { magic: b"ZKDLCHNK", name: "finished chunk" };
-pub(crate) const TRAINING: Kind = Kind { magic: b"ZKDLTRNG", name: "training checkpoint" };
-pub(crate) const SCORE: Kind = Kind { magic: b"ZKDLSCOR", name: "score" };
-pub(crate) const TASK: Kind = Kind { magic: b"ZKDLTASK", name: "task" };
+pub(crate) const DATA_OPENING: Kind =
+    Kind { magic: b"ZKDLDOPN", name: "data set opening", version: 1 };
+pub(crate) const MODEL_OPENING: Kind =
+    Kind { magic: b"ZKDLMOPN", name: "model opening", version: 2 };
+pub(crate) const JOB: Kind = Kind { magic: b"ZKDLRUNS", name: "run file", version: 1 };
+pub(crate) const CHECKPOINT: Kind = Kind { magic: b"ZKDLCKPT", name: "checkpoint", version: 1 };
+pub(crate) const CHUNK: Kind = Kind { magic: b"ZKDLCHNK", name: "finished chunk", version: 1 };
+pub(crate) const TRAINING: Kind =
+    Kind { magic: b"ZKDLTRNG", name: "training checkpoint", version: 1 };
+pub(crate) const SCORE: Kind = Kind { magic: b"ZKDLSCOR", name: "score", version: 1 };
+pub(crate) const TASK: Kind = Kind { magic: b"ZKDLTASK", name: "task", version: 1 };
 
 pub(crate) trait WriteTensors {
     /// Each tensor as the bytes per value, then the values in two's complement.

@@ -1,4 +1,4 @@
-//! The opening of the final weights: their exact values, and the blind of each row.
+//! The opening of the model that a run ends in: its values, and the blind of each row.
 
 use std::sync::Arc;
 
@@ -22,8 +22,8 @@ pub(crate) struct ModelOpening {
 }
 
 impl ModelOpening {
-    pub fn to_bytes(&self) -> Bytes {
-        let mut writer = Writer::new(kinds::MODEL_OPENING);
+    pub fn to_bytes(&self, setup: &Setup) -> Bytes {
+        let mut writer = Writer::new(kinds::MODEL_OPENING.at(setup.version as u32));
         for blind in self.blinds.iter().flat_map(|blinds| blinds.iter()) {
             writer.raw(&encode_scalar(*blind));
         }
@@ -32,7 +32,12 @@ impl ModelOpening {
 
     pub fn from_bytes(setup: &Setup, bytes: &[u8]) -> Result<Self, Rejection> {
         let (mut reader, layouts) =
-            (Reader::unseal(kinds::MODEL_OPENING, bytes)?, setup.parameter_layouts());
+            (Reader::unseal(kinds::MODEL_OPENING, bytes)?, setup.model_layouts());
+        if reader.version != setup.version as u32 {
+            return Err(Rejection::Mismatch(
+                "the opening belongs to a proof of another format".into(),
+            ));
+        }
         let mut blinds = |rows: usize| {
             (0..rows)
                 .map(|_| decode_scalar(&reader.array()?))
@@ -41,7 +46,7 @@ impl ModelOpening {
         };
         let blinds =
             layouts.iter().map(|layout| blinds(layout.rows())).collect::<Result<_, _>>()?;
-        let width = setup.model.formats.weight.range.width;
+        let width = setup.model_format().range.width;
         let parameters = layouts
             .iter()
             .map(|layout| reader.tensor(layout.len(), width).map(Arc::new))
@@ -49,9 +54,9 @@ impl ModelOpening {
         reader.finish().and(Ok(Self { parameters, blinds }))
     }
 
-    /// Whether it opens the parameters' rows, with which `boundary` begins.
-    pub fn opens(&self, setup: &Setup, boundary: &[PointBytes]) -> Result<bool> {
-        let (backend, layouts) = (Cpu::new(), setup.parameter_layouts());
+    /// Whether it opens the model's rows in `end`, which the last chunk ends at.
+    pub fn opens(&self, setup: &Setup, end: &[PointBytes]) -> Result<bool> {
+        let (backend, layouts) = (Cpu::new(), setup.model_layouts());
         let key = CommitKey::new(
             &backend,
             layouts.iter().map(|layout| layout.row_len()).fold(0, usize::max),
@@ -62,6 +67,6 @@ impl ModelOpening {
                 Committed::new(&backend, values, blinds.clone())?.rows(&backend, &key, layout)?,
             );
         }
-        Ok(boundary.starts_with(&rows))
+        Ok(setup.model_rows(end) == rows)
     }
 }

@@ -1,33 +1,27 @@
 //! The setup of a run whose spec may leave the chunk size open.
 
 use zkdl_verifier::program::Model;
-use zkdl_verifier::protocol::DataShape;
 use zkdl_verifier::spec::Spec;
-use zkdl_verifier::statement::setup::Setup;
+use zkdl_verifier::statement::setup::{Declaration, Setup};
 
 use super::memory;
 use crate::Result;
 
-pub(crate) fn setup_for(
-    spec: &Spec,
-    data: DataShape,
-    private_initial_weights: bool,
-) -> Result<Setup> {
+pub(crate) fn setup_for(spec: &Spec, declaration: &Declaration) -> Result<Setup> {
     let in_chunks_of = |steps| Spec { steps_per_chunk: Some(steps), ..spec.clone() };
     let steps = match spec.steps_per_chunk {
         Some(steps) => steps,
         None => {
-            let model = Model::new(spec, data)?;
+            let model = Model::new(spec, declaration.data)?;
             let mut steps =
                 memory::default_steps_per_chunk(&model.training()?.graph, spec).min(model.steps);
             while steps > 1
-                && Setup::compile(&in_chunks_of(steps), data, private_initial_weights)?
-                    .has_too_many_lines()
+                && Setup::compile(&in_chunks_of(steps), declaration)?.has_too_many_lines()
             {
                 steps /= 2;
             }
             steps
         }
     };
-    Ok(Setup::new(&in_chunks_of(steps), data, private_initial_weights)?)
+    Ok(Setup::new(&in_chunks_of(steps), declaration)?)
 }

@@ -24,6 +24,8 @@ const LONGEST_DEFAULT: usize = 256;
 const FIXED_BYTES: usize = 192 << 20;
 /// A state's entry in the trainer, in two boundaries' commitments and in a checkpoint.
 const BYTES_PER_STATE_ENTRY: usize = 48;
+/// A parameter's final bits, and its released value.
+const BYTES_PER_RELEASED_ENTRY: usize = 16;
 const FIELD_BYTES: usize = 32;
 
 /// The peak while training without a proof.
@@ -33,18 +35,29 @@ fn to_train(graph: &Graph) -> usize {
     FIXED_BYTES
         + states * BYTES_PER_STATE_ENTRY
         + 4 * largest * size_of::<i64>()
-        + 2 * Circuit::committed_bytes_per_step(graph)
+        + 2 * Circuit::committed_bytes_per_step(graph) as usize
 }
 
-/// The peak while proving chunks of `steps` steps, besides the data set.
-pub(crate) fn to_prove(graph: &Graph, steps: usize) -> u64 {
+/// The peak while proving chunks of `steps` steps, besides the data set and the release.
+fn to_prove(graph: &Graph, steps: usize) -> u64 {
     let (all_tables, largest_pair) = table_entries(graph, steps);
     let tables = all_tables.min(TABLE_BUDGET + largest_pair) * FIELD_BYTES;
     // Booleanity runs when those tables are gone.
-    let booleanity =
-        (8 * steps * Circuit::committed_bytes_per_step(graph)).min(TABLE_BUDGET * FIELD_BYTES);
+    let booleanity = (8 * steps * Circuit::committed_bytes_per_step(graph) as usize)
+        .min(TABLE_BUDGET * FIELD_BYTES);
     (to_train(graph) + steps * trace_bytes_per_step(graph, limits::STEPS) + tables.max(booleanity))
         as u64
+}
+
+/// What the last chunk needs for the released model.
+fn to_release(setup: &Setup) -> u64 {
+    let layouts = setup.circuit.released_layouts().iter();
+    layouts.map(|layout| (layout.len() * BYTES_PER_RELEASED_ENTRY) as u64).sum()
+}
+
+/// The peak of a whole proof, besides the data set.
+pub(crate) fn of_proof(setup: &Setup) -> u64 {
+    to_prove(&setup.circuit.graph, setup.steps_per_chunk) + to_release(setup)
 }
 
 /// The largest power of two up to `most` whose chunks fit in `bytes`.
@@ -79,12 +92,15 @@ pub(crate) fn check(setup: &Setup, proving: bool, limit: Option<u64>) -> Result<
         * shape.features
         * if shape.bytes { 1 } else { 4 }
         * (1 + usize::from(proving))) as u64;
-    let needed = data
-        + if proving { to_prove(graph, setup.steps_per_chunk) } else { to_train(graph) as u64 };
+    let needed = data + if proving { of_proof(setup) } else { to_train(graph) as u64 };
     if needed <= limit {
         return Ok(());
     }
-    let fix = match longest_chunk(graph, setup.steps_per_chunk, limit.saturating_sub(data)) {
+    let fix = match longest_chunk(
+        graph,
+        setup.steps_per_chunk,
+        limit.saturating_sub(data + to_release(setup)),
+    ) {
         Some(steps) => format!("set steps_per_chunk = {steps} under [proof], which would fit"),
         None => "no chunk size would fit, so use a smaller batch, model or data set".into(),
     };

@@ -1,5 +1,6 @@
-//! The memory that a run needs, and the chunk size that follows from it.
+//! What follows from a statement before a run starts: its memory, its chunk size, and any cautions.
 
+pub(crate) mod cautions;
 pub(crate) mod cgroup;
 pub(crate) mod chunk_size;
 pub(crate) mod memory;

@@ -6,7 +6,7 @@ use zkdl_verifier::spec::limits;
 use zkdl_verifier::statement::claim::{self, as_text};
 use zkdl_verifier::statement::header::Header;
 use zkdl_verifier::statement::overview::Overview;
-use zkdl_verifier::statement::setup::Setup;
+use zkdl_verifier::statement::setup::{Declaration, Setup, Version};
 
 use crate::run::planning::chunk_size::setup_for;
 use crate::run::planning::memory;
@@ -33,6 +33,15 @@ pub struct Statement {
     pub dataset_digest: String,
     /// Names the commitment to the final weights, likewise.
     pub model_digest: String,
+    /// The kind of statement: `training`.
+    pub kind: &'static str,
+    /// The number of parameters that start from the seed.
+    pub seeded_parameters: usize,
+    /// The number of those that start from values which the prover chose.
+    pub private_parameters: usize,
+    /// Whether both digests bind the names of columns and classes, and the scales. They do not if
+    /// the data set's commitment is of format version 1.
+    pub binds_names_and_scales: bool,
     /// The network, its training and its number formats.
     #[serde(flatten)]
     pub overview: Overview,
@@ -48,6 +57,10 @@ impl Statement {
             private_initial_weights,
             dataset_digest,
             model_digest,
+            kind,
+            seeded_parameters,
+            private_parameters,
+            binds_names_and_scales,
             spec,
             overview,
         } = claim;
@@ -59,6 +72,10 @@ impl Statement {
             private_initial_weights,
             dataset_digest,
             model_digest,
+            kind,
+            seeded_parameters,
+            private_parameters,
+            binds_names_and_scales,
             spec: Spec(spec),
             overview: with_memory(overview, setup),
         }
@@ -85,6 +102,10 @@ impl From<Statement> for claim::Statement {
             private_initial_weights,
             dataset_digest,
             model_digest,
+            kind,
+            seeded_parameters,
+            private_parameters,
+            binds_names_and_scales,
             spec,
             overview,
         } = statement;
@@ -96,6 +117,10 @@ impl From<Statement> for claim::Statement {
             private_initial_weights,
             dataset_digest,
             model_digest,
+            kind,
+            seeded_parameters,
+            private_parameters,
+            binds_names_and_scales,
             spec: spec.0,
             overview,
         }
@@ -112,14 +137,13 @@ impl Spec {
             features: self.0.input.iter().product(),
             bytes: false,
         };
-        let setup = setup_for(&self.0, data, false)?;
-        let overview =
-            Overview::new(&setup, Header::len(&setup, setup.model.spec.to_string().len()));
+        let setup = setup_for(&self.0, &Declaration::new(Version::Two, &self.0, data, false))?;
+        let overview = Overview::new(&setup, Header::expected_len(&setup));
         Ok(with_memory(overview, &setup))
     }
 }
 
 fn with_memory(mut overview: Overview, setup: &Setup) -> Overview {
-    overview.memory_bytes = memory::to_prove(&setup.circuit.graph, setup.steps_per_chunk);
+    overview.memory_bytes = memory::of_proof(setup);
     overview
 }

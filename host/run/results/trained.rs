@@ -1,6 +1,7 @@
 //! A trained model, and the files that its owner gets.
 
 use std::fmt;
+use std::sync::Arc;
 
 use serde::Serialize;
 use zkdl_verifier::program::{Compiled, Model};
@@ -14,7 +15,7 @@ use crate::backend::cpu::Cpu;
 use crate::prover::Trainer;
 use crate::run::files::atomic::Staged;
 use crate::run::files::folder::{self, Folder};
-use crate::run::training::steps::{Log, States, Totals, measure, shape_of};
+use crate::run::training::steps::{Log, States, Totals, final_model, measure, shape_of};
 use crate::{Dataset, Result, Weights};
 
 /// A gradient that underflows in at least one step of this many gets a warning.
@@ -24,7 +25,7 @@ const UNDERFLOW_SHARE: usize = 10;
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Trained {
-    /// The final weights, rounded to F32.
+    /// The released model, rounded to F32.
     pub weights: Weights,
     /// The loss of each step's batch, before that step's update.
     pub losses: Vec<f64>,
@@ -32,8 +33,9 @@ pub struct Trained {
     pub warnings: Vec<String>,
     spec: Spec,
     examples: usize,
-    /// The exact parameters.
+    /// The model's exact values, and their fractional bits.
     pub(crate) parameters: States,
+    fraction: u32,
 }
 
 /// How well a model does on a data set.
@@ -48,9 +50,13 @@ pub struct Score {
     pub examples: usize,
 }
 
-/// The exact `parameters` of `model`, rounded to the nearest F64 and then to the nearest F32.
-pub(crate) fn export(model: &Model, parameters: &[impl AsRef<Integers>]) -> Result<Weights> {
-    let unit = 0.5f64.powi(model.formats.weight.fraction as i32);
+/// The `parameters` of `model`, of `fraction` fractional bits, rounded to the nearest F64 and then to the nearest F32.
+pub(crate) fn export(
+    model: &Model,
+    fraction: u32,
+    parameters: &[impl AsRef<Integers>],
+) -> Result<Weights> {
+    let unit = 0.5f64.powi(fraction as i32);
     let mut weights = Weights::new();
     for (parameter, exact) in model.parameters.iter().zip(parameters) {
         let values: Vec<f64> =
@@ -79,9 +85,9 @@ impl crate::Spec {
 }
 
 impl Trained {
-    pub(crate) fn new(setup: &Setup, mut states: States, log: Log) -> Result<Self> {
+    pub(crate) fn new(setup: &Setup, states: States, log: Log) -> Result<Self> {
         let (model, graph) = (&setup.model, &setup.circuit.graph);
-        states.truncate(model.parameters.len());
+        let (parameters, fraction) = (final_model(setup, &states)?, setup.model_format().fraction);
         let frequent = graph
             .watches
             .iter()
@@ -92,13 +98,20 @@ impl Trained {
             format!("the gradient from {place} underflowed in {count} of {steps} steps; raise precision.gradient_fraction")
         });
         Ok(Self {
-            weights: export(model, &states)?,
+            weights: export(model, fraction, &parameters)?,
             losses: log.losses,
             warnings: warnings.collect(),
             spec: model.spec.clone(),
             examples: model.data.examples,
-            parameters: states,
+            parameters,
+            fraction,
         })
+    }
+
+    /// Puts `earlier` warnings before its own.
+    pub(crate) fn after(mut self, earlier: Vec<String>) -> Self {
+        self.warnings.splice(..0, earlier);
+        self
     }
 
     /// Runs the model on held-out `data`, in the arithmetic of training.
@@ -107,7 +120,14 @@ impl Trained {
         let model = model_for(&self.spec, data, self.examples)?;
         let (Compiled { graph, output }, backend) = (model.inference(), Cpu::new());
         let mut trainer = Trainer::new(&graph, &backend, &[output]);
-        let (mut parameters, mut totals) = (self.parameters.clone(), Totals::default());
+        let shift = model.formats.weight.fraction - self.fraction;
+        let widen = |tensor: &Arc<Integers>| {
+            Arc::new(Integers::from_fn(tensor.len(), tensor.width() + shift, |at| {
+                tensor.get(at) << shift
+            }))
+        };
+        let mut parameters: States = self.parameters.iter().map(widen).collect();
+        let mut totals = Totals::default();
         for (step, examples) in
             (0..data.examples()).collect::<Vec<_>>().chunks(self.spec.batch_size).enumerate()
         {

@@ -34,6 +34,10 @@ pub(super) enum Lie {
     RightPadding,
     /// Booleanity is proved of the rows without their strays.
     CleanBits,
+    /// The sum of one lane of a row of bits is wrong.
+    LaneSum,
+    /// After those sums, the value of a row of integers is wrong.
+    RowValue,
 }
 
 #[derive(Default)]
@@ -43,6 +47,8 @@ pub(super) struct Crooked {
     /// How many weighed tables to let pass, before one gets a 1 in the padding of its sumcheck.
     pub padded: Mutex<Option<usize>>,
     lie: Mutex<Option<Lie>>,
+    /// Whether lanes have been weighed since the last contraction.
+    after_lanes: Mutex<bool>,
 }
 
 impl Crooked {
@@ -145,7 +151,40 @@ impl Backend for Crooked {
             Some(Stray::Column(column)) if axis.inner > 1 => add_at(&mut table, column, weights[0]),
             _ => {}
         }
+        if std::mem::take(&mut *self.after_lanes.lock().unwrap()) && self.tells(Lie::RowValue) {
+            table[0] += Fr::ONE;
+        }
         Ok(table)
+    }
+
+    fn weigh_lanes(
+        &self,
+        planes: &Planes,
+        plane: usize,
+        rows: usize,
+        weights: &[Fr],
+    ) -> Result<Vec<[Fr; LANES]>> {
+        let row = |row: usize| {
+            let start = row * weights.len();
+            let entries = entries(&BitRow {
+                planes,
+                plane,
+                start,
+                len: weights.len().min(planes.words.len() - start),
+            });
+            std::array::from_fn(|lane| {
+                entries[lane..]
+                    .iter()
+                    .step_by(LANES)
+                    .zip(weights)
+                    .map(|(bit, weight)| *bit * weight)
+                    .sum()
+            })
+        };
+        let mut sums: Vec<[Fr; LANES]> = (0..rows).map(row).collect();
+        sums[0][0] += Fr::from(self.tells(Lie::LaneSum));
+        *self.after_lanes.lock().unwrap() = true;
+        Ok(sums)
     }
 
     fn weigh(&self, table: &mut Vec<Fr>, terms: &[(Vec<Fr>, Vec<Fr>)]) -> Result<()> {

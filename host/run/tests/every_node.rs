@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashSet};
 
 use zkdl_verifier::graph::NodeId;
 use zkdl_verifier::spec::{Length, Spec};
+use zkdl_verifier::statement::setup::Version;
 
 use super::all_kinds;
 use super::forger::{Case, Rehearsal, at, honestly, in_chunk};
@@ -16,7 +17,8 @@ const STEPS: usize = 2;
 /// The entries of a node that are tried, in search of one whose change is not masked or cropped away.
 const TRIES: usize = 6;
 
-fn change_every_node(kind: usize) {
+/// Both versions prove the same graphs, and tiny ones are far cheaper without pairings.
+fn change_every_node(kind: usize, version: Version) {
     let mut spec = Spec { length: Length::Steps(STEPS), ..all_kinds().remove(kind) };
     if spec.input.len() == 3 {
         // Fewer bits make these larger graphs cheaper to prove, and softmax's chain of factors shorter.
@@ -24,7 +26,7 @@ fn change_every_node(kind: usize) {
         (spec.precision.gradient_bits, spec.precision.gradient_fraction) = (14, 8);
         spec.precision.weight_integer_bits = 4;
     }
-    let case = Case::new(&spec);
+    let case = Case::new(&spec).in_version(version);
     let (forger, graph) = (case.forger(), case.graph());
     let (honest, control) = (forger.rehearse(&honestly), forger.forge(&honestly));
     assert_eq!((control.verdict(), &honest.broken), (Ok(()), &BTreeSet::new()));
@@ -73,20 +75,20 @@ fn describe(case: &Case, node: NodeId) -> String {
 
 #[test]
 fn of_a_dense_network_with_exact_updates() {
-    change_every_node(0);
+    change_every_node(0, Version::One);
 }
 
 #[test]
 fn of_a_regression_with_weight_decay() {
-    change_every_node(1);
+    change_every_node(1, Version::Two);
 }
 
 #[test]
 fn of_a_max_pooled_classifier_with_momentum() {
-    change_every_node(2);
+    change_every_node(2, Version::One);
 }
 
 #[test]
 fn of_strided_convolutions_with_average_pooling() {
-    change_every_node(3);
+    change_every_node(3, Version::One);
 }

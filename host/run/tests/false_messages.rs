@@ -1,19 +1,26 @@
 //! Provers that lie in the messages of a sumcheck or of the opening, so that one check alone can tell.
 
+use std::ops::ControlFlow;
+
 use ark_ff::{AdditiveGroup, Field};
+use zkdl_verifier::crypto::batch::{Batch, Pending};
 use zkdl_verifier::crypto::encoding::{decode_point, encode_point};
-use zkdl_verifier::crypto::generators::Generators;
+use zkdl_verifier::crypto::generators::{Generators, NoCache};
 use zkdl_verifier::crypto::hiding::HidingReceiver;
-use zkdl_verifier::crypto::inner_product;
+use zkdl_verifier::crypto::inner_product::{self, Combination};
 use zkdl_verifier::crypto::multilinear::dot;
 use zkdl_verifier::crypto::transcript::{Receiver, Transcript};
 use zkdl_verifier::graph::Hint;
+use zkdl_verifier::spec::Spec;
+use zkdl_verifier::statement::budget::Budget;
+use zkdl_verifier::statement::proof_file::ProofFile;
+use zkdl_verifier::statement::setup::Version;
 
-use super::all_differ;
 use super::crooked::{Crooked, Lie, Stray};
 use super::false_commitments::odd_spec;
-use super::forger::{Case, Moment, honestly, in_chunk};
-use crate::Rejection::{Opening, Relations};
+use super::forger::{Case, Moment, honestly, in_chunk, verdict_of};
+use super::{VERSIONS, all_differ};
+use crate::Rejection::{self, Opening, Relations};
 use crate::backend::reference::Reference;
 use crate::backend::{Backend, Fr};
 use crate::prover::generators::CommitKey;
@@ -25,8 +32,15 @@ use crate::prover::transcript::Sender;
 
 #[test]
 fn a_false_round_or_a_false_operand_is_caught_though_the_trace_is_true() {
-    let (case, backend) = (Case::new(&odd_spec(1)), Crooked::default());
-    for lie in [Lie::RoundSum, Lie::RightPadding] {
+    let backend = Crooked::default();
+    let lies = [Lie::RoundSum, Lie::RightPadding, Lie::LaneSum, Lie::RowValue];
+    // Version 1 never asks for the value of a row.
+    for (version, lie) in VERSIONS
+        .into_iter()
+        .flat_map(|it| lies.map(|lie| (it, lie)))
+        .filter(|it| *it != (Version::One, Lie::RowValue))
+    {
+        let case = Case::new(&odd_spec(1)).in_version(version);
         backend.tell(lie);
         assert_eq!(case.forger_on(&backend).verdict(&honestly), in_chunk(0, Relations));
     }
@@ -63,7 +77,7 @@ fn a_product_generator_in_the_commitment_cannot_shift_the_opened_value() {
         let key = CommitKey::new(&Reference, LEN).unwrap();
         let commitment = Reference.msm(&key.bases, &u).unwrap() + key.product * shift;
 
-        let clear = Sender::new(Transcript::new(&[]));
+        let clear = Sender::new(Transcript::new(b"test", &[]));
         let mut sender = HidingSender::new(&Reference, &key, clear, randomness, 2).unwrap();
         let y = sender.send(dot(&u, &a) - shift);
         sender.clear.send_point(&encode_point(Reference.msm(&key.bases, &s).unwrap()));
@@ -73,17 +87,42 @@ fn a_product_generator_in_the_commitment_cannot_shift_the_opened_value() {
         let masked_product = dot(&z, &a) - c * shift;
         sender.clear.send_scalar(masked_product);
         sender.clear.send_scalar(Fr::ZERO);
-        prove_in_the_clear(&Reference, &key, &mut sender.clear, z, a.clone()).unwrap();
+        prove_in_the_clear(&Reference, &key, &mut sender.clear, z, a.clone(), 1).unwrap();
         let link = inner_product::link(&y, &mask_product, c, masked_product);
         let (proof, _) = sender.finish(&Reference, &key, &[link]).unwrap();
 
         let generators = Generators::new(LEN);
-        let mut receiver = HidingReceiver::new(Receiver::new(Transcript::new(&[]), &proof))?;
+        let mut receiver =
+            HidingReceiver::new(Receiver::new(Transcript::new(b"test", &[]), &proof))?;
         let (y, rows) = (receiver.receive()?, vec![decode_point(&encode_point(commitment))?]);
-        let (link, equation) =
-            inner_product::verify(&generators, &mut receiver, (rows, &[Fr::ONE]), &a, &y)?;
+        let (link, equation) = inner_product::verify(
+            &generators,
+            &mut receiver,
+            Combination { points: rows, scalars: vec![Fr::ONE] },
+            &a,
+            1,
+            &y,
+        )?;
         receiver.finish(&generators, &[link])?;
-        equation.check()
+        simulator::settle(Pending { opening: equation.defer(), key: None })
     };
     assert_eq!([Fr::ZERO, Fr::ONE].map(verdict), [Ok(()), Err(Opening)]);
+}
+
+#[test]
+fn rows_committed_under_other_keys_are_caught_in_whichever_batch() {
+    let case = Case::new(&Spec { steps_per_chunk: Some(1), ..odd_spec(2) });
+    let mut forger = case.forger();
+    let honest = forger.forge(&honestly);
+    forger.prover.grid_keys.swap(0, 1);
+    for (index, chunk) in forger.forge(&honestly).chunks.into_iter().enumerate() {
+        let mut forgery = honest.clone();
+        forgery.chunks[index] = chunk;
+        for capacity in [1, Batch::CAPACITY] {
+            let mut file = ProofFile::from_bytes(forgery.bytes()).unwrap();
+            file.batch_capacity = capacity;
+            let verdict = file.verify(Budget::default(), &NoCache, &|_| ControlFlow::Continue(()));
+            assert_eq!(verdict_of(verdict), in_chunk(index, Rejection::FoldedKey));
+        }
+    }
 }

@@ -1,11 +1,18 @@
 //! Files that format version 1 wrote. They must open, unchanged, in every later release.
 
 use std::fs;
+use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use zkdl_verifier::crypto::generators::Generators;
+use zkdl_verifier::protocol::DataShape;
+use zkdl_verifier::statement::header::Header;
+use zkdl_verifier::statement::setup::{Declaration, Setup, Version};
 
-use crate::{DataSource, Dataset, Proof, Run, Shards, Spec, Weights};
+use super::FORMATS;
+use crate::{
+    DataSource, Dataset, Error, Format, Progress, Proof, Run, Shards, Spec, Stage, Weights,
+};
 
 fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/v1").join(name)
@@ -31,9 +38,17 @@ fn check(name: &str, data: &Dataset, initial: Option<Weights>, digests: [&str; 2
 
     // The stored commitment still serves a new proof, and training still gives the same model.
     let (run, out) = (Run::new(&spec, data).committed(folder), tempfile::tempdir().unwrap());
-    let proved = initial.iter().fold(run, Run::initial_weights).prove(&out).unwrap();
-    assert_eq!(crate::verify(proved.proof).unwrap().dataset_digest, digests[0]);
-    assert!(proved.trained.weights == model);
+    let run = initial.iter().fold(run, Run::initial_weights).overwrite(true);
+    for format in FORMATS {
+        let proved = run.clone().format(format).prove(&out).unwrap();
+        let statement = crate::verify(proved.proof).unwrap();
+        assert_eq!(statement.dataset_digest, digests[0]);
+        assert!(!statement.binds_names_and_scales);
+        assert!(format != Format::V1 || proved.trained.weights == model);
+        for ((_, _, ours), (_, _, exact)) in proved.trained.weights.tensors().zip(model.tensors()) {
+            assert!(ours.iter().zip(exact).all(|(a, b)| (a - b).abs() <= b.abs().max(0.5) / 8e6));
+        }
+    }
 }
 
 #[test]
@@ -85,7 +100,10 @@ fn large_batches_give_proofs_of_the_known_lengths() {
              precision = {{ activation_bits = 8, activation_fraction = 4 }}
              proof.steps_per_chunk = {steps}"
         );
-        assert_eq!(text.parse::<Spec>().unwrap().overview(batch).unwrap().proof_bytes, bytes);
+        let (spec, data) =
+            (text.parse().unwrap(), DataShape { examples: batch, features: 1, bytes: false });
+        let setup = Setup::new(&spec, &Declaration::new(Version::One, &spec, data, false)).unwrap();
+        assert_eq!(Header::expected_len(&setup) + setup.bytes_of_chunks(1), bytes);
     }
 }
 
@@ -135,7 +153,7 @@ fn the_unfinished_run_resumes() {
     let proved = Run::new(&Spec::load(fixture("dense/spec.toml")).unwrap(), &dense_data())
         .prove(&out)
         .unwrap();
-    crate::verify(proved.proof).unwrap();
+    assert_eq!(crate::verify(proved.proof).unwrap().version, 1);
     assert!(proved.trained.weights == Weights::load(fixture("dense/model.safetensors")).unwrap());
 }
 
@@ -144,7 +162,7 @@ fn the_unfinished_run_resumes() {
 fn the_generators_are_the_known_ones() {
     let generators = Generators::new(2);
     let points =
-        [generators.entries()[0], generators.entries()[1], generators.blinder, generators.product];
+        [generators.entries[0], generators.entries[1], generators.blinder, generators.product];
     let expected = [
         "8bbe3c91211b56b40146cb4fd95a74d725dad45fc33ca86fa42b497769674087d4c313c8744fe2a36b8e34c28de396eb",
         "afe5040b7e2c6196206d07d52c600a7870dad69976f36c2915f29a6e5ac4bc5ac0dd3618e9bf8d3fd4eb117161e08b39",
@@ -152,4 +170,23 @@ fn the_generators_are_the_known_ones() {
         "8c64144fb913b83f6cde0916e8746a41d75d7a86db67842bdbb6b4c1b7dd022d542b1dc051d141aed8b57e52fe06e634",
     ];
     assert_eq!(points.map(|point| hex::encode(point.to_compressed())), expected);
+}
+
+/// Version 2's narrower rows have no room for a whole example here, so it would pick another chunk size.
+#[test]
+fn an_unfinished_run_keeps_version_1s_default_chunk_size() {
+    let text = "model = { input = [12288], layers = [{ type = 'linear', out = 1 }] }
+                training = { loss = 'mse', learning_rate = 1e-5, batch_size = 20, steps = 256 }";
+    let spec: Spec = text.parse().unwrap();
+    let (data, out) = (super::data_for(&spec.0, 20, 0), tempfile::tempdir().unwrap());
+    assert_eq!(spec.overview(20).unwrap().steps_per_chunk, 128);
+    let stop = |at: &Progress| match at.stage {
+        Stage::Training => ControlFlow::Break(()),
+        _ => ControlFlow::Continue(()),
+    };
+    let run = Run::new(&spec, &data).on_progress(&stop);
+    for run in [run.clone().format(Format::V1), run] {
+        assert!(matches!(run.prepare(&out), Err(Error::Interrupted)));
+        assert_eq!(Shards::open(&out).unwrap().chunks(), 1);
+    }
 }

@@ -7,6 +7,7 @@ use zkdl_verifier::spec::{Convolution, Layer, Loss, Schedule, Spec};
 
 use super::{all_kinds, data_for, public, spec};
 use crate::data::Features;
+use crate::run::api::run::Start;
 use crate::run::results::trained::export;
 use crate::{Array, Dataset, Error, Run, Weights};
 
@@ -195,13 +196,15 @@ fn train(spec: &Spec, parameters: &mut [Vec<f64>], data: &Dataset, batches: &[us
 
 /// Each tensor must end within 0.3% of how far it has moved.
 fn assert_tracks(run: &Run<'_>, spec: &Spec, data: &Dataset) {
-    let (setup, initial) = run.set_up(false).unwrap();
+    let Start { setup, initial, .. } = run.set_up(false).unwrap();
     let names = setup.model.names_and_shapes();
     let tensors = |weights: &Weights| -> Vec<Vec<f64>> {
         weights.arrange(&names, false).unwrap().into_iter().map(Vec::from).collect()
     };
-    let (initial, trained) =
-        (tensors(&export(&setup.model, &initial).unwrap()), run.train().unwrap());
+    let (initial, trained) = (
+        tensors(&export(&setup.model, setup.model.formats.weight.fraction, &initial).unwrap()),
+        run.train().unwrap(),
+    );
     let mut expected = initial.clone();
     let losses = train(spec, &mut expected, data, &setup.batches(0..setup.model.steps));
 

@@ -8,15 +8,16 @@ use zkdl_verifier::graph::{Graph, Hint, NodeId, Op};
 use zkdl_verifier::protocol::Public;
 use zkdl_verifier::spec::Spec;
 use zkdl_verifier::statement::data_commitment::DataCommitment;
-use zkdl_verifier::statement::setup::Setup;
+use zkdl_verifier::statement::setup::{Declaration, Setup, Source, Version};
 
 use super::data_for;
 use crate::backend::cpu::Cpu;
 use crate::backend::{Backend, Integers};
-use crate::prover::Trace;
-use crate::prover::chunk::{Witness, prove};
+use crate::prover::chunk::prove;
 use crate::prover::random::Secret;
-use crate::run::files::data_opening::DataOpening;
+use crate::prover::release::Rounded;
+use crate::prover::{Trace, Witness};
+use crate::run::files::data_opening::{CommittedData, DataOpening};
 use crate::run::planning::chunk_size::setup_for;
 use crate::run::training::progress::Listener;
 use crate::run::training::steps::{States, Training, initial_states, shape_of};
@@ -35,6 +36,8 @@ pub(super) enum Moment<'a> {
     Boundary(usize, &'a mut States),
     /// The chunk with this index is about to start from these states. Their commitment is public already.
     Start(usize, &'a mut States),
+    /// These final weights are about to be committed as bits, and released.
+    Release(&'a mut [Rounded]),
     /// In this step, this node has these values. All later nodes are computed from what is left here.
     Value(usize, NodeId, &'a mut Vec<i128>),
 }
@@ -90,14 +93,26 @@ impl Case {
     }
 
     pub fn with(spec: &Spec, data: Dataset, weights: Option<&Weights>) -> Self {
-        let setup = setup_for(spec, shape_of(&data), weights.is_some()).unwrap();
+        let declaration = Declaration::new(Version::Two, spec, shape_of(&data), weights.is_some());
+        let setup = setup_for(spec, &declaration).unwrap();
         Self { initial: initial_states(&setup, weights).unwrap(), setup, data, cpu: Cpu::new() }
     }
 
     /// As [`with`](Self::with), declaring the seeded initial weights as private ones.
     pub fn private(spec: &Spec, data: Dataset) -> Self {
-        let seeded = Self::with(spec, data, None);
-        Self { setup: setup_for(spec, seeded.setup.model.data, true).unwrap(), ..seeded }
+        Self::with(spec, data, None).declaring(|it| it.sources.fill(Source::Private))
+    }
+
+    pub fn in_version(self, version: Version) -> Self {
+        self.declaring(|it| it.version = version)
+    }
+
+    /// The same run, from the same weights, under another declaration.
+    pub fn declaring(self, edit: impl FnOnce(&mut Declaration)) -> Self {
+        let Setup { version, sources, model, .. } = self.setup;
+        let mut declaration = Declaration { version, data: model.data, sources };
+        edit(&mut declaration);
+        Self { setup: setup_for(&model.spec, &declaration).unwrap(), ..self }
     }
 
     pub fn graph(&self) -> &Graph {
@@ -214,11 +229,11 @@ impl<B: Backend<Tensor = Integers>> Forger<'_, B> {
 
         let opening = DataOpening::new(secret("data"), data);
         cheat(Moment::ReadingData);
-        let mut commitment = opening.commit(backend, &prover.key, data).unwrap();
+        let mut commitment = opening.commit(backend, &prover.key, data, setup.version).unwrap();
         cheat(Moment::DataRows(&mut commitment));
         let mut states = self.case.initial.clone();
         cheat(Moment::Boundary(0, &mut states));
-        let committed = Some((commitment, opening));
+        let committed = Some(CommittedData { commitment, opening });
         let (job, mut start) =
             new_job(prover, &states, committed, &|| Ok(secret("run")), timings).unwrap();
 
@@ -229,7 +244,7 @@ impl<B: Backend<Tensor = Integers>> Forger<'_, B> {
             if states != published {
                 start.tensors = prover.commit(&job.key, index, &states).unwrap().tensors;
             }
-            let initial_bits = prover.initial_bits(index, &states).unwrap();
+            let mut state_bits = prover.initial_bits(&chunk, &states).unwrap();
             let mut trace =
                 Trace::new(backend, self.case.graph(), chunk.steps.len(), setup.model.steps)
                     .unwrap();
@@ -237,20 +252,27 @@ impl<B: Backend<Tensor = Integers>> Forger<'_, B> {
                 trace.record(backend, step - chunk.steps.start, node, value).unwrap()
             });
             cheat(Moment::Boundary(index + 1, &mut states));
-            let end = prover.commit(&job.key, index + 1, &states).unwrap();
+            let mut end = prover.commit(&job.key, index + 1, &states).unwrap();
+            if let Some(release) = setup.circuit.release.as_ref().filter(|_| chunk.plan.is_last) {
+                let parameters = states[..release.layouts.len()].iter();
+                let mut rounded = Vec::from_iter(parameters.map(|it| Rounded::new(release, it)));
+                cheat(Moment::Release(&mut rounded));
+                state_bits.extend(prover.release(&job.key, &mut end, rounded).unwrap());
+            }
             cheat(Moment::ReadingData);
             let witness = Witness {
                 trace: &trace,
                 start: &start.tensors,
                 end: &end.tensors,
                 data: &prover.opened_data(&job, &chunk, data).unwrap(),
-                initial_bits: &initial_bits,
+                state_bits: &state_bits,
             };
             let public =
                 Public { statement: job.header.digest(), start: &start.rows, end: &end.rows };
             let transcript = self.coins.clone().unwrap_or_else(|| chunk.transcript(&public));
-            let coins = (transcript, secret(&format!("chunk {index}")));
-            let proof = prove(&prover.context(), &chunk, &witness, coins, timings).unwrap();
+            let secret = secret(&format!("chunk {index}"));
+            let proof =
+                prove(&prover.context(), &chunk, &witness, transcript, secret, timings).unwrap();
             chunks.push([end.rows.as_flattened(), &proof.bytes].concat());
             start = end;
             if !proof.holds {

@@ -7,18 +7,23 @@ use std::sync::Mutex;
 use zkdl_verifier::spec::{Length, Spec};
 
 use super::forger::{Case, honestly};
-use super::{all_kinds, data_for, public};
+use super::{FORMATS, all_kinds, data_for, public};
+use crate::backend::cpu::Cpu;
+use crate::device::Choice;
 use crate::prover::random::Secret;
 use crate::{Device, Error, Proof, Run, Stage};
 
 #[test]
 fn every_kind_of_run_verifies_and_opens() {
-    for spec in all_kinds() {
+    for (spec, format) in
+        all_kinds().into_iter().flat_map(|spec| FORMATS.map(|it| (spec.clone(), it)))
+    {
         let (data, out) = (data_for(&spec, 11, 0), tempfile::tempdir().unwrap());
-        let proved = Run::new(public(&spec), &data).prove(&out).unwrap();
+        let proved = Run::new(public(&spec), &data).format(format).prove(&out).unwrap();
         let mut proof = Proof::open(&proved.proof).unwrap();
         let statement = proof.verify().unwrap();
         statement.expect_spec(public(&spec)).unwrap();
+        assert_eq!(statement.version, format.version() as u32);
         assert_eq!(statement.model_digest, proved.statement.model_digest);
         assert_eq!(statement.overview.proof_bytes, fs::metadata(&proved.proof).unwrap().len());
 
@@ -74,6 +79,7 @@ fn verifying_reports_each_chunk_and_proves_nothing_if_it_is_stopped() {
         (Stage::Verifying, 0),
         (Stage::Verifying, 2),
         (Stage::Verifying, 4),
+        (Stage::Verifying, 5),
     ];
     for last in 1..=expected.len() {
         let reports = Mutex::new(Vec::new());
@@ -99,7 +105,8 @@ pub(super) fn proof_bytes(spec: &Spec, device: &Device) -> Vec<u8> {
 fn every_back_end_gives_the_same_bytes() {
     for spec in all_kinds() {
         let expected = proof_bytes(&spec, &Device::reference());
-        assert!(proof_bytes(&spec, &Device::cpu()) == expected);
-        assert!(proof_bytes(&spec, &Device::portable()) == expected);
+        for cpu in Cpu::all() {
+            assert!(proof_bytes(&spec, &Device(Choice::Cpu(cpu))) == expected, "{}", cpu.name());
+        }
     }
 }

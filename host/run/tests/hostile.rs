@@ -6,16 +6,17 @@ use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 use sha2::{Digest, Sha256};
-use zkdl_verifier::crypto::encoding::{POINT_BYTES, SCALAR_BYTES, encode_point};
-use zkdl_verifier::crypto::inner_product::round_count;
+use zkdl_verifier::crypto::encoding::POINT_BYTES;
 use zkdl_verifier::protocol::DataShape;
 use zkdl_verifier::spec::{Length, Spec};
+use zkdl_verifier::statement::budget::Demand;
 use zkdl_verifier::statement::header::Header;
+use zkdl_verifier::statement::setup::{Declaration, Version};
 use zkdl_verifier::wire::{Kind, Reader, Writer};
 
 use super::forger::{verdict, verdict_of};
-use super::{all_kinds, data_for, public};
-use crate::backend::G1Affine;
+use super::messages::{self, Message};
+use super::{VERSIONS, all_kinds, data_for, public};
 use crate::run::files::job::Job;
 use crate::run::files::kinds;
 use crate::run::planning::chunk_size::setup_for;
@@ -255,32 +256,31 @@ fn extreme_spec(
     })
 }
 
-/// The bytes of a proof before its first commitment.
-fn preamble(text: &str, examples: usize, private: bool) -> Vec<u8> {
-    let features = text.parse().map_or(1, |spec: Spec| spec.input.iter().product());
-    let mut writer = Writer::new(Kind::PROOF);
-    writer
-        .block(text.as_bytes())
-        .raw(&[private.into()])
-        .number(examples)
-        .number(features)
-        .raw(&[1]);
-    writer.finish().to_vec()
+/// The bytes of a proof before its first row.
+pub(super) fn preamble(version: Version, text: &str, examples: usize, private: bool) -> Vec<u8> {
+    let (features, tensors) =
+        text.parse().map_or((1, 1), |spec: Spec| (spec.input.iter().product(), spec.tensors()));
+    let mut writer = Writer::new(Kind::PROOF.at(version as u32));
+    match version {
+        Version::One => writer.block(text.as_bytes()).raw(&[private.into()]),
+        Version::Two => {
+            writer.raw(&[0]).block(text.as_bytes()).block(&vec![private.into(); tensors]).raw(&[0])
+        }
+    };
+    writer.number(examples).number(features).raw(&[1]).finish().to_vec()
 }
 
 /// A well-formed file for `preamble` that proves nothing, so that a verifier must do all its work.
-fn hollow_proof(preamble: &[u8]) -> Vec<u8> {
+pub(super) fn hollow_proof(preamble: &[u8]) -> Vec<u8> {
     let (setup, header_len) = Header::read_setup(preamble).unwrap();
-    let points = |count: usize| encode_point(G1Affine::identity()).repeat(count);
-    let mut file = [preamble, &points((header_len - preamble.len()) / POINT_BYTES)].concat();
-    let width = setup.circuit.row_width();
-    let rounds = round_count(width) as usize;
-    for plan in (0..setup.chunks()).map(|index| setup.plan(index)) {
-        let first = (setup.boundary_rows() + 1 + plan.bit_rows, plan.hidden - 1);
-        for (count, scalars) in [first, (1, 3), (2 * rounds, width >> rounds), (3, plan.hidden + 2)]
-        {
-            file.extend([points(count), vec![0; scalars * SCALAR_BYTES]].concat());
-        }
+    let points = |count: usize| Message::Point.hollow().repeat(count);
+    let mut file =
+        [preamble, &points((header_len as usize - preamble.len()) / POINT_BYTES)].concat();
+    for index in 0..setup.chunks() {
+        file.extend(points(setup.end_rows(index)));
+        file.extend(
+            messages::of(&setup.circuit, setup.plan(index)).into_iter().flat_map(Message::hollow),
+        );
     }
     file
 }
@@ -291,11 +291,15 @@ fn extreme_statements_overflow_nothing() {
     let valid = std::cell::Cell::new(0);
     check(
         1500,
-        (specs, select(&[3, 1 << 16, 100_000_000][..]), any::<bool>()),
-        |(text, examples, private)| {
-            let preamble = preamble(&text, examples, private);
+        (specs, select(&[3, 1 << 16, 100_000_000][..]), any::<bool>(), select(&VERSIONS[..])),
+        |(text, examples, private, version)| {
+            let preamble = preamble(version, &text, examples, private);
             match verdict(&preamble) {
                 Err((Rejection::Length, None)) => {
+                    // Its cost must be known before anything is done about it.
+                    assert!(
+                        Demand::of(&Header::read_setup(&preamble).unwrap().0).budget.0.is_finite()
+                    );
                     let overview = text.parse::<crate::Spec>().unwrap().overview(examples);
                     valid.set(valid.get() + usize::from(overview.is_ok()));
                 }
@@ -309,23 +313,28 @@ fn extreme_statements_overflow_nothing() {
 #[test]
 fn hollow_proofs_of_extreme_formats_are_refused_and_true_ones_accepted() {
     let verified = std::cell::Cell::new(0);
-    check(100, (extreme_spec(&[1, 1, 2, 3], &[1, 1, 2]), any::<bool>()), |(text, private)| {
-        let preamble = preamble(&text, 3, private);
-        let Ok((setup, _)) = Header::read_setup(&preamble) else { return };
-        if setup.model.steps > 4 {
-            return;
-        }
-        assert_eq!(verdict(&hollow_proof(&preamble)).unwrap_err().1, Some(0));
-        let (spec, out) = (&setup.model.spec, tempfile::tempdir().unwrap());
-        if public(spec).overview(3).is_ok() && verified.get() < 10 {
-            match Run::new(public(spec), &data_for(spec, 3, 0)).prove(&out) {
-                Ok(proved) => {
-                    verified.set(verified.get() + crate::verify(proved.proof).map(|_| 1).unwrap())
-                }
-                Err(error) => assert!(matches!(error, crate::Error::OutOfRange { .. }), "{error}"),
+    check(
+        100,
+        (extreme_spec(&[1, 1, 2, 3], &[1, 1, 2]), any::<bool>(), select(&VERSIONS[..])),
+        |(text, private, version)| {
+            let preamble = preamble(version, &text, 3, private);
+            let Ok((setup, _)) = Header::read_setup(&preamble) else { return };
+            if setup.model.steps > 4 {
+                return;
             }
-        }
-    });
+            assert_eq!(verdict(&hollow_proof(&preamble)).unwrap_err().1, Some(0));
+            let (spec, out) = (&setup.model.spec, tempfile::tempdir().unwrap());
+            if public(spec).overview(3).is_ok() && verified.get() < 10 {
+                match Run::new(public(spec), &data_for(spec, 3, 0)).prove(&out) {
+                    Ok(proved) => verified
+                        .set(verified.get() + crate::verify(proved.proof).map(|_| 1).unwrap()),
+                    Err(error) => {
+                        assert!(matches!(error, crate::Error::OutOfRange { .. }), "{error}")
+                    }
+                }
+            }
+        },
+    );
     assert!(verified.get() > 3);
 }
 
@@ -367,8 +376,10 @@ fn costly_statements() -> [(String, usize); 5] {
 #[test]
 fn statements_that_are_cheap_to_write_and_costly_to_check_are_over_the_limits() {
     for (text, examples) in costly_statements() {
-        let refusal = verdict(&preamble(&text, examples, false));
-        assert!(matches!(refusal, Err((Rejection::Statement(_), None))), "{text}");
+        for version in VERSIONS {
+            let refusal = verdict(&preamble(version, &text, examples, false));
+            assert!(matches!(refusal, Err((Rejection::Statement(_), None))), "{text}");
+        }
     }
 }
 
@@ -386,6 +397,10 @@ fn the_limits_leave_room_for_large_real_networks() {
         );
         let spec: Spec = text.parse().unwrap();
         let shape = DataShape { examples: 1_000_000, features: 150_528, bytes: true };
-        assert!(setup_for(&spec, shape, false).is_ok_and(|setup| setup.chunks() > 1), "{input}");
+        assert!(
+            setup_for(&spec, &Declaration::new(Version::Two, &spec, shape, false))
+                .is_ok_and(|setup| setup.chunks() > 1),
+            "{input}"
+        );
     }
 }

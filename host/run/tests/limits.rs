@@ -3,6 +3,7 @@
 use zkdl_verifier::protocol::DataShape;
 use zkdl_verifier::spec::limits::{CHUNK_BYTES, CHUNK_EXAMPLES};
 use zkdl_verifier::spec::{Length, Spec};
+use zkdl_verifier::statement::setup::{Declaration, Version};
 use zkdl_verifier::wire::{Reader, Writer};
 
 use super::spec;
@@ -17,7 +18,9 @@ fn refusal(features: usize, batch_size: usize, steps: usize) -> Option<String> {
     let spec =
         Spec { batch_size, length: Length::Steps(steps), steps_per_chunk: Some(steps), ..spec };
     let shape = DataShape { examples: batch_size, features, bytes: true };
-    setup_for(&spec, shape, false).err().map(|error| error.to_string())
+    setup_for(&spec, &Declaration::new(Version::One, &spec, shape, false))
+        .err()
+        .map(|error| error.to_string())
 }
 
 #[test]
@@ -30,7 +33,7 @@ fn a_chunk_may_not_train_on_too_many_examples() {
 #[test]
 fn a_chunk_may_not_commit_to_too_many_bytes() {
     // In this many steps the features alone reach the limit, and the loss commits a little more.
-    let steps = CHUNK_BYTES / (65536 * 4096);
+    let steps = (CHUNK_BYTES / (65536 * 4096)) as usize;
     assert_eq!(refusal(65536, 4096, steps - 1), None);
     assert!(refusal(65536, 4096, steps).unwrap().contains("a chunk would train on"));
 }

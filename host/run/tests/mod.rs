@@ -1,10 +1,12 @@
 //! Whole runs on small networks: honest provers, cheating ones, and a simulator.
 
+mod budget;
 mod crooked;
 mod every_node;
 mod false_commitments;
 mod false_files;
 mod false_messages;
+mod false_releases;
 mod false_traces;
 mod fixtures;
 mod float;
@@ -14,13 +16,19 @@ mod gpu;
 mod honest;
 mod hostile;
 mod limits;
+mod meanings;
+mod messages;
 mod privacy;
 
 use rand_chacha::ChaCha20Rng;
 use rand_core::{RngCore, SeedableRng};
 use zkdl_verifier::spec::Spec;
+use zkdl_verifier::statement::setup::Version;
 
-use crate::{Array, Dataset};
+use crate::{Array, Dataset, Format};
+
+const VERSIONS: [Version; 2] = [Version::One, Version::Two];
+const FORMATS: [Format; 2] = [Format::V1, Format::V2];
 
 /// `spec` as the library's functions take it.
 fn public(spec: &Spec) -> &'static crate::Spec {

@@ -6,20 +6,21 @@ use std::ops::ControlFlow;
 
 use ark_ff::AdditiveGroup;
 use zkdl_verifier::crypto::encoding::{
-    POINT_BYTES, PointBytes, SCALAR_BYTES, decode_points, decode_scalar, encode_point,
-    encode_scalar,
+    POINT_BYTES, PointBytes, decode_points, decode_scalar, encode_point, encode_scalar,
 };
 use zkdl_verifier::crypto::generators::{Generators, to_arkworks};
-use zkdl_verifier::crypto::inner_product::round_count;
 use zkdl_verifier::crypto::transcript::Transcript;
 use zkdl_verifier::graph::Part;
 use zkdl_verifier::protocol::verifier::{self, KnownRows};
 use zkdl_verifier::protocol::{Chunk, Public};
 use zkdl_verifier::spec::{Length, Spec};
+use zkdl_verifier::statement::data_commitment::Meaning;
 use zkdl_verifier::statement::proof_file::ProofFile;
+use zkdl_verifier::statement::setup::Version;
 
 use super::forger::{Case, Forgery, edit_first, honestly, in_chunk};
-use super::{all_differ, all_kinds, data_for, public};
+use super::messages::{self, Message};
+use super::{VERSIONS, all_differ, all_kinds, data_for, public};
 use crate::backend::Fr;
 use crate::prover::random::Secret;
 use crate::prover::simulator;
@@ -40,8 +41,8 @@ struct FirstChunk {
 
 impl FirstChunk {
     fn of(forgery: &Forgery) -> Self {
-        let header = Proof::from_bytes(forgery.bytes()).unwrap().file.header;
-        let (end, proof) = forgery.chunks[0].split_at(header.start.len() * POINT_BYTES);
+        let ProofFile { setup, header, .. } = ProofFile::from_bytes(forgery.bytes()).unwrap();
+        let (end, proof) = forgery.chunks[0].split_at(setup.end_rows(0) * POINT_BYTES);
         let (statement, end) = (header.digest(), end.as_chunks().0.to_vec());
         Self { statement, start: header.start, end, data: header.data.rows, proof: proof.into() }
     }
@@ -62,42 +63,37 @@ impl FirstChunk {
     fn verdict(&self, chunk: &Chunk<'_>, transcript: Transcript) -> Result<(), Rejection> {
         let generators = Generators::new(chunk.plan.generators());
         self.with_rows(|known| verifier::verify(chunk, &generators, transcript, known, &self.proof))
+            .and_then(simulator::settle)
     }
 }
 
 /// A verifier's coins, which no message changes.
 fn coins() -> Transcript {
-    Transcript::new(&[b"coins"]).into_coins()
+    Transcript::new(b"test", &[b"coins"]).into_coins()
 }
 
-fn one_chunk(kind: usize) -> Case {
-    Case::new(&Spec { length: Length::Steps(2), ..all_kinds().remove(kind) })
+fn one_chunk(kind: usize, version: Version) -> Case {
+    Case::new(&Spec { length: Length::Steps(2), ..all_kinds().remove(kind) }).in_version(version)
 }
 
-/// A chunk's proof as its points and its scalars.
-fn messages(chunk: &Chunk<'_>, mut proof: &[u8]) -> (Vec<PointBytes>, Vec<Fr>) {
-    let (plan, width) = (&chunk.plan, chunk.circuit.row_width());
-    let rounds = round_count(width) as usize;
-    let (mut points, mut scalars) = (Vec::new(), Vec::new());
-    let counts = [
-        (1 + plan.bit_rows, plan.hidden - 1),
-        (1, 3),
-        (2 * rounds, width >> rounds),
-        (3, plan.hidden + 2),
-    ];
-    for (point_count, scalar_count) in counts {
-        points.extend(proof.split_off(..point_count * POINT_BYTES).unwrap().as_chunks().0);
-        let encoded = proof.split_off(..scalar_count * SCALAR_BYTES).unwrap().as_chunks().0;
-        scalars.extend(encoded.iter().map(|bytes| decode_scalar(bytes).unwrap()));
+/// A chunk's proof as its points of G1, its scalars, and its elements of the pairing's other groups.
+fn messages(chunk: &Chunk<'_>, proof: &[u8]) -> (Vec<PointBytes>, Vec<Fr>, Vec<Vec<u8>>) {
+    let (mut points, mut scalars, mut others) = (Vec::new(), Vec::new(), Vec::new());
+    for (message, bytes) in messages::split(chunk.circuit, &chunk.plan, proof) {
+        match message {
+            Message::Point => points.push(bytes.try_into().unwrap()),
+            Message::Scalar => scalars.push(decode_scalar(bytes.try_into().unwrap()).unwrap()),
+            Message::Target => others.push(bytes.to_vec()),
+            // It follows from the challenges.
+            Message::Key => {}
+        }
     }
-    assert!(proof.is_empty());
-    (points, scalars)
+    (points, scalars, others)
 }
 
 #[test]
 fn a_simulator_with_no_witness_convinces_a_verifier_whose_coins_it_knows() {
-    for kind in 0..all_kinds().len() {
-        let case = one_chunk(kind);
+    for case in (0..all_kinds().len()).flat_map(|kind| VERSIONS.map(|it| one_chunk(kind, it))) {
         let (setup, chunk) = (&case.setup, case.setup.chunk(0));
         // Nobody can open these rows, let alone to a true run.
         let [features, targets] = setup.data_rows();
@@ -109,7 +105,7 @@ fn a_simulator_with_no_witness_convinces_a_verifier_whose_coins_it_knows() {
             };
             (next - count..next).map(|index| hash(index).to_compressed()).collect()
         };
-        let (start, end) = (rows(setup.boundary_rows()), rows(setup.boundary_rows()));
+        let (start, end) = (rows(setup.boundary_rows()), rows(setup.end_rows(0)));
         let mut first = FirstChunk {
             statement: [0; 32],
             start,
@@ -125,46 +121,86 @@ fn a_simulator_with_no_witness_convinces_a_verifier_whose_coins_it_knows() {
 
         assert_eq!(first.proof.len(), chunk.plan.proof_bytes());
         assert_eq!(first.verdict(&chunk, coins()), Ok(()));
-        assert_eq!(first.verdict(&chunk, Transcript::new(&[b"coins"])), Err(Rejection::Pads));
+        assert_eq!(
+            first.verdict(&chunk, Transcript::new(b"test", &[b"coins"])),
+            Err(Rejection::Pads)
+        );
     }
 }
 
 #[test]
 fn rows_chosen_after_the_challenges_would_pass_were_they_not_in_the_transcript() {
-    let case = one_chunk(0);
-    let (chunk, forgery) = (case.setup.chunk(0), case.forger().forge(&honestly));
-    let honest = FirstChunk::of(&forgery);
-    let weights = simulator::row_weights(&chunk, &honest.public(), &honest.proof).unwrap();
-    let (bit_rows, boundary_rows) = (chunk.plan.bit_rows, honest.start.len());
-    for kind in 0..3 {
-        let (mut first, mut forgery) = (FirstChunk::of(&forgery), forgery.clone());
-        let rows =
-            [&mut first.start, &mut first.end, &mut first.data[0]].into_iter().nth(kind).unwrap();
-        simulator::shift_unnoticed(rows, &weights[bit_rows + kind * boundary_rows..]);
-        assert_eq!(first.verdict(&chunk, chunk.transcript(&honest.public())), Ok(()));
-        if kind < 2 {
+    for version in VERSIONS {
+        let case = one_chunk(0, version);
+        let (chunk, forgery) = (case.setup.chunk(0), case.forger().forge(&honestly));
+        let honest = FirstChunk::of(&forgery);
+        let weights = simulator::row_weights(&chunk, &honest.public(), &honest.proof).unwrap();
+        let firsts = [0, honest.start.len(), honest.start.len() + honest.end.len()];
+        for kind in 0..3 {
+            let (mut first, mut forgery) = (FirstChunk::of(&forgery), forgery.clone());
+            let rows = [&mut first.start, &mut first.end, &mut first.data[0]]
+                .into_iter()
+                .nth(kind)
+                .unwrap();
+            simulator::shift_unnoticed(rows, &weights[chunk.plan.bit_rows + firsts[kind]..]);
+            assert_eq!(first.verdict(&chunk, chunk.transcript(&honest.public())), Ok(()));
+            if kind < 2 {
+                assert_eq!(
+                    first.verdict(&chunk, chunk.transcript(&first.public())),
+                    Err(Rejection::Pads)
+                );
+            }
+
+            let rows = [&first.data[0], &first.data[1], &first.start]
+                .map(|rows| rows.as_flattened())
+                .concat();
+            forgery.header.splice(forgery.header.len() - rows.len().., rows);
+            forgery.chunks[0] = [first.end.as_flattened(), &first.proof].concat();
+            assert_eq!(forgery.verdict(), in_chunk(0, Rejection::Pads));
+        }
+
+        if version == Version::One {
+            let mut first = honest;
+            simulator::shift_unnoticed(first.proof[POINT_BYTES..].as_chunks_mut().0, &weights);
             assert_eq!(
                 first.verdict(&chunk, chunk.transcript(&first.public())),
                 Err(Rejection::Pads)
             );
         }
-
-        let rows =
-            [&first.data[0], &first.data[1], &first.start].map(|rows| rows.as_flattened()).concat();
-        forgery.header.splice(forgery.header.len() - rows.len().., rows);
-        forgery.chunks[0] = [first.end.as_flattened(), &first.proof].concat();
-        assert_eq!(forgery.verdict(), in_chunk(0, Rejection::Pads));
     }
+}
 
-    let mut first = honest;
-    simulator::shift_unnoticed(first.proof[POINT_BYTES..].as_chunks_mut().0, &weights);
-    assert_eq!(first.verdict(&chunk, chunk.transcript(&first.public())), Err(Rejection::Pads));
+/// Fixed coins let a prover change a message without spoiling the pads, so one check alone can tell.
+#[test]
+fn each_message_of_the_grid_is_checked_even_if_no_challenge_follows_from_it() {
+    let case = one_chunk(1, Version::Two);
+    let (mut forger, chunk) = (case.forger(), case.setup.chunk(0));
+    forger.coins = Some(coins());
+    let (mut first, mut offset) = (FirstChunk::of(&forger.forge(&honestly)), 0);
+    let (honest, mut reasons) = (first.proof.clone(), Vec::new());
+    for (message, bytes) in messages::split(chunk.circuit, &chunk.plan, &honest) {
+        if message != Message::Scalar && offset > 0 {
+            first.proof.clone_from(&honest);
+            first.proof[offset..][..bytes.len()].copy_from_slice(&message.hollow());
+            reasons.push(first.verdict(&chunk, coins()).unwrap_err());
+        }
+        offset += bytes.len();
+        if message == Message::Key {
+            break;
+        }
+    }
+    use Rejection::{Pairing, RowSum};
+    let grid = chunk.plan.grid.unwrap();
+    let rounds = (0..grid.rounds()).flat_map(|_| [Pairing, Pairing, RowSum, RowSum]).collect();
+    assert_eq!(
+        reasons,
+        [vec![Pairing; grid.lines], vec![RowSum], rounds, vec![Pairing; 2]].concat()
+    );
 }
 
 #[test]
 fn every_message_has_a_blind_of_its_own() {
-    for kind in [0, 2] {
-        let case = one_chunk(kind);
+    for case in [0, 2].into_iter().flat_map(|kind| VERSIONS.map(|it| one_chunk(kind, it))) {
         let (mut forger, chunk) = (case.forger(), case.setup.chunk(0));
         forger.coins = Some(coins());
         // One witness under the same challenges: only blinds can make a difference.
@@ -172,10 +208,11 @@ fn every_message_has_a_blind_of_its_own() {
             forger.seed = seed;
             let first = FirstChunk::of(&forger.forge(&honestly));
             assert_eq!(first.verdict(&chunk, coins()), Ok(()));
-            let (points, scalars) = messages(&chunk, &first.proof);
+            let (points, scalars, targets) = messages(&chunk, &first.proof);
             let points = [points, first.start, first.end, first.data.concat()].concat();
-            (to_arkworks(&decode_points(&points).unwrap()), scalars)
+            (to_arkworks(&decode_points(&points).unwrap()), scalars, targets)
         });
+        assert!(all_differ(one.2.iter().chain(&other.2)));
         // A missing blind would make a difference zero, and a shared one would make two equal.
         let points = one.0.iter().zip(&other.0).map(|(one, other)| encode_point(*one - *other));
         assert!(all_differ(points.chain([encode_point(one.0[0] * Fr::ZERO)])));
@@ -213,7 +250,9 @@ fn under_one_secret_any_change_to_a_run_changes_every_blind() {
     let mut blinds = Vec::new();
     for (case, data_digest, boundary, states) in boundaries {
         let key = RunKey::new(secret.clone(), &case.setup, data_digest);
-        blinds.extend(Checkpoint::new(&key, boundary, states).blinds(&case.setup, &key));
+        let checkpoint = Checkpoint::new(&key, boundary, states);
+        blinds.extend(checkpoint.blinds(&case.setup, &key));
+        blinds.extend(checkpoint.model_blinds(&case.setup, &key));
     }
     for data in [&case.data, &data] {
         let opening = DataOpening::new(secret.clone(), data);
@@ -253,7 +292,8 @@ fn a_chunk_proved_again_keeps_its_boundaries_and_repeats_no_message() {
     let (mut ends, mut sent) = (HashSet::new(), Vec::new());
     for chunk in chunks {
         let (end, proof) = chunk.public.split_at(chunk.start.len() * POINT_BYTES);
-        let (points, scalars) = messages(&setup.chunk(0), proof);
+        let (points, scalars, targets) = messages(&setup.chunk(0), proof);
+        sent.extend(targets);
         ends.insert(end.to_vec());
         sent.extend(
             points
@@ -277,8 +317,9 @@ fn chunks_and_runs_share_no_commitment() {
         let ProofFile { setup, header, .. } = ProofFile::from_bytes(file.clone()).unwrap();
         let mut rest = &file[header.bytes.len()..];
         for index in 0..setup.chunks() {
-            points
-                .extend(rest.split_off(..header.start.len() * POINT_BYTES).unwrap().as_chunks().0);
+            points.extend(
+                rest.split_off(..setup.end_rows(index) * POINT_BYTES).unwrap().as_chunks().0,
+            );
             points.extend(
                 messages(
                     &setup.chunk(index),
@@ -317,7 +358,8 @@ fn debug_output_errors_and_the_public_statement_do_not_depend_on_secrets() {
         ];
         let rows =
             proof.file.setup.data_rows().iter().sum::<usize>() + proof.file.setup.boundary_rows();
-        let before_the_commitments = &file[..proof.file.header.bytes.len() - rows * POINT_BYTES];
+        let commitments = size_of::<Meaning>() + rows * POINT_BYTES;
+        let before_the_commitments = &file[..proof.file.header.bytes.len() - commitments];
 
         // Digests are of blinded commitments, and times are the owner's.
         proved.seconds.clear();

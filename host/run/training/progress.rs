@@ -14,7 +14,7 @@ pub enum Stage {
     Training,
     /// The chunk that has just been trained is about to be proved.
     Proving,
-    /// A chunk is about to be verified.
+    /// A chunk is about to be verified, or after the last one, what all of them share.
     Verifying,
 }
 

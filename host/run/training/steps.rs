@@ -6,13 +6,14 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use zkdl_verifier::graph::{NodeId, Part, State};
 use zkdl_verifier::program::{Model, Parameter};
-use zkdl_verifier::protocol::{DataShape, InitialWeights};
+use zkdl_verifier::protocol::{DataShape, Initial, PublicTensor};
 use zkdl_verifier::spec::Loss;
 use zkdl_verifier::statement::setup::Setup;
 
 use super::progress::{Listener, Stage};
 use crate::backend::{Backend, Integers, Tensors};
 use crate::data::Features;
+use crate::prover::release::Rounded;
 use crate::prover::{Examples, Trainer};
 use crate::{Dataset, Error, Result, Weights};
 
@@ -50,7 +51,7 @@ pub(crate) fn shape_of(data: &Dataset) -> DataShape {
     }
 }
 
-/// The states before the first step. `weights` is given exactly if the setup's are private.
+/// The states before the first step. `weights` is given exactly if some of the setup's are private.
 pub(crate) fn initial_states(setup: &Setup, weights: Option<&Weights>) -> Result<States> {
     const PIECE: usize = 1 << 16;
     let graph = &setup.circuit.graph;
@@ -58,15 +59,17 @@ pub(crate) fn initial_states(setup: &Setup, weights: Option<&Weights>) -> Result
         weights.map(|weights| quantize(&setup.model, weights)).transpose()?.unwrap_or_default();
     let state = |(index, state): (usize, &State)| {
         let len = graph.nodes[state.node].len();
-        match &setup.circuit.initial {
-            _ if state.starts_at_zero => Arc::new(vec![0i64; len].into()),
-            InitialWeights::Private => given[index].clone(),
-            InitialWeights::Seeded(values) => {
+        match &setup.circuit.initial[index] {
+            Initial::Zero => Arc::new(vec![0i64; len].into()),
+            Initial::Private => given[index].clone(),
+            Initial::Public(PublicTensor { values, shift }) => {
                 let pieces = (0..len.div_ceil(PIECE)).into_par_iter();
-                let pieces = pieces.flat_map_iter(|piece| {
-                    values(index, piece * PIECE..len.min((piece + 1) * PIECE))
-                });
-                Arc::new(pieces.collect::<Vec<i128>>().into())
+                let pieces = pieces
+                    .flat_map_iter(|piece| values(piece * PIECE..len.min((piece + 1) * PIECE)));
+                let values = Integers::from(pieces.collect::<Vec<i64>>());
+                Arc::new(Integers::from_fn(len, values.width() + shift, |at| {
+                    values.get(at) << shift
+                }))
             }
         }
     };
@@ -93,6 +96,31 @@ fn quantize(model: &Model, weights: &Weights) -> Result<States> {
         .zip(&model.parameters)
         .map(tensor)
         .collect()
+}
+
+/// The parameters among the final `states`, rounded for release. Version 1 releases none.
+pub(crate) fn round_for_release(setup: &Setup, states: &States) -> Result<Vec<Rounded>> {
+    let Some(release) = &setup.circuit.release else { return Ok(Vec::new()) };
+    let round = |(weights, parameter): (&Arc<Integers>, &Parameter)| {
+        let rounded = Rounded::new(release, weights);
+        if rounded.released.width() > release.field.width {
+            return Err(Error::OutOfRange {
+                step: setup.model.steps - 1,
+                place: format!("rounding `{}` for release", parameter.name),
+                fix: setup.model.formats.weight.range.fix.into(),
+            });
+        }
+        Ok(rounded)
+    };
+    states.iter().zip(&setup.model.parameters).map(round).collect()
+}
+
+/// The tensors of the model that a run ends in, given its final `states`.
+pub(crate) fn final_model(setup: &Setup, states: &States) -> Result<States> {
+    Ok(match setup.circuit.release {
+        Some(_) => round_for_release(setup, states)?.into_iter().map(|it| it.released).collect(),
+        None => states[..setup.model.parameters.len()].to_vec(),
+    })
 }
 
 /// What some steps showed. It derives from the data, so it stays with the owner.

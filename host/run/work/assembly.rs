@@ -13,7 +13,7 @@ use crate::run::files::model_opening::ModelOpening;
 use crate::run::results::kept_score;
 use crate::run::results::statement::Statement;
 use crate::run::results::trained::{Score, Trained};
-use crate::run::training::steps::{Log, States};
+use crate::run::training::steps::{Log, States, final_model};
 use crate::timings::{Phase, Timings};
 use crate::{Error, Result};
 
@@ -33,11 +33,10 @@ pub struct Proved {
     pub seconds: Vec<(&'static str, f64)>,
 }
 
-pub(crate) fn opening(setup: &Setup, job: &Job, states: &States) -> ModelOpening {
-    let count = setup.model.parameters.len();
-    let mut blinds = Checkpoint::new(&job.key, setup.chunks(), states).blinds(setup, &job.key);
-    blinds.truncate(count);
-    ModelOpening { parameters: states[..count].to_vec(), blinds }
+/// The opening of the model of a run that ends in `states`.
+pub(crate) fn opening(setup: &Setup, job: &Job, states: &States) -> Result<ModelOpening> {
+    let blinds = Checkpoint::new(&job.key, setup.chunks(), states).model_blinds(setup, &job.key);
+    Ok(ModelOpening { parameters: final_model(setup, states)?, blinds })
 }
 
 /// Writes the results of a run whose chunks are all finished, and which ends in `states`.
@@ -61,13 +60,13 @@ pub(crate) fn finish(
             )));
         };
         proof.append(&chunk.public)?;
-        boundary = chunk.end().to_vec();
+        boundary = chunk.end(setup).to_vec();
         log.append(chunk.log);
     }
 
     let mut results = vec![
         folder.stage(folder::DATA_OPENING, &job.data_opening.to_bytes(&job.header.data))?,
-        folder.stage(folder::MODEL_OPENING, &opening(setup, job, &states).to_bytes())?,
+        folder.stage(folder::MODEL_OPENING, &opening(setup, job, &states)?.to_bytes(setup))?,
     ];
     if !job.preprocessing.is_empty() {
         results.push(folder.stage(folder::PREPROCESSING, &job.preprocessing)?);

@@ -1,23 +1,33 @@
 //! Training and proving one chunk, given the states that it starts from.
 
+use std::collections::BTreeMap;
+
 use zeroize::Zeroizing;
 use zkdl_verifier::crypto::encoding::PointBytes;
+use zkdl_verifier::crypto::generators::Keys;
+use zkdl_verifier::crypto::pairing::Key;
 use zkdl_verifier::graph::Part;
+use zkdl_verifier::protocol::plan::Tensor;
 use zkdl_verifier::protocol::{Chunk, Public, planes_for};
 
-use crate::backend::{Backend, Operation, Tensor};
-use crate::prover::chunk::{ChunkProof, Context, TABLE_BUDGET, Witness, prove};
+use crate::backend::{Backend, Operation, Tensor as _};
+use crate::prover::chunk::{ChunkProof, Context, TABLE_BUDGET, prove};
+use crate::prover::generator_cache::DiskCache;
 use crate::prover::generators::CommitKey;
 use crate::prover::random::Secret;
-use crate::prover::{Committed, Examples, Trace};
+use crate::prover::release::Rounded;
+use crate::prover::{Committed, Examples, Trace, Witness};
 use crate::run::files::checkpoint::{Checkpoint, RunKey};
 use crate::run::files::job::{FinishedChunk, Job};
 use crate::run::training::progress::Stage;
-use crate::run::training::steps::{Resident, States, Training};
+use crate::run::training::steps::{Resident, States, Training, round_for_release};
 use crate::timings::{Phase, Timings};
 use crate::{Error, Result};
 
-/// The states at a boundary, committed.
+/// See [`Witness::state_bits`].
+type StateBits<B> = BTreeMap<Tensor, <B as Backend>::Planes>;
+
+/// The states at a boundary, committed. After the last, the released model follows them.
 pub(crate) struct CommittedStates<B: Backend> {
     pub checkpoint: Checkpoint,
     pub tensors: Vec<Committed<B>>,
@@ -27,6 +37,7 @@ pub(crate) struct CommittedStates<B: Backend> {
 pub(crate) struct ChunkProver<'a, B: Backend> {
     pub training: Training<'a, B>,
     pub key: CommitKey<B>,
+    pub grid_keys: Vec<Key>,
     pub table_budget: usize,
 }
 
@@ -34,8 +45,9 @@ impl<'a, B: Backend> ChunkProver<'a, B> {
     pub fn new(training: Training<'a, B>, timings: &mut Timings) -> Result<Self> {
         training.listener.tell(Stage::Preparing, 0, None)?;
         let key = CommitKey::new(training.backend, training.setup.generators())?;
+        let grid_keys = Keys::cached(training.setup.grid_columns(), &DiskCache::new()).to_vec();
         timings.lap(Phase::Generators);
-        Ok(Self { training, key, table_budget: TABLE_BUDGET })
+        Ok(Self { training, key, grid_keys, table_budget: TABLE_BUDGET })
     }
 
     pub fn commit(
@@ -65,11 +77,18 @@ impl<'a, B: Backend> ChunkProver<'a, B> {
             rows.extend(match &earlier {
                 Some((committed, states)) => {
                     let (index, own_rows) = (tensors.len(), rows.len()..rows.len() + layout.rows());
-                    let (before, earlier) =
-                        (&states[index], (&committed.tensors[index], &committed.rows[own_rows]));
-                    let change =
-                        backend.apply(&Operation::Affine(&[(1, &**values), (-1, before)], 0))?;
-                    tensor.rows_from_change(backend, (&self.key, layout), earlier, &change)?
+                    let (earlier, earlier_rows) =
+                        (&committed.tensors[index], &committed.rows[own_rows]);
+                    let change = backend
+                        .apply(&Operation::Affine(&[(1, &**values), (-1, &states[index])], 0))?;
+                    tensor.rows_from_change(
+                        backend,
+                        &self.key,
+                        layout,
+                        earlier,
+                        earlier_rows,
+                        &change,
+                    )?
                 }
                 None => tensor.rows(backend, &self.key, layout)?,
             });
@@ -83,15 +102,17 @@ impl<'a, B: Backend> ChunkProver<'a, B> {
     /// `randomness` must be fresh: see [`prove`].
     pub fn advance(
         &self,
-        (job, index): (&Job, usize),
-        (start, states): (&CommittedStates<B>, &mut States),
+        job: &Job,
+        index: usize,
+        start: &CommittedStates<B>,
+        states: &mut States,
         randomness: Secret,
         timings: &mut Timings,
     ) -> Result<(FinishedChunk, CommittedStates<B>)> {
         let Training { setup, data, backend, listener } = self.training;
         let chunk = setup.chunk(index);
         let before = self.training.upload(std::mem::take(states))?;
-        let (initial_bits, mut after) = (self.initial_bits(index, &before)?, before.clone());
+        let (mut state_bits, mut after) = (self.initial_bits(&chunk, &before)?, before.clone());
         let mut trace =
             Trace::new(backend, &setup.circuit.graph, chunk.steps.len(), setup.model.steps)?;
         let log = self.training.run_observed(
@@ -105,23 +126,32 @@ impl<'a, B: Backend> ChunkProver<'a, B> {
         listener.tell(Stage::Proving, chunk.steps.start, None)?;
         *states = self.training.download(&after)?;
         let checkpoint = Checkpoint::new(&job.key, index + 1, states);
-        let end = self.commit_after(Some((start, before)), checkpoint, &job.key, &after)?;
+        let mut end = self.commit_after(Some((start, before)), checkpoint, &job.key, &after)?;
         drop(after);
         timings.lap(Phase::CommitWeights);
+        if chunk.plan.is_last {
+            state_bits.extend(self.release(
+                &job.key,
+                &mut end,
+                round_for_release(setup, states)?,
+            )?);
+            timings.lap(Phase::Release);
+        }
         let data = self.opened_data(job, &chunk, data)?;
         let witness = Witness {
             trace: &trace,
             start: &start.tensors,
             end: &end.tensors,
             data: &data,
-            initial_bits: &initial_bits,
+            state_bits: &state_bits,
         };
         let public = Public { statement: job.header.digest(), start: &start.rows, end: &end.rows };
         let ChunkProof { bytes, holds } = prove(
             &self.context(),
             &chunk,
             &witness,
-            (chunk.transcript(&public), randomness),
+            chunk.transcript(&public),
+            randomness,
             timings,
         )?;
         if !holds {
@@ -135,23 +165,52 @@ impl<'a, B: Backend> ChunkProver<'a, B> {
     }
 
     pub fn context(&self) -> Context<'_, B> {
-        Context { backend: self.training.backend, key: &self.key, table_budget: self.table_budget }
+        Context {
+            backend: self.training.backend,
+            key: &self.key,
+            grid_keys: &self.grid_keys,
+            table_budget: self.table_budget,
+        }
     }
 
-    /// The bits of the states that chunk `index` starts from, if it must range-check them.
-    pub fn initial_bits(&self, index: usize, states: &Resident<B>) -> Result<Vec<B::Planes>> {
+    fn bits_of(&self, values: &B::Tensor) -> Result<B::Planes> {
         let Training { setup, backend, .. } = self.training;
-        let count = if index == 0 && setup.has_private_initial_weights() {
-            setup.model.parameters.len()
-        } else {
-            0
-        };
         let width = setup.model.formats.weight.range.width;
-        let bits = states[..count].iter().map(|values| {
-            let mut planes = backend.planes(values.len(), planes_for(width))?;
-            backend.store(&mut planes, 0, values, width).and(Ok(planes))
+        let mut planes = backend.planes(values.len(), planes_for(width))?;
+        backend.store(&mut planes, 0, values, width).and(Ok(planes))
+    }
+
+    /// The bits of the `states` that `chunk` starts from, where it must range-check them.
+    pub fn initial_bits(&self, chunk: &Chunk<'_>, states: &Resident<B>) -> Result<StateBits<B>> {
+        let bits = chunk.matrices.iter().filter_map(|matrix| match matrix.tensor {
+            Tensor::InitialBits(index) => Some((matrix.tensor, index)),
+            _ => None,
         });
-        bits.collect()
+        bits.map(|(tensor, index)| Ok((tensor, self.bits_of(&states[index])?))).collect()
+    }
+
+    /// Adds the released model to the last boundary `end`, and returns the bits that round it.
+    pub fn release(
+        &self,
+        key: &RunKey,
+        end: &mut CommittedStates<B>,
+        rounded: Vec<Rounded>,
+    ) -> Result<StateBits<B>> {
+        let Training { setup, backend, .. } = self.training;
+        let mut bits = StateBits::<B>::new();
+        for (index, (rounded, blinds)) in
+            rounded.into_iter().zip(end.checkpoint.model_blinds(setup, key)).enumerate()
+        {
+            let tensor = Committed::new(backend, &*backend.upload(rounded.released)?, blinds)?;
+            end.rows.extend(tensor.rows(
+                backend,
+                &self.key,
+                setup.circuit.released_layouts()[index],
+            )?);
+            end.tensors.push(tensor);
+            bits.insert(Tensor::FinalBits(index), self.bits_of(&*backend.upload(rounded.offset)?)?);
+        }
+        Ok(bits)
     }
 
     /// The rows of the data commitment that `chunk` opens.
@@ -161,7 +220,7 @@ impl<'a, B: Backend> ChunkProver<'a, B> {
         chunk: &Chunk<'_>,
         data: &dyn Examples,
     ) -> Result<[Committed<B>; 2]> {
-        let shape = job.header.data.shape;
+        let shape = job.header.data.head.shape;
         let [features, targets] = Part::ALL.map(|part| {
             let (all, examples) = (
                 job.data_opening.blinds(shape, part),
@@ -170,12 +229,7 @@ impl<'a, B: Backend> ChunkProver<'a, B> {
             let blinds = Zeroizing::new(
                 chunk.data_rows[part as usize].iter().map(|&row| all[row]).collect(),
             );
-            Committed::examples(
-                self.training.backend,
-                (data, part, &examples),
-                (shape.values_per_example(part), shape.format(part)),
-                blinds,
-            )
+            Committed::examples(self.training.backend, data, shape, part, &examples, blinds)
         });
         Ok([features?, targets?])
     }

@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use zkdl_verifier::statement::data_commitment::DataCommitment;
 use zkdl_verifier::statement::header::Header;
 
 use super::chunk_prover::{ChunkProver, CommittedStates};
@@ -10,7 +9,7 @@ use crate::Result;
 use crate::backend::Backend;
 use crate::prover::random::Secret;
 use crate::run::files::checkpoint::{Checkpoint, RunKey};
-use crate::run::files::data_opening::DataOpening;
+use crate::run::files::data_opening::{CommittedData, DataOpening};
 use crate::run::files::folder::{self, Folder};
 use crate::run::files::job::{FinishedChunk, Job};
 use crate::run::training::steps::{States, Training};
@@ -44,7 +43,8 @@ impl<'a, B: Backend> ChunkSequence<'a, B> {
     pub fn begin(
         prover: ChunkProver<'a, B>,
         folder: &'a Folder,
-        (initial, committed_data): (States, Option<(DataCommitment, DataOpening)>),
+        initial: States,
+        committed_data: Option<CommittedData>,
         entropy: Entropy<'_>,
         timings: &mut Timings,
     ) -> Result<Self> {
@@ -115,8 +115,10 @@ impl<'a, B: Backend> ChunkSequence<'a, B> {
                 .map_or_else(|| self.prover.commit(&self.job.key, index, &self.states), Ok)?;
             timings.lap(Phase::CommitWeights);
             let (chunk, end) = self.prover.advance(
-                (&self.job, index),
-                (&start, &mut self.states),
+                &self.job,
+                index,
+                &start,
+                &mut self.states,
                 entropy()?,
                 timings,
             )?;
@@ -136,16 +138,19 @@ impl<'a, B: Backend> ChunkSequence<'a, B> {
 pub(crate) fn new_job<B: Backend>(
     prover: &ChunkProver<'_, B>,
     initial: &States,
-    committed_data: Option<(DataCommitment, DataOpening)>,
+    committed_data: Option<CommittedData>,
     entropy: Entropy<'_>,
     timings: &mut Timings,
 ) -> Result<(Job, CommittedStates<B>)> {
     let Training { setup, data, backend, .. } = prover.training;
-    let (commitment, data_opening) = match committed_data {
+    let CommittedData { commitment, opening: data_opening } = match committed_data {
         Some(committed) => committed,
         None => {
             let opening = DataOpening::new(entropy()?, data);
-            (opening.commit(backend, &prover.key, data)?, opening)
+            CommittedData {
+                commitment: opening.commit(backend, &prover.key, data, setup.version)?,
+                opening,
+            }
         }
     };
     timings.lap(Phase::CommitData);

@@ -1,0 +1,100 @@
+//! Statements that are within the limits, but ask too much of a verifier.
+
+use std::path::Path;
+
+use zkdl_verifier::protocol::DataShape;
+use zkdl_verifier::spec::Spec;
+use zkdl_verifier::statement::budget::{Budget, Demand};
+use zkdl_verifier::statement::header::Header;
+use zkdl_verifier::statement::setup::{Declaration, Version};
+
+use super::forger::{Case, honestly};
+use super::hostile::{hollow_proof, preamble};
+use super::{VERSIONS, all_kinds};
+use crate::run::planning::cautions;
+use crate::run::planning::chunk_size::setup_for;
+use crate::{Error, Proof};
+
+fn statement(input: &str, layers: &str, training: &str, batch: usize, steps: usize) -> String {
+    format!(
+        "model = {{ input = {input}, layers = [{layers} {{ type = 'flatten' }}, {{ type = 'linear', out = 1 }}] }}\n\
+         training = {{ loss = 'mse', learning_rate = 0.1, batch_size = {batch}, steps = {steps}{training} }}\n\
+         proof.steps_per_chunk = {}",
+        steps.min(4096)
+    )
+}
+
+#[test]
+fn a_costly_statement_is_refused_before_any_chunk_is_read() {
+    let narrow = "{ type = 'linear', out = 1 }, { type = 'relu' },".repeat(255);
+    let statements = [
+        // Weights for each of many steps, on each of many terms.
+        statement("[1]", &narrow, ", momentum = 0.9, weight_decay = 0.1", 1, 4096),
+        // Long vectors of weights on each of many terms.
+        statement("[1, 16384, 1]", &"{ type = 'max_pool2d', kernel = 1 },".repeat(60), "", 1, 4),
+    ];
+    for (text, version) in statements.iter().flat_map(|text| VERSIONS.map(|it| (text, it))) {
+        let preamble = preamble(version, text, 1, false);
+        let (setup, _) = Header::read_setup(&preamble).unwrap();
+        let error = Proof::from_bytes(hollow_proof(&preamble)).unwrap().verify().unwrap_err();
+        assert!(matches!(&error, Error::Run(text) if text.contains("--budget")), "{error}");
+        assert!(cautions::of(&setup).iter().any(|warning| warning.contains("--budget")));
+    }
+}
+
+#[test]
+fn each_resource_has_its_own_limit() {
+    let resource = |text: String, examples: usize| {
+        let demand = Demand::of(
+            &Header::read_setup(&preamble(Version::Two, &text, examples, false)).unwrap().0,
+        );
+        assert!(demand.budget > Budget::default());
+        demand.resource
+    };
+    let pooling = "{ type = 'max_pool2d', kernel = 1 },".repeat(60);
+    assert_eq!(resource(statement("[1, 16384, 1]", &pooling, "", 1, 1), 1), "memory");
+    assert_eq!(resource(statement("[65536]", "", "", 256, 1024), 256), "generators");
+}
+
+#[test]
+fn the_budget_that_a_refusal_names_is_enough() {
+    let case = Case::new(&all_kinds()[1]);
+    let (file, needed) = (case.forger().forge(&honestly).bytes(), Demand::of(&case.setup).budget.0);
+    let verifies =
+        |times: f64| Proof::from_bytes(file.clone()).unwrap().budget(times).verify().is_ok();
+    assert_eq!([needed, needed * 0.99, f64::NAN].map(verifies), [true, false, false]);
+}
+
+#[test]
+fn memory_that_cannot_be_had_is_an_error() {
+    let mut demand = Demand::of(&Case::new(&all_kinds()[1]).setup);
+    for bytes in [1 << 60, u64::MAX] {
+        demand.memory = bytes;
+        assert!(demand.check(Budget::default()).unwrap_err().to_string().contains("cannot get"));
+    }
+}
+
+#[test]
+fn the_examples_need_well_under_the_budget_in_a_run_of_any_length() {
+    for name in ["digits", "fashion-mlp", "lenet5", "paper", "wine"] {
+        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("examples/{name}.toml"));
+        let spec = crate::Spec::load(path).unwrap().0;
+        let data =
+            DataShape { examples: 60_000, features: spec.input.iter().product(), bytes: true };
+        for (version, steps_per_chunk) in
+            VERSIONS.into_iter().flat_map(|it| [None, Some(1), Some(256)].map(|steps| (it, steps)))
+        {
+            let spec = Spec {
+                steps_per_chunk,
+                length: zkdl_verifier::spec::Length::Steps(80_000),
+                ..spec.clone()
+            };
+            let setup = setup_for(&spec, &Declaration::new(version, &spec, data, false)).unwrap();
+            assert!(
+                Demand::of(&setup).budget
+                    < Budget(if steps_per_chunk == Some(256) { 0.7 } else { 0.4 }),
+                "{name}, {version:?}, {steps_per_chunk:?}"
+            );
+        }
+    }
+}

@@ -1,0 +1,59 @@
+//! All that only format version 1 needs. It is frozen: files that it reads must open for good.
+//!
+//! Version 1 sends its rows of bits, and its model is the last boundary. It shares the graph and the
+//! reduction with version 2.
+
+use crate::crypto::encoding::PointBytes;
+use crate::crypto::hash::digest;
+use crate::crypto::inner_product::rounds_to;
+use crate::program::Model;
+use crate::protocol::{LANES, Layout, Scheme, Size};
+use crate::spec::Spec;
+use crate::{Error, Result};
+
+/// Refuses what version 1's grammar lacks.
+pub fn check_spec(spec: &Spec) -> Result<()> {
+    match spec.names.iter().position(Option::is_some) {
+        Some(index) => Err(Error::Spec(format!(
+            "layers[{index}] has a `name`, which format 1 does not know; remove it, or use format 2"
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// Rows are about 2.25 times the square root wide, rounded up to a few leading bits so that the
+/// opening can halve them. It stops at 1/32 of their width.
+pub fn scheme(size: &Size) -> Scheme {
+    let slots =
+        (size.entries.isqrt() as usize * 9 / 32).max(size.widest_row.div_ceil(LANES)).max(4);
+    let ceiling = slots.next_power_of_two();
+    let slots = slots.next_multiple_of((ceiling / 4).min(1024).max(ceiling / 64));
+    let width = slots * LANES;
+    Scheme {
+        label: b"zkdl chunk v1",
+        slots,
+        opening_rounds: rounds_to(width, (width / 32).clamp(32, 4096)),
+        has_grid: false,
+    }
+}
+
+/// `rows` commit to the parameters in the last boundary, under `layouts`.
+pub fn model_digest(model: &Model, layouts: &[Layout], rows: &[PointBytes]) -> [u8; 32] {
+    let mut text = model.formats.weight.fraction.to_string();
+    for (parameter, layout) in model.parameters.iter().zip(layouts) {
+        let shape: Vec<String> = parameter.shape.iter().map(usize::to_string).collect();
+        text += &format!(" {}:{}:{}", parameter.name, shape.join("x"), layout.row_len());
+    }
+    digest("zkdl model", &[text.as_bytes(), rows.as_flattened()])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_rounds_grow_with_the_logarithm() {
+        let rounds = |widest_row| scheme(&Size { entries: 0, widest_row }).opening_rounds;
+        assert_eq!([32, 64, 1 << 10, 1 << 17, 1 << 18, 1 << 24].map(rounds), [0, 1, 5, 5, 6, 12]);
+    }
+}
