@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use rand_chacha::ChaCha20Rng;
 use rand_core::{RngCore, SeedableRng};
 use serde::{Deserialize, Serialize};
-use zkdl::{Array, DataSource, Dataset, Spec};
+use zkdl::{Array, DataSource, Dataset, Format, Spec};
 
 use crate::Result;
 
@@ -34,13 +34,15 @@ pub struct Case {
     pub steps: usize,
     /// 0 for all cores.
     pub threads: usize,
+    /// The version of the proof's format.
+    pub format: u8,
 }
 
 impl Case {
     /// Short chunks are repeated, so that the first one's extra work does not stand for all.
     pub fn paper(data: Option<PathBuf>, batch: usize, chunk: usize) -> Self {
         let steps = if chunk <= 4 { 4 * chunk } else { chunk.max(32) };
-        Self { network: PAPER, data, examples: 4000, batch, chunk, steps, threads: 0 }
+        Self { network: PAPER, data, examples: 4000, batch, chunk, steps, threads: 0, format: 2 }
     }
 
     pub fn lenet(folder: PathBuf) -> Self {
@@ -52,7 +54,12 @@ impl Case {
             chunk: 0,
             steps: 937,
             threads: 0,
+            format: 2,
         }
+    }
+
+    pub fn format(&self) -> Format {
+        if self.format == 1 { Format::V1 } else { Format::V2 }
     }
 
     pub fn label(&self) -> String {

@@ -4,6 +4,8 @@
 //! saves it under `--out`.
 
 mod case;
+mod figures;
+mod formats;
 mod measure;
 mod plot;
 mod quoted;
@@ -17,7 +19,8 @@ use std::{fs, io};
 use clap::{Parser, ValueEnum};
 
 use crate::case::{Case, Network};
-use crate::measure::{Bench, Measurement};
+use crate::figures::Measurement;
+use crate::measure::Bench;
 
 type Result<T> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
 
@@ -41,6 +44,9 @@ struct Arguments {
     /// Batch sizes
     #[arg(long, value_delimiter = ',', default_value = "16,32,64")]
     batches: Vec<usize>,
+    /// The version of the proof's format. In version 2, a run's last chunk also releases the model
+    #[arg(long, default_value_t = 2, value_parser = clap::value_parser!(u8).range(1..=2))]
+    format: u8,
     /// Where the Markdown and the plot go
     #[arg(long, default_value = "target/paper")]
     out: PathBuf,
@@ -55,6 +61,8 @@ struct Arguments {
 enum Suite {
     /// The paper's network, for each chunk and batch size
     Table,
+    /// Format 2 against format 1, on the paper's network with 64 steps to a chunk
+    Formats,
     /// Other widths and depths
     Sweep,
     /// One thread against two, several times in turn
@@ -89,7 +97,10 @@ fn main() -> Result<()> {
 }
 
 fn run(suite: Suite, arguments: &Arguments, bench: &Bench) -> Result<String> {
-    let paper = |batch: usize, chunk: usize| Case::paper(arguments.data.clone(), batch, chunk);
+    let paper = |batch: usize, chunk: usize| Case {
+        format: arguments.format,
+        ..Case::paper(arguments.data.clone(), batch, chunk)
+    };
     let all = |cases: Vec<Case>| -> Vec<Measurement> {
         let measure = |case: Case| {
             bench
@@ -108,6 +119,10 @@ fn run(suite: Suite, arguments: &Arguments, bench: &Bench) -> Result<String> {
                 .collect());
             fs::write(arguments.out.join("table.svg"), plot::svg(&rows))?;
             report::tables(&rows)
+        }
+        Suite::Formats => {
+            let case = |format| Case { format, steps: formats::CHUNKS * 64, ..paper(64, 64) };
+            formats::report(&bench.chunks(&case(1))?, &bench.chunks(&case(2))?)
         }
         Suite::Sweep => {
             let shapes =
@@ -135,6 +150,9 @@ fn run(suite: Suite, arguments: &Arguments, bench: &Bench) -> Result<String> {
         Suite::Commit => {
             report::commitment(&bench.commit(&Case { examples: 50_000, ..paper(64, 16) })?)
         }
-        Suite::Lenet => report::tables(&all(vec![Case::lenet(arguments.fashion.clone())])),
+        Suite::Lenet => report::tables(&all(vec![Case {
+            format: arguments.format,
+            ..Case::lenet(arguments.fashion.clone())
+        }])),
     })
 }

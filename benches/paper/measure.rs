@@ -1,10 +1,9 @@
 //! Runs each piece of work in a process of its own, so that it starts cold and has its own peak memory.
 
-use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::sync::OnceLock;
+use std::sync::Mutex;
 use std::time::Instant;
 use std::{env, fs};
 
@@ -12,15 +11,18 @@ use serde::{Deserialize, Serialize};
 use zkdl::{Device, Progress, Proof, Run, Stage};
 
 use crate::case::Case;
-use crate::{Result, yardstick};
+use crate::figures::{Figures, Measurement, peak_memory};
+use crate::{Result, formats, yardstick};
 
 /// The prover's phases that happen once in a run, however long it is.
-pub const ONE_OFF: [&str; 4] = ["generators", "commit_data", "initial_weights", "results"];
+pub const ONE_OFF: [&str; 5] =
+    ["generators", "commit_data", "initial_weights", "release", "results"];
 /// Those that every chunk has.
-pub const PER_CHUNK: [&str; 8] = [
+pub const PER_CHUNK: [&str; 9] = [
     "train",
     "commit_weights",
     "commit_bits",
+    "pairings",
     "products",
     "booleanity",
     "combine_rows",
@@ -33,6 +35,8 @@ enum Work {
     Prove,
     Verify,
     Commit,
+    ProveChunks,
+    VerifyChunks,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -40,20 +44,6 @@ pub struct Task {
     work: Work,
     case: Case,
     folder: PathBuf,
-}
-
-/// Seconds, bytes and an accuracy, by name.
-pub type Figures = BTreeMap<String, f64>;
-
-pub struct Measurement {
-    pub case: Case,
-    pub figures: Figures,
-}
-
-impl Measurement {
-    pub fn per_step(&self, names: &[&str]) -> f64 {
-        names.iter().map(|&name| self.figures[name]).sum::<f64>() / self.case.steps as f64
-    }
 }
 
 pub struct Bench {
@@ -64,6 +54,12 @@ impl Bench {
     pub fn measure(&self, case: &Case) -> Result<Measurement> {
         eprintln!("{} …", case.label());
         self.run(case, &[Work::Prove, Work::Verify])
+    }
+
+    /// See [`formats`].
+    pub fn chunks(&self, case: &Case) -> Result<Measurement> {
+        eprintln!("{}, format {} …", case.label(), case.format);
+        self.run(case, &[Work::ProveChunks, Work::VerifyChunks][..usize::from(case.format)])
     }
 
     pub fn commit(&self, case: &Case) -> Result<Measurement> {
@@ -99,6 +95,8 @@ pub fn in_child(Task { work, case, folder }: &Task) -> Result<Figures> {
     let figures = match work {
         Work::Prove => prove(case, folder)?,
         Work::Verify => verify(folder)?,
+        Work::ProveChunks => formats::prove(case, folder)?,
+        Work::VerifyChunks => formats::verify(folder)?,
         Work::Commit => {
             let (data, start) = (case.data()?.0, Instant::now());
             zkdl::commit(&data, folder, &Device::cpu())?;
@@ -113,7 +111,7 @@ pub fn in_child(Task { work, case, folder }: &Task) -> Result<Figures> {
 
 fn prove(case: &Case, folder: &Path) -> Result<Vec<(&'static str, f64)>> {
     let (spec, (data, test)) = (case.spec()?, case.data()?);
-    let proved = Run::new(&spec, &data).prove(folder)?;
+    let proved = Run::new(&spec, &data).format(case.format()).prove(folder)?;
     let (overview, mut figures) = (&proved.statement.overview, proved.seconds);
     figures.extend([
         ("chunk_bytes", (overview.proof_bytes - overview.statement_bytes) as f64),
@@ -131,22 +129,14 @@ fn prove(case: &Case, folder: &Path) -> Result<Vec<(&'static str, f64)>> {
 }
 
 fn verify(folder: &Path) -> Result<Vec<(&'static str, f64)>> {
-    let (start, first_chunk) = (Instant::now(), OnceLock::new());
-    Proof::open(folder.join("proof.zkdl"))?.verify_with_progress(&|progress: &Progress| {
+    let (start, reports) = (Instant::now(), Mutex::new(Vec::new()));
+    Proof::open(folder)?.verify_with_progress(&|progress: &Progress| {
         if progress.stage == Stage::Verifying {
-            first_chunk.get_or_init(Instant::now);
+            reports.lock().expect("nothing here panics").push(Instant::now());
         }
         ControlFlow::Continue(())
     })?;
-    let first_chunk = first_chunk.get().ok_or("no chunk was verified")?;
-    Ok(vec![
-        ("verify", first_chunk.elapsed().as_secs_f64()),
-        ("verify_once", (*first_chunk - start).as_secs_f64()),
-    ])
-}
-
-/// The largest resident set so far, on Linux.
-fn peak_memory() -> Option<f64> {
-    let status = fs::read_to_string("/proc/self/status").ok()?;
-    Some(status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse::<f64>().ok()? * 1024.0)
+    let (total, reports) = (start.elapsed(), reports.into_inner()?);
+    let chunks = reports[reports.len() - 1] - reports[0];
+    Ok(vec![("verify", chunks.as_secs_f64()), ("verify_once", (total - chunks).as_secs_f64())])
 }

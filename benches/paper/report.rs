@@ -2,7 +2,8 @@
 
 use zkdl::Device;
 
-use crate::measure::{Measurement, ONE_OFF, PER_CHUNK};
+use crate::figures::Measurement;
+use crate::measure::{ONE_OFF, PER_CHUNK};
 use crate::quoted::{self, Quoted};
 
 const GIB: f64 = (1u64 << 30) as f64;
