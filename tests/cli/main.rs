@@ -6,6 +6,7 @@ mod commands;
 mod file_systems;
 mod findings;
 mod folders;
+mod formats;
 mod harness;
 mod inputs;
 mod resuming;

@@ -27,33 +27,21 @@ fn statement(input: &str, layers: &str, training: &str, batch: usize, steps: usi
 #[test]
 fn a_costly_statement_is_refused_before_any_chunk_is_read() {
     let narrow = "{ type = 'linear', out = 1 }, { type = 'relu' },".repeat(255);
-    let statements = [
-        // Weights for each of many steps, on each of many terms.
-        statement("[1]", &narrow, ", momentum = 0.9, weight_decay = 0.1", 1, 4096),
-        // Long vectors of weights on each of many terms.
-        statement("[1, 16384, 1]", &"{ type = 'max_pool2d', kernel = 1 },".repeat(60), "", 1, 4),
-    ];
-    for (text, version) in statements.iter().flat_map(|text| VERSIONS.map(|it| (text, it))) {
-        let preamble = preamble(version, text, 1, false);
-        let (setup, _) = Header::read_setup(&preamble).unwrap();
+    // Weights for each of many steps, on each of many terms.
+    let many_terms = statement("[1]", &narrow, ", momentum = 0.9, weight_decay = 0.1", 1, 4096);
+    let wide_rows = statement("[65536]", "", "", 256, 1024);
+    for (version, text, examples, resource) in [
+        (Version::One, &many_terms, 1, "memory"),
+        (Version::Two, &many_terms, 1, "time"),
+        (Version::Two, &wide_rows, 256, "generators"),
+    ] {
+        let preamble = preamble(version, text, examples, false);
         let error = Proof::from_bytes(hollow_proof(&preamble)).unwrap().verify().unwrap_err();
-        assert!(matches!(&error, Error::Run(text) if text.contains("--budget")), "{error}");
+        let names = |text: &str| text.contains("--budget") && text.contains(resource);
+        assert!(matches!(&error, Error::Run(text) if names(text)), "{error}");
+        let (setup, _) = Header::read_setup(&preamble).unwrap();
         assert!(cautions::of(&setup).iter().any(|warning| warning.contains("--budget")));
     }
-}
-
-#[test]
-fn each_resource_has_its_own_limit() {
-    let resource = |text: String, examples: usize| {
-        let demand = Demand::of(
-            &Header::read_setup(&preamble(Version::Two, &text, examples, false)).unwrap().0,
-        );
-        assert!(demand.budget > Budget::default());
-        demand.resource
-    };
-    let pooling = "{ type = 'max_pool2d', kernel = 1 },".repeat(60);
-    assert_eq!(resource(statement("[1, 16384, 1]", &pooling, "", 1, 1), 1), "memory");
-    assert_eq!(resource(statement("[65536]", "", "", 256, 1024), 256), "generators");
 }
 
 #[test]

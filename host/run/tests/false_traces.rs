@@ -9,6 +9,7 @@ use super::forger::{Case, Cheat, Moment, at, edit_first, honestly, in_chunk};
 use super::{all_kinds, data_for, public, spec};
 use crate::Rejection::{Opening, Relations};
 use crate::prover::Examples;
+use crate::run::training::steps::final_model;
 use crate::{Array, Dataset, Run};
 
 const FIRST_LAYER: &str = "layers[0] (linear)";
@@ -69,7 +70,10 @@ fn the_forger_without_a_cheat_is_an_honest_prover() {
         let case = Case::new(spec);
         let forgery = case.forger().forge(&honestly);
         assert_eq!(forgery.verdict(), Ok(()));
-        assert_eq!(forgery.states, Run::new(public(spec), &case.data).train().unwrap().parameters);
+        assert_eq!(
+            final_model(&case.setup, &forgery.states).unwrap(),
+            Run::new(public(spec), &case.data).train().unwrap().parameters
+        );
     }
 }
 

@@ -1,4 +1,4 @@
-//! One test program that holds every mutant that compiles.
+//! A test program for each crate, which holds every mutant that compiles.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -9,6 +9,9 @@ use serde_json::Value;
 
 use crate::list::Mutant;
 use crate::{Log, Result, output, rewrite};
+
+/// By the name of their crate, with which a test's name begins.
+pub type Programs = BTreeMap<String, PathBuf>;
 
 /// Leaves a file that is up to date alone, or cargo would build it again.
 fn update(path: &Path, contents: &[u8]) -> Result<()> {
@@ -25,9 +28,13 @@ fn copy(tree: &Path, texts: &BTreeMap<&str, String>) -> Result<()> {
     for file in output(Command::new("git").args(listing))?.lines() {
         let mut contents =
             texts.get(file).map_or_else(|| fs::read(file), |t| Ok(t.clone().into()))?;
-        if file == "host/lib.rs" {
-            contents.extend(b"#[path = \"../tools/mutants/switch.rs\"]\nmod switch;\n");
-        }
+        contents.extend(match file {
+            "verifier/lib.rs" => {
+                &b"#[path = \"../tools/mutants/switch.rs\"]\npub mod switch;\n"[..]
+            }
+            "host/lib.rs" => b"use zkdl_verifier::switch;\n",
+            _ => b"",
+        });
         update(&tree.join(file), &contents)?;
     }
     Ok(())
@@ -41,13 +48,13 @@ fn culprit(span: &Value, texts: &BTreeMap<&str, String>) -> Option<usize> {
     }
 }
 
-/// Builds the library's tests in `tree`, moving mutants to `unviable` until the rest compile.
+/// Builds the libraries' tests in `tree`, moving mutants to `unviable` until the rest compile.
 pub fn tests(
     tree: &Path,
     mutants: &[Mutant],
     unviable: &mut Log,
     cargo_arguments: &[String],
-) -> Result<PathBuf> {
+) -> Result<Programs> {
     loop {
         let mut by_file: BTreeMap<&str, Vec<(usize, &Mutant)>> = BTreeMap::new();
         for (number, mutant) in mutants.iter().enumerate() {
@@ -66,10 +73,12 @@ pub fn tests(
         cargo.args(["test", "--lib", "--no-run", "--message-format=json"]).args(cargo_arguments);
         let messages = cargo.current_dir(tree).stderr(Stdio::inherit()).output()?.stdout;
         let (known, mut errors) = (unviable.rows.len(), String::new());
+        let mut programs = Programs::new();
         for line in str::from_utf8(&messages)?.lines() {
             let record: Value = serde_json::from_str(line)?;
             if let Some(program) = record["executable"].as_str() {
-                return Ok(program.into());
+                let name = record["target"]["name"].as_str().ok_or("a program has no name")?;
+                programs.insert(name.into(), program.into());
             }
             let message = &record["message"];
             if message["level"] != "error" {
@@ -81,6 +90,9 @@ pub fn tests(
             if let Some(number) = primary.find_map(|span| culprit(span, &texts)) {
                 unviable.add(&[&number.to_string(), &message["message"].to_string()])?;
             }
+        }
+        if errors.is_empty() && !programs.is_empty() {
+            return Ok(programs);
         }
         if unviable.rows.len() == known {
             return Err(format!("{errors}the build failed, and no mutant is to blame").into());

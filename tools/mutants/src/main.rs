@@ -60,12 +60,17 @@ impl Log {
 }
 
 /// The names of the tests that cargo-mutants would run.
-fn test_names(program: &Path) -> Result<Vec<String>> {
+fn test_names(programs: &build::Programs) -> Result<Vec<String>> {
     let configuration = fs::read_to_string(".cargo/mutants.toml")?;
     let array = configuration.lines().find_map(|l| l.strip_prefix("additional_cargo_test_args = "));
     let filters: Vec<String> = serde_json::from_str(array.ok_or("no tests are configured")?)?;
-    let list = output(Command::new(program).arg("--list").args(&filters[1..]))?;
-    Ok(list.lines().filter_map(|line| line.strip_suffix(": test")).map(String::from).collect())
+    let mut names = Vec::new();
+    for (name, program) in programs {
+        let list = output(Command::new(program).arg("--list").args(&filters[1..]))?;
+        let tests = list.lines().filter_map(|line| line.strip_suffix(": test"));
+        names.extend(tests.map(|test| format!("{name}::{test}")));
+    }
+    Ok(names)
 }
 
 fn survey() -> Result<()> {
@@ -92,16 +97,16 @@ fn survey() -> Result<()> {
 
     // The logs know mutants by number, so they hold only for the same list and the same program.
     let mut unviable = Log::open(&logs.join("unviable"), &names)?;
-    let program = build::tests(tree, &mutants, &mut unviable, &Vec::from_iter(arguments))?;
-    let code = fs::read(&program)?;
+    let programs = build::tests(tree, &mutants, &mut unviable, &Vec::from_iter(arguments))?;
+    let code = programs.values().map(fs::read).collect::<io::Result<Vec<_>>>()?;
     let (mut baselines, mut runs) =
         (Log::open(&logs.join("tests"), &code)?, Log::open(&logs.join("runs"), &code)?);
-    let mut names = test_names(&program)?;
+    let mut names = test_names(&programs)?;
     let has_any = |name: &str, texts: &[String]| texts.iter().any(|text| name.contains(text));
     names.retain(|name| (wanted.is_empty() || has_any(name, &wanted)) && !has_any(name, &skipped));
-    let tests = run::baselines(&program, &names, seconds, &mut baselines)?;
+    let tests = run::baselines(&programs, &names, seconds, &mut baselines)?;
     let chosen = Vec::from_iter((0..mutants.len()).filter(|n| only.is_empty() || only.contains(n)));
-    run::all(&program, &mutants, &chosen, &tests, &mut runs)?;
+    run::all(&programs, &mutants, &chosen, &tests, &mut runs)?;
 
     let mut counts = BTreeMap::new();
     for number in chosen {

@@ -3,11 +3,11 @@
 use std::collections::{BTreeSet, HashMap};
 use std::io::{self, Read};
 use std::os::unix::process::CommandExt;
-use std::path::Path;
 use std::process::{Command, Stdio};
 use std::sync::Mutex;
 use std::{iter, thread};
 
+use crate::build::Programs;
 use crate::list::Mutant;
 use crate::{Log, Result};
 
@@ -28,8 +28,14 @@ struct Outcome {
 }
 
 /// Runs one test. Limits are on CPU time, so that a busy or paused machine catches no mutant.
-fn execute(program: &Path, test: &str, mutant: Option<usize>, seconds: u64) -> io::Result<Outcome> {
-    let mut command = Command::new(program);
+fn execute(
+    programs: &Programs,
+    test: &str,
+    mutant: Option<usize>,
+    seconds: u64,
+) -> io::Result<Outcome> {
+    let (name, test) = test.split_once("::").ok_or(io::ErrorKind::InvalidInput)?;
+    let mut command = Command::new(&programs[name]);
     command.args(["--exact", test, "--nocapture"]).stdout(Stdio::null()).stderr(Stdio::piped());
     command.env("RAYON_NUM_THREADS", "1").env("RUST_BACKTRACE", "0").env_remove("ZKDL_MUTANT");
     command.envs(mutant.map(|number| ("ZKDL_MUTANT", number.to_string())));
@@ -83,13 +89,18 @@ fn in_parallel<T>(
 }
 
 /// The tests among `names` that pass within `limit` seconds, with what they cost and reach.
-pub fn baselines(program: &Path, names: &[String], limit: u64, log: &mut Log) -> Result<Vec<Test>> {
+pub fn baselines(
+    programs: &Programs,
+    names: &[String],
+    limit: u64,
+    log: &mut Log,
+) -> Result<Vec<Test>> {
     // A row without the third cell says only that the test takes longer than its second.
     let settles = |row: &Vec<String>| row.len() == 3 || row[1].parse().is_ok_and(|s| limit <= s);
     let is_new = |name: &&String| !log.rows.iter().any(|row| row[0] == **name && settles(row));
     let (new, log) = (Vec::from_iter(names.iter().filter(is_new)), Mutex::new(log));
     in_parallel(new.into_iter(), |name| {
-        let Outcome { verdict, seconds, stderr } = execute(program, name, None, limit)?;
+        let Outcome { verdict, seconds, stderr } = execute(programs, name, None, limit)?;
         let reached: Vec<_> = stderr.lines().filter_map(|l| l.strip_prefix("reached ")).collect();
         let mut log = log.lock().unwrap();
         match verdict {
@@ -149,7 +160,7 @@ fn next<'a>(runs: &Log, mutants: &[Mutant], number: usize, tests: &'a [Test]) ->
 
 /// Adds to `runs` until each `chosen` mutant is caught or has passed all the `tests` that reach it.
 pub fn all(
-    program: &Path,
+    programs: &Programs,
     mutants: &[Mutant],
     chosen: &[usize],
     tests: &[Test],
@@ -160,7 +171,7 @@ pub fn all(
     let attempt = |number: usize, tries: usize| {
         for test in iter::from_fn(|| choose(number)).take(tries) {
             let limit = 3 + (4.0 * test.seconds) as u64;
-            let outcome = execute(program, &test.name, Some(number), limit)?;
+            let outcome = execute(programs, &test.name, Some(number), limit)?;
             let (number, seconds) = (number.to_string(), format!("{:.3}", outcome.seconds));
             runs.lock().unwrap().add(&[&number, &test.name, outcome.verdict, &seconds])?;
         }
