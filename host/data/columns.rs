@@ -152,14 +152,16 @@ impl Columns<'_> {
             let problem = format!("it lacks the training data's columns {}", list(&absent));
             return Err(refuse(self.file, problem));
         }
+        // The training data had no names, so its flags gave positions.
+        let unnamed = Columns { names: None, ..*self };
         // `ignore` ends with the target, if that was a column.
         let spare = candidates.len().saturating_sub(width);
         if spare == request.ignore.len() {
-            let unwanted = request.ignore.iter().flat_map(|name| self.find("--ignore", name));
+            let unwanted = request.ignore.iter().flat_map(|name| unnamed.find("--ignore", name));
             unwanted.for_each(|column| candidates.retain(|&kept| kept != column));
         } else if let (Some(target), true) = (request.target, spare + 1 == request.ignore.len()) {
             // Count as if the target were there.
-            let whole = Columns { width: self.width + 1, ..*self };
+            let whole = Columns { width: self.width + 1, ..unnamed };
             let gap = whole.find("--target", target).unwrap_or(self.width);
             let unwanted = request.ignore[..spare].iter().flat_map(|n| whole.find("--ignore", n));
             unwanted.for_each(|c| candidates.retain(|&kept| kept != c - usize::from(c > gap)));

@@ -89,6 +89,8 @@ pub(super) struct Matrix<'a> {
     pub shape: Vec<usize>,
     /// Whether the declared type is unsigned byte.
     pub is_bytes: bool,
+    /// Whether it was decoded from pictures, so that its channels are known to come first.
+    pub is_pictures: bool,
     /// The features' names, if the file gives any.
     pub columns: Option<Vec<String>>,
     /// Each feature's column in the file, counted from 0, unless they are simply all of them.
@@ -118,6 +120,7 @@ impl<'a> Matrix<'a> {
             origin,
             shape,
             is_bytes,
+            is_pictures: false,
             columns: None,
             positions: None,
             categorical: BTreeMap::new(),

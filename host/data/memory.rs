@@ -37,6 +37,7 @@ pub struct Frame<'a> {
 #[derive(Clone)]
 enum Column<'a> {
     Numbers(Array<'a>),
+    Bytes(Array<'a>),
     Text(Vec<&'a str>),
 }
 
@@ -49,6 +50,12 @@ impl<'a> Frame<'a> {
     /// Adds a column of numbers, in which NaN is a missing value. Bytes are not divided by 255.
     pub fn numbers(self, name: &str, values: Array<'a>) -> Self {
         self.with(name, Column::Numbers(values))
+    }
+
+    /// Adds a column of numbers that are declared as unsigned bytes, with NaN for a missing one. If
+    /// all features are such columns, they are divided by 255, as an array of bytes is.
+    pub fn bytes(self, name: &str, values: Array<'a>) -> Self {
+        self.with(name, Column::Bytes(values))
     }
 
     /// Adds a column of text, in which `None` is a missing value.
@@ -76,20 +83,32 @@ impl<'a> Frame<'a> {
         }
         let columns = Columns { file: name, width, names: Some(&self.names) };
         // pandas gives this name to an index that was saved and read back.
-        let holds_data = |&column: &usize| !fold(&self.names[column]).starts_with("unnamed: 0");
+        let is_index = |name: &String| fold(name).starts_with("unnamed: 0");
+        // Beside labels of their own, the caller has picked the features.
+        let index_is_data = match request.order {
+            Some(features) => request.role != Role::Labels && features.iter().any(is_index),
+            None => {
+                request.role == Role::Features && request.wanted_width.is_none_or(|w| w == width)
+            }
+        };
+        let holds_data = |&column: &usize| index_is_data || !is_index(&self.names[column]);
         let selection = columns.select((0..width).filter(holds_data).collect(), request)?;
         let looks_like_text = self.columns.iter().map(Column::looks_like_text).collect();
         let cells = self.columns.clone();
-        Grid { columns, selection, looks_like_text, delimiter: b',' }.read(request, move |visit| {
+        let is_bytes = selection.features.iter().all(|&c| matches!(cells[c], Column::Bytes(_)));
+        let grid = Grid { columns, selection, looks_like_text, delimiter: b',' };
+        let (mut features, labels) = grid.read(request, move |visit| {
             (0..rows).try_for_each(|row| visit(&FrameRow { columns: &cells, row }))
-        })
+        })?;
+        features.iter_mut().for_each(|matrix| matrix.is_bytes = is_bytes);
+        Ok((features, labels))
     }
 }
 
 impl Column<'_> {
     fn len(&self) -> usize {
         match self {
-            Self::Numbers(values) => values.len(),
+            Self::Numbers(values) | Self::Bytes(values) => values.len(),
             Self::Text(cells) => cells.len(),
         }
     }
@@ -113,14 +132,16 @@ impl Cells for FrameRow<'_> {
 
     fn text(&self, column: usize) -> &str {
         match &self.columns[column] {
-            Column::Numbers(_) => "",
+            Column::Numbers(_) | Column::Bytes(_) => "",
             Column::Text(cells) => cells[self.row],
         }
     }
 
     fn value(&self, column: usize) -> Cell {
         match &self.columns[column] {
-            Column::Numbers(values) => Cell::of_number(values.get(self.row)),
+            Column::Numbers(values) | Column::Bytes(values) => {
+                Cell::of_number(values.get(self.row))
+            }
             Column::Text(cells) => Cell::parse(cells[self.row]),
         }
     }

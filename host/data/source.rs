@@ -103,6 +103,10 @@ impl DataSource {
         Self { options, ..self }
     }
 
+    pub(crate) fn paths(&self) -> Vec<PathBuf> {
+        [&self.data[..], &self.labels].concat()
+    }
+
     pub(super) fn parts(&self) -> Parts<'_> {
         fn files(paths: &[PathBuf]) -> Vec<Part<'_>> {
             paths.iter().map(|path| Part::File(path)).collect()

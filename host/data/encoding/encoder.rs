@@ -30,7 +30,7 @@ impl Features {
         })
     }
 
-    pub(in crate::data) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         match self {
             Self::Bytes(values) => values.len(),
             Self::Fixed(values) => values.len(),
@@ -157,6 +157,7 @@ impl<'a> Encoder<'a> {
         if let Features::Bytes(bytes) = out
             && self.part.is_bytes
             && encoding.channels_last.is_none()
+            && (!self.part.allows_gaps || run.iter().all(|value| value.is_finite()))
         {
             bytes[row + column..].iter_mut().zip(run).for_each(|(out, &v)| *out = v as u8);
             return Ok(());

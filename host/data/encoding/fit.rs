@@ -29,6 +29,11 @@ impl Encoding {
         encoding.divisor = options.scale.filter(|_| !options.standardize);
         encoding.target = Target::fit(examples, options)?;
         if options.channels_last {
+            if let Some(pictures) = parts.iter().find(|part| part.is_pictures) {
+                let problem = "pictures are always read as channels × height × width; leave out \
+                               --channels-last";
+                return Err(refuse(&pictures.origin.name, problem));
+            }
             if first.shape.len() < 3 {
                 let problem = "--channels-last needs an array of examples × height × width × \
                                channels, but these examples are flat; reshape them, or leave it out";
@@ -53,6 +58,10 @@ impl Encoding {
                 None => first.is_bytes,
                 Some(scale) => scale == 255.0 && encoding.holds_only_bytes(parts)?,
             };
+        }
+        if encoding.is_bytes {
+            // A median may lie between two bytes.
+            encoding.fills.iter_mut().flatten().for_each(|fill| *fill = fill.floor());
         }
         Ok(encoding)
     }

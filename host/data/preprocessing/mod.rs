@@ -4,11 +4,12 @@ mod json;
 
 use std::borrow::Cow;
 use std::fmt;
+use std::sync::Arc;
 
 use super::columns::{Categorical, Request, Role};
 use super::encoding::{Encoder, Encoding, Features, Seen};
 use super::examples::Examples;
-use super::matrix::Matrix;
+use super::matrix::{Matrix, Origin};
 use super::memory::InMemory;
 use super::message::{argument, count, quote};
 use super::options::{DataOptions, Missing};
@@ -48,6 +49,9 @@ pub struct Preprocessing {
 pub struct Batch {
     pub(crate) values: Features,
     is_complete: Vec<bool>,
+    origin: Arc<Origin>,
+    /// The first row's index in its file.
+    first: usize,
 }
 
 impl Batch {
@@ -60,6 +64,11 @@ impl Batch {
     /// The features, row-major.
     pub fn to_f64(&self) -> Vec<f64> {
         (0..self.values.len()).map(|index| self.values.get(index)).collect()
+    }
+
+    /// Names a row for a message.
+    pub(crate) fn place(&self, row: usize) -> String {
+        self.origin.place(self.first + row)
     }
 }
 
@@ -140,6 +149,7 @@ impl Preprocessing {
             encoding.check_columns(&matrix)?;
             let (encoder, mut seen) = (Encoder::new(&encoding, &matrix)?, Seen::new(&encoding));
             let window = (WINDOW_VALUES / width / rows).max(1) * rows;
+            let origin = Arc::new(matrix.origin.clone());
             matrix.scan_in_order(window, &mut |first, window| {
                 for (first, raw) in (first..).step_by(rows).zip(window.chunks(rows * width)) {
                     let mut values = Features::zeros(&encoding, raw.len() / width)?;
@@ -149,7 +159,7 @@ impl Preprocessing {
                     };
                     let is_complete: Vec<_> = raw.chunks(width).map(is_complete).collect();
                     incomplete += is_complete.iter().filter(|&&complete| !complete).count();
-                    visit(Batch { values, is_complete })?;
+                    visit(Batch { values, is_complete, origin: origin.clone(), first })?;
                 }
                 Ok(())
             })?;

@@ -45,7 +45,7 @@ pub(super) fn pixels(
     limits::check_expansion(name, stored, values, "save the pixels as .npy")?;
 
     let shape = vec![paths.len(), channels, size.height, size.width];
-    Matrix::new(Origin::new(name), shape, true, move |sink| {
+    let mut matrix = Matrix::new(Origin::new(name), shape, true, move |sink| {
         let mut run = Zeroizing::new(Vec::with_capacity(features));
         paths.iter().enumerate().try_for_each(|(example, path)| {
             let picture = Picture::open(path)?;
@@ -59,7 +59,9 @@ pub(super) fn pixels(
             }
             sink(example * features, &run)
         })
-    })
+    })?;
+    matrix.is_pictures = true;
+    Ok(matrix)
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]

@@ -55,7 +55,9 @@ fn read_rows(
     let selection = columns.select(layout.data_columns(), request)?;
     let looks_like_text = layout.kinds.iter().map(|&kind| kind == Kind::Text).collect();
     let grid = Grid { columns, selection, looks_like_text, delimiter };
-    let table = Table { file: file.clone(), rows, layout, target: grid.selection.target };
+    let keeps_empty_rows = request.wanted_width.is_some() && request.allows_gaps;
+    let table =
+        Table { file: file.clone(), rows, layout, target: grid.selection.target, keeps_empty_rows };
     let (features, labels) = grid.read(request, move |visit| table.for_each_example(visit))?;
     Ok(Contents { features, labels })
 }
@@ -93,6 +95,8 @@ struct Table {
     rows: Box<Rows<'static>>,
     layout: Layout,
     target: Option<usize>,
+    /// For prediction: a row whose values are all missing keeps its place, so that later ones do.
+    keeps_empty_rows: bool,
 }
 
 impl Table {
@@ -117,6 +121,10 @@ impl Table {
             last_line = row.line;
             if first_summary.is_none() && self.is_summary(&row) {
                 first_summary = Some(row.line);
+            }
+            let empty = if self.keeps_empty_rows { row.empty_before } else { 0 };
+            for line in row.line.saturating_sub(empty)..row.line {
+                visit(&Row { line, cells: Vec::new(), padded_len: 0, empty_before: 0 })?;
             }
             visit(&row).and(Ok(true))
         })?;

@@ -24,6 +24,8 @@ pub(in crate::data::formats) struct Row<'a> {
     pub cells: Vec<Cow<'a, str>>,
     /// The number of cells with those at the end.
     pub padded_len: usize,
+    /// How many rows of delimiters alone come right before it.
+    pub empty_before: u64,
 }
 
 /// Takes a row, and says whether to go on.
@@ -44,7 +46,7 @@ pub(super) fn for_each(
             .has_headers(false)
             .flexible(true)
             .from_reader(capped);
-        let mut record = ByteRecord::new();
+        let (mut record, mut empty) = (ByteRecord::new(), 0);
         while reader.read_byte_record(&mut record).map_err(|e| input.failed(e.into()))? {
             let breaks = record.as_slice().iter().filter(|&&byte| byte == b'\n').count();
             let lines = reader.get_mut();
@@ -67,7 +69,10 @@ pub(super) fn for_each(
                 format!("{} columns is above the limit of {}", record.len(), limits::COLUMNS)
             } else {
                 let row = Row::new(&record, line, delimiter);
-                if row.cells.is_empty() || visit(row)? {
+                if row.cells.is_empty() {
+                    empty += u64::from(row.padded_len > 1);
+                    continue;
+                } else if visit(Row { empty_before: std::mem::take(&mut empty), ..row })? {
                     continue;
                 }
                 return Ok(());
@@ -99,7 +104,7 @@ impl<'a> Row<'a> {
         }
         let padded_len = cells.len();
         while cells.pop_if(|cell| cell.is_empty()).is_some() {}
-        Self { line, cells, padded_len }
+        Self { line, cells, padded_len, empty_before: 0 }
     }
 
     /// A sheet's row, unless it is blank. Its empty cells go on without end.
@@ -107,7 +112,7 @@ impl<'a> Row<'a> {
     pub fn of_sheet(line: u64, cells: &'a [String]) -> Option<Self> {
         let last = cells.iter().rposition(|cell| !tidy(cell).is_empty())?;
         let cells = cells[..=last].iter().map(|cell| tidy(cell).into()).collect();
-        Some(Self { line, cells, padded_len: usize::MAX })
+        Some(Self { line, cells, padded_len: usize::MAX, empty_before: 0 })
     }
 
     pub fn into_owned(self) -> Row<'static> {

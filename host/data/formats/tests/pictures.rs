@@ -148,3 +148,11 @@ fn claimed_sizes_are_judged_before_decoding() {
         damage(&sample, 150, |file| load_folder(&[("0/a.png", file)]));
     }
 }
+
+#[test]
+fn pictures_refuse_channels_last() {
+    let scratch = Scratch::new();
+    scratch.write("cat/a.png", grey(1));
+    let refused = Dataset::load(&DataSource::new(scratch.0.path()).channels_last(true));
+    assert!(refused.unwrap_err().to_string().contains("leave out --channels-last"));
+}
