@@ -41,7 +41,8 @@ pub use data::{
 pub use device::Device;
 pub use error::{Error, Rejection, Result};
 pub use run::{
-    DatasetCommitment, Format, LayerOverview, NumberFormat, Overview, Progress, Proof, Proved, Run,
-    Score, Shards, Stage, Statement, Trained, commit, prove_task, verify,
+    DatasetCommitment, Format, LayerOverview, NumberFormat, Overview, Predicted, Prediction,
+    Predictor, Progress, Proof, Proved, Rows, Run, Score, Shards, Stage, Statement, Trained,
+    commit, predict, prove_task, verify,
 };
 pub use spec::Spec;

@@ -7,6 +7,7 @@ use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 use zkdl::Format;
 
 use crate::data::DataArgs;
+use crate::predict::PredictArgs;
 
 const EXIT_STATUS: &str = "Exit status: 0 for success, 1 for a proof or opening that is invalid \
                            or not the expected one, 2 for anything else.";
@@ -40,6 +41,8 @@ pub enum Command {
         /// The --out folder of `prove --prepare`
         dir: PathBuf,
     },
+    /// Write a trained model's predictions for raw rows, as CSV
+    Predict(PredictArgs),
     /// Verify a proof, and say what it proves and what it does not
     Verify(VerifyArgs),
     /// Check that a disclosed model or data set is the committed one

@@ -9,6 +9,7 @@ mod machine;
 mod open;
 mod output;
 mod owner;
+mod predict;
 mod progress;
 mod published;
 mod report;
@@ -40,6 +41,7 @@ fn run(cli: &Cli) -> Result<Outcome> {
         Command::Train(args) => owner::train(args),
         Command::Prove(args) => owner::prove(args),
         Command::Assemble { dir } => owner::assemble(dir),
+        Command::Predict(args) => predict::predict(args),
         Command::Verify(args) => verify::verify(args),
         Command::Open(args) => open::open(args),
         Command::Inspect(args) => inspect::inspect(args),

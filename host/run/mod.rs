@@ -13,6 +13,7 @@ mod work;
 
 pub use api::dataset_commitment::{DatasetCommitment, commit};
 pub use api::format::Format;
+pub use api::predict::{Predicted, Prediction, Predictor, Rows, predict};
 pub use api::proof::{Proof, verify};
 pub use api::run::Run;
 pub use results::statement::Statement;

@@ -9,6 +9,7 @@ mod folders;
 mod formats;
 mod harness;
 mod inputs;
+mod predicting;
 mod resuming;
 mod shards;
 mod training;

@@ -150,15 +150,11 @@ impl<'a> Run<'a> {
             || on_backend!(self.device, backend => resumable.train(&self.training(&setup, backend), start, &mut warnings)),
         ).map_err(|error| self.blame_data(error))?;
         let trained = Trained::new(&setup, states, log)?.after(warnings);
-        let notes = self
-            .data
-            .private_notes()
-            .map(|notes| folder.stage(folder::PREPROCESSING, notes.as_bytes()))
-            .transpose()?;
-        let results = trained.stage(&folder)?;
+        let notes = self.data.private_notes().unwrap_or_default();
+        let results = trained.stage(&setup.model, notes.as_bytes(), &folder)?;
         // The checkpoint stays until the results are in place.
         folder.clear_results().and_then(|()| folder.remove(folder::JOB))?;
-        atomic::install(notes.into_iter().chain(results))?;
+        atomic::install(results)?;
         folder.clear_run().and(Ok(trained))
     }
 

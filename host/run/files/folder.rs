@@ -18,6 +18,7 @@ pub(crate) const PREPROCESSING: &str = "preprocessing.json";
 pub(crate) const DATA_COMMITMENT: &str = "dataset.commitment";
 pub(crate) const DATA_OPENING: &str = "private/dataset.opening";
 pub(crate) const MODEL_OPENING: &str = "private/model.opening";
+pub(crate) const PREDICTOR: &str = "private/predictor";
 /// All that an unfinished run keeps.
 const RUN: &str = "private/run";
 pub(crate) const JOB: &str = "private/run/job";
@@ -26,6 +27,9 @@ pub(crate) const SCORE: &str = "private/run/score";
 pub(crate) const TRAINING: &str = "private/run/training";
 const PRIVATE: &str = "private";
 const SCRATCH: &str = "private/partial";
+/// All that a run may put in the folder itself.
+pub(crate) const NAMES: [&str; 7] =
+    [PROOF, MODEL, LOSS_TABLE, LOSS_PLOT, PREPROCESSING, DATA_COMMITMENT, PRIVATE];
 
 /// `path` itself, or if that is a run's folder, the proof in it.
 pub(crate) fn proof_at(path: &Path) -> Result<PathBuf> {
@@ -151,7 +155,7 @@ impl Folder {
     /// Removes the results of an earlier run, except a data set's commitment that was made ahead.
     pub fn clear_results(&self) -> Result<()> {
         let opening = (!self.has(DATA_COMMITMENT)).then_some(DATA_OPENING);
-        [PROOF, MODEL, MODEL_OPENING, LOSS_TABLE, LOSS_PLOT, PREPROCESSING]
+        [PROOF, PREDICTOR, MODEL, MODEL_OPENING, LOSS_TABLE, LOSS_PLOT, PREPROCESSING]
             .into_iter()
             .chain(opening)
             .try_for_each(|name| self.remove(name))

@@ -1,5 +1,7 @@
 //! What a run comes to.
 
+pub(crate) mod forward;
+pub(crate) mod kept_model;
 pub(crate) mod kept_score;
 pub(crate) mod loss_curve;
 pub(crate) mod statement;

@@ -1,18 +1,17 @@
 //! A trained model, and the files that its owner gets.
 
 use std::fmt;
-use std::sync::Arc;
 
 use serde::Serialize;
-use zkdl_verifier::program::{Compiled, Model};
+use zkdl_verifier::program::Model;
 use zkdl_verifier::protocol::DataShape;
 use zkdl_verifier::spec::Spec;
 use zkdl_verifier::statement::setup::Setup;
+use zkdl_verifier::wire::Bytes;
 
-use super::loss_curve;
+use super::forward::Forward;
+use super::{kept_model, loss_curve};
 use crate::backend::Integers;
-use crate::backend::cpu::Cpu;
-use crate::prover::Trainer;
 use crate::run::files::atomic::Staged;
 use crate::run::files::folder::{self, Folder};
 use crate::run::training::steps::{Log, States, Totals, final_model, measure, shape_of};
@@ -118,51 +117,40 @@ impl Trained {
     pub fn evaluate(&self, data: &Dataset) -> Result<Score> {
         // The formats follow from the length of the run, so from the size of the training set.
         let model = model_for(&self.spec, data, self.examples)?;
-        let (Compiled { graph, output }, backend) = (model.inference(), Cpu::new());
-        let mut trainer = Trainer::new(&graph, &backend, &[output]);
-        let shift = model.formats.weight.fraction - self.fraction;
-        let widen = |tensor: &Arc<Integers>| {
-            Arc::new(Integers::from_fn(tensor.len(), tensor.width() + shift, |at| {
-                tensor.get(at) << shift
-            }))
-        };
-        let mut parameters: States = self.parameters.iter().map(widen).collect();
-        let mut totals = Totals::default();
-        for (step, examples) in
-            (0..data.examples()).collect::<Vec<_>>().chunks(self.spec.batch_size).enumerate()
-        {
-            let full: Vec<usize> =
-                examples.iter().copied().cycle().take(self.spec.batch_size).collect();
-            trainer.step(step, &mut parameters, data, &full, &mut |node, value| {
-                if node == output {
-                    let batch = measure(&model, value, data, examples);
-                    totals = Totals {
-                        loss: totals.loss + batch.loss,
-                        correct: totals.correct + batch.correct,
-                    };
-                }
-                Ok(())
-            })?;
+        let (forward, mut totals) =
+            (Forward::new(model, &self.parameters, self.fraction), Totals::default());
+        let all: Vec<_> = (0..data.examples()).collect();
+        for (step, examples) in all.chunks(self.spec.batch_size).enumerate() {
+            let outputs = forward.run(step, data, examples)?;
+            let batch = measure(&forward.model, &outputs, data, examples);
+            totals.loss += batch.loss;
+            totals.correct += batch.correct;
         }
         let count = data.examples() as f64;
         Ok(Score {
             loss: totals.loss / count,
-            accuracy: (model.outputs > 1).then_some(totals.correct as f64 / count),
+            accuracy: (forward.model.outputs > 1).then_some(totals.correct as f64 / count),
             examples: data.examples(),
         })
     }
 
-    /// Writes the loss curve and the model, ready to be moved into place.
-    pub(crate) fn stage(&self, folder: &Folder) -> Result<Vec<Staged>> {
-        let files = [
-            (folder::LOSS_TABLE, loss_curve::csv(&self.losses).into_bytes()),
-            (folder::LOSS_PLOT, loss_curve::svg(&self.losses).into_bytes()),
-            (folder::MODEL, self.weights.to_safetensors()),
+    /// Writes the loss curve, the model and any `preprocessing`, ready to be moved into place.
+    pub(crate) fn stage(
+        &self,
+        model: &Model,
+        preprocessing: &[u8],
+        folder: &Folder,
+    ) -> Result<Vec<Staged>> {
+        let kept = kept_model::to_bytes(model, &self.parameters, self.fraction, preprocessing);
+        let files: [(_, Bytes); 5] = [
+            (folder::PREPROCESSING, preprocessing.to_vec().into()),
+            (folder::LOSS_TABLE, loss_curve::csv(&self.losses).into_bytes().into()),
+            (folder::LOSS_PLOT, loss_curve::svg(&self.losses).into_bytes().into()),
+            (folder::PREDICTOR, kept),
+            (folder::MODEL, self.weights.to_safetensors().into()),
         ];
-        files
-            .into_iter()
-            .map(|(name, bytes)| folder.stage(name, &zeroize::Zeroizing::new(bytes)))
-            .collect()
+        let files = files.into_iter().filter(|(_, bytes)| !bytes.is_empty());
+        files.map(|(name, bytes)| folder.stage(name, &bytes)).collect()
     }
 }
 

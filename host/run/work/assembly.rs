@@ -64,13 +64,10 @@ pub(crate) fn finish(
         log.append(chunk.log);
     }
 
-    let mut results = vec![
+    let openings = [
         folder.stage(folder::DATA_OPENING, &job.data_opening.to_bytes(&job.header.data))?,
         folder.stage(folder::MODEL_OPENING, &opening(setup, job, &states)?.to_bytes(setup))?,
     ];
-    if !job.preprocessing.is_empty() {
-        results.push(folder.stage(folder::PREPROCESSING, &job.preprocessing)?);
-    }
     let mut trained = Trained::new(setup, states, log)?;
     trained.warnings.extend(folder.warnings());
     let score = kept_score::read(folder, job).unwrap_or_else(|error| {
@@ -78,8 +75,9 @@ pub(crate) fn finish(
         trained.warnings.push(format!("the score on the test data is lost: {error}; {fix}"));
         None
     });
+    let results = trained.stage(&setup.model, &job.preprocessing, folder)?;
     // The proof goes last: its presence says that the run is finished.
-    atomic::install(results.into_iter().chain(trained.stage(folder)?).chain([proof]))?;
+    atomic::install(openings.into_iter().chain(results).chain([proof]))?;
     folder.clear_run()?;
     timings.lap(Phase::Results);
     let statement = Statement::new(claim::Statement::new(setup, &job.header, &boundary), setup);

@@ -1,0 +1,206 @@
+//! Predictions from a finished run: raw rows in, the data's own names and units out.
+
+mod finished;
+mod prediction;
+mod table;
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use rayon::prelude::*;
+use zkdl_verifier::graph::Part;
+
+pub use self::prediction::Prediction;
+use self::prediction::classify;
+use self::table::Table;
+use crate::backend::Integers;
+use crate::data::Features;
+use crate::prover::Examples;
+use crate::run::results::forward::Forward;
+use crate::run::results::kept_model::KeptModel;
+use crate::{Batch, DataSource, Error, InMemory, Preprocessing, Result};
+
+/// About how many inputs or outputs the threads share at a time.
+const VALUES: usize = 1 << 20;
+
+/// Writes the predictions of the run in the folder `run` for the rows of `data`, as CSV at `out`.
+///
+/// ```no_run
+/// let predicted = zkdl::predict("run", &zkdl::DataSource::new("new.csv"), "predictions.csv")?;
+/// # Ok::<(), zkdl::Error>(())
+/// ```
+pub fn predict(
+    run: impl AsRef<Path>,
+    data: &DataSource,
+    out: impl AsRef<Path>,
+) -> Result<Predicted> {
+    Predictor::open(run)?.write(Rows::Files(data), out, &mut |_| Ok(()))
+}
+
+/// Raw rows, with or without their labels. They are read as the run read its training data.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Rows<'a> {
+    /// The source's own labels and options are not used.
+    Files(&'a DataSource),
+    /// An array or a frame.
+    Memory(InMemory<'a>),
+}
+
+/// What became of some [`Rows`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Predicted {
+    /// The number of rows.
+    pub examples: usize,
+    /// The number of those that were [`Prediction::Incomplete`].
+    pub incomplete_examples: usize,
+    /// What is doubtful about the rows, in words.
+    pub warnings: Vec<String>,
+}
+
+/// A finished run's model, with its way of reading data.
+///
+/// It computes as [`Trained::evaluate`](crate::Trained::evaluate) does, on the threads of the
+/// current rayon pool.
+pub struct Predictor {
+    run: PathBuf,
+    forward: Forward,
+    preprocessing: Preprocessing,
+    classes: Vec<String>,
+}
+
+impl Predictor {
+    /// Opens the folder that [`Run::train_into`](crate::Run::train_into) or
+    /// [`Run::prove`](crate::Run::prove) wrote.
+    pub fn open(run: impl AsRef<Path>) -> Result<Self> {
+        let run = run.as_ref();
+        let KeptModel { model, parameters, fraction, preprocessing } = finished::model_in(run)?;
+        let json = preprocessing.as_ref().map(|json| &json[..]);
+        let preprocessing =
+            Preprocessing::from_json(json, model.data.features, Some(model.data.bytes))?;
+        let classes = match model.outputs {
+            1 => preprocessing.classes().unwrap_or_default().to_vec(),
+            outputs => (0..outputs).map(|output| preprocessing.class_name(output)).collect(),
+        };
+        let forward = Forward::new(model, &parameters, fraction);
+        Ok(Self { run: run.into(), forward, preprocessing, classes })
+    }
+
+    /// What the data calls each class: its name, or else its number. A regression has none.
+    pub fn classes(&self) -> &[String] {
+        &self.classes
+    }
+
+    /// Whether the classes have names, rather than only their numbers from 0.
+    pub fn has_class_names(&self) -> bool {
+        self.preprocessing.classes().is_some()
+    }
+
+    /// Streams one prediction for each of `rows`, in order. An error from `visit` ends that.
+    pub fn for_each(
+        &self,
+        rows: Rows<'_>,
+        visit: &mut dyn FnMut(Prediction<'_>) -> Result<()>,
+    ) -> Result<Predicted> {
+        let model = &self.forward.model;
+        let (width, batch_size) = (model.outputs, model.spec.batch_size);
+        let most = rayon::current_num_threads() * 16;
+        let batches = (VALUES / model.data.features.max(width) / batch_size).clamp(1, most);
+        let (mut examples, mut incomplete_examples) = (0, 0);
+        let mut probabilities = vec![0.0; self.classes.len()];
+        let mut each = |batch: Batch| {
+            let outputs = self.outputs(&batch)?;
+            let mut outputs = outputs.chunks(width);
+            batch.is_complete().iter().try_for_each(|&is_complete| {
+                examples += 1;
+                incomplete_examples += usize::from(!is_complete);
+                visit(match is_complete.then(|| outputs.next()).flatten() {
+                    None => Prediction::Incomplete,
+                    Some(outputs) if self.classes.is_empty() => {
+                        Prediction::Quantity(self.preprocessing.quantity(outputs[0]))
+                    }
+                    Some(outputs) => {
+                        let index = classify(model.spec.loss, outputs, &mut probabilities);
+                        Prediction::Class { index, probabilities: &probabilities }
+                    }
+                })
+            })
+        };
+        let len = batches * batch_size;
+        let warnings = match rows {
+            Rows::Files(source) => self.preprocessing.batches(source, len, &mut each),
+            Rows::Memory(data) => self.preprocessing.batches_in_memory(data, len, &mut each),
+        }?;
+        Ok(Predicted { examples, incomplete_examples, warnings })
+    }
+
+    /// As [`for_each`](Self::for_each), and writes the predictions as CSV at `out`, all or none.
+    ///
+    /// It replaces any file there, but never the data or a file of the run.
+    pub fn write(
+        &self,
+        rows: Rows<'_>,
+        out: impl AsRef<Path>,
+        visit: &mut dyn FnMut(Prediction<'_>) -> Result<()>,
+    ) -> Result<Predicted> {
+        let inputs = match rows {
+            Rows::Files(source) => source.paths(),
+            Rows::Memory(_) => Vec::new(),
+        };
+        let mut table = Table::new(out.as_ref(), &self.run, &inputs, &self.classes)?;
+        let predicted = self.for_each(rows, &mut |it| table.push(it).and_then(|()| visit(it)))?;
+        table.finish().and(Ok(predicted))
+    }
+
+    /// Those of the complete rows, one row after another.
+    fn outputs(&self, batch: &Batch) -> Result<Vec<f64>> {
+        let (model, is_complete) = (&self.forward.model, batch.is_complete());
+        let unit = 0.5f64.powi(model.formats.activation.fraction as i32);
+        let rows: Vec<_> = (0..is_complete.len()).filter(|&row| is_complete[row]).collect();
+        let groups = rows.par_chunks(model.spec.batch_size);
+        let results: Vec<_> = groups.map(|rows| (rows, self.forward.run(0, batch, rows))).collect();
+        let mut outputs = Vec::new();
+        for (rows, result) in results {
+            let exact = result.map_err(|_| self.blame(batch, rows))?;
+            outputs.extend((0..rows.len() * model.outputs).map(|at| exact.get(at) as f64 * unit));
+        }
+        Ok(outputs)
+    }
+
+    /// The error of the first among `rows` that fails, given that one does.
+    fn blame(&self, batch: &Batch, mut rows: &[usize]) -> Error {
+        while rows.len() > 1 {
+            let (front, back) = rows.split_at(rows.len() / 2);
+            rows = if self.forward.run(0, batch, front).is_err() { front } else { back };
+        }
+        let place = match self.forward.run(0, batch, rows) {
+            Err(Error::OutOfRange { place, .. }) => place,
+            Err(other) => return other,
+            Ok(_) => "the model".into(),
+        };
+        Error::Data(format!(
+            "{}: this row takes a value in {place} out of its number format; check that it is in \
+             the training data's units, or train with more precision.activation_bits",
+            batch.place(rows[0])
+        ))
+    }
+}
+
+impl Examples for Batch {
+    /// The forward pass reads no targets.
+    fn read(&self, _: Part, indices: &[usize]) -> Integers {
+        let len = self.values.len() / self.is_complete().len();
+        let positions = indices.iter().flat_map(|row| row * len..(row + 1) * len);
+        Vec::<i64>::into(match &self.values {
+            Features::Bytes(values) => positions.map(|at| values[at].into()).collect(),
+            Features::Fixed(values) => positions.map(|at| values[at].into()).collect(),
+        })
+    }
+}
+
+impl fmt::Debug for Predictor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Predictor").field("run", &self.run).finish_non_exhaustive()
+    }
+}
