@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Duration;
@@ -12,10 +12,38 @@ use pyo3::prelude::*;
 use zkdl::{Progress, Stage};
 
 use crate::error::exception;
+use crate::wording::for_python;
 
 const POLL: Duration = Duration::from_millis(50);
 
-pub type Listener<'a> = &'a (dyn Fn(&Progress) -> ControlFlow<()> + Sync);
+enum Report {
+    Progress(Progress),
+    Warning(String),
+}
+
+/// How the work reaches the calling thread.
+pub struct Link {
+    reports: Sender<Report>,
+    stop: Arc<AtomicBool>,
+}
+
+impl Link {
+    pub fn is_stopped(&self) -> bool {
+        self.stop.load(Ordering::Relaxed)
+    }
+
+    pub fn show(&self, progress: &Progress) -> ControlFlow<()> {
+        match self.reports.send(Report::Progress(*progress)) {
+            Ok(()) if !self.is_stopped() => ControlFlow::Continue(()),
+            _ => ControlFlow::Break(()),
+        }
+    }
+
+    pub fn warn(&self, warning: &str) {
+        // A caller who has left needs no warning.
+        drop(self.reports.send(Report::Warning(for_python(warning))));
+    }
+}
 
 /// Runs `work` without the GIL on `threads` threads, or on rayon's default number.
 ///
@@ -24,7 +52,7 @@ pub type Listener<'a> = &'a (dyn Fn(&Progress) -> ControlFlow<()> + Sync);
 pub fn run<T: Send + 'static>(
     bar: &Bound<'_, PyAny>,
     threads: Option<usize>,
-    work: impl FnOnce(Listener<'_>) -> zkdl::Result<T> + Send + 'static,
+    work: impl FnOnce(&Link) -> zkdl::Result<T> + Send + 'static,
 ) -> PyResult<T> {
     // Not the global pool, whose threads a forked process would wait on for ever.
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build();
@@ -33,15 +61,9 @@ pub fn run<T: Send + 'static>(
     })?;
     let stop = Arc::new(AtomicBool::new(false));
     let (report, reports) = mpsc::channel();
-    let listener = {
-        let stop = Arc::clone(&stop);
-        move |progress: &Progress| match report.send(*progress) {
-            Ok(()) if !stop.load(Ordering::Relaxed) => ControlFlow::Continue(()),
-            _ => ControlFlow::Break(()),
-        }
-    };
+    let link = Link { reports: report, stop: Arc::clone(&stop) };
     let (finish, outcome) = mpsc::channel();
-    thread::Builder::new().spawn(move || drop(finish.send(pool.install(|| work(&listener)))))?;
+    thread::Builder::new().spawn(move || drop(finish.send(pool.install(|| work(&link)))))?;
 
     let (py, outcome) = (bar.py(), Mutex::new(outcome));
     let wait = || py.detach(|| outcome.lock().expect("it has one user").recv_timeout(POLL));
@@ -67,14 +89,17 @@ pub fn run<T: Send + 'static>(
     Err(interruption)
 }
 
-fn show(bar: &Bound<'_, PyAny>, reports: &Receiver<Progress>) -> PyResult<()> {
-    reports.try_iter().try_for_each(|Progress { stage, step, steps, loss, .. }| {
-        let stage = match stage {
-            Stage::Training => "training",
-            Stage::Proving => "proving",
-            Stage::Verifying => "verifying",
-            _ => "preparing",
-        };
-        bar.call_method1("show", (stage, step, steps, loss)).map(drop)
+fn show(bar: &Bound<'_, PyAny>, reports: &Receiver<Report>) -> PyResult<()> {
+    reports.try_iter().try_for_each(|report| match report {
+        Report::Warning(warning) => bar.call_method1("warn", (warning,)).map(drop),
+        Report::Progress(Progress { stage, step, steps, loss, .. }) => {
+            let stage = match stage {
+                Stage::Training => "training",
+                Stage::Proving => "proving",
+                Stage::Verifying => "verifying",
+                _ => "preparing",
+            };
+            bar.call_method1("show", (stage, step, steps, loss)).map(drop)
+        }
     })
 }

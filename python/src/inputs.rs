@@ -1,13 +1,12 @@
-//! Specs, data sets, weights and devices, from Python's values.
+//! Specs, weights, formats and devices, from Python's values.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 
 use pyo3::buffer::{Element, PyBuffer};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use zkdl::{Array, Device, Weights};
+use zkdl::{Device, Format, Weights};
 
 use crate::error::exception;
 
@@ -39,49 +38,8 @@ impl Spec {
     }
 }
 
-#[pyclass(frozen, module = "zkdl._native")]
-pub struct Dataset(pub Arc<zkdl::Dataset>);
-
-#[pymethods]
-impl Dataset {
-    #[new]
-    fn new(py: Python<'_>, x: Copied, y: Copied) -> PyResult<Self> {
-        let data = py.detach(|| zkdl::Dataset::from_arrays(x.array(), y.array(), false));
-        Ok(Self(Arc::new(data.map_err(exception)?)))
-    }
-
-    /// Held-out data for this training set and `spec`.
-    fn held_out(&self, py: Python<'_>, spec: &Spec, x: Copied, y: Copied) -> PyResult<Self> {
-        let data = py.detach(|| {
-            let data = self.0.like(x.array(), y.array())?;
-            spec.0.check_data(&data).and(Ok(data))
-        });
-        Ok(Self(Arc::new(data.map_err(exception)?)))
-    }
-}
-
-/// An array's values. They are copied, as Python may change the original once the GIL is released.
-#[derive(FromPyObject)]
-enum Copied {
-    U8(#[pyo3(from_py_with = copy)] (Vec<u8>, Vec<usize>)),
-    I64(#[pyo3(from_py_with = copy)] (Vec<i64>, Vec<usize>)),
-    F32(#[pyo3(from_py_with = copy)] (Vec<f32>, Vec<usize>)),
-    F64(#[pyo3(from_py_with = copy)] (Vec<f64>, Vec<usize>)),
-}
-
-impl Copied {
-    fn array(&self) -> Array<'_> {
-        match self {
-            Self::U8((values, shape)) => Array::from_u8(values, shape),
-            Self::I64((values, shape)) => Array::from_i64(values, shape),
-            Self::F32((values, shape)) => Array::from_f32(values, shape),
-            Self::F64((values, shape)) => Array::from_f64(values, shape),
-        }
-    }
-}
-
 /// The row-major values and the shape.
-fn copy<T: Element>(array: &Bound<'_, PyAny>) -> PyResult<(Vec<T>, Vec<usize>)> {
+pub fn copy<T: Element>(array: &Bound<'_, PyAny>) -> PyResult<(Vec<T>, Vec<usize>)> {
     let buffer = PyBuffer::<T>::get(array)?;
     Ok((buffer.to_vec(array.py())?, buffer.shape().to_vec()))
 }
@@ -98,6 +56,14 @@ pub fn weights(source: &Bound<'_, PyAny>) -> PyResult<Weights> {
         weights.insert(name.extract::<String>()?, shape, values).map_err(exception)?;
     }
     Ok(weights)
+}
+
+pub fn format(version: i64) -> PyResult<Format> {
+    match version {
+        1 => Ok(Format::V1),
+        2 => Ok(Format::V2),
+        _ => Err(PyValueError::new_err(format!("format must be 1 or 2, not {version}"))),
+    }
 }
 
 pub fn device(py: Python<'_>, name: &str) -> PyResult<Device> {

@@ -3,17 +3,27 @@
 #![forbid(unsafe_code)]
 
 mod background;
+mod commitments;
+mod data;
 mod error;
 mod inputs;
 mod outputs;
+mod predict;
 mod run;
+mod wording;
 
 #[pyo3::pymodule]
 mod _native {
     #[pymodule_export]
+    use crate::commitments::{commit, open_dataset, open_model};
+    #[pymodule_export]
+    use crate::data::Dataset;
+    #[pymodule_export]
     use crate::error::InvalidProof;
     #[pymodule_export]
-    use crate::inputs::{Dataset, Spec};
+    use crate::inputs::Spec;
+    #[pymodule_export]
+    use crate::predict::predict;
     #[pymodule_export]
     use crate::run::{Run, Shards, prove_task, verify};
 

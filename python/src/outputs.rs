@@ -5,6 +5,8 @@ use std::path::PathBuf;
 use pyo3::prelude::*;
 use zkdl::{Dataset, Proved, Statement, Trained};
 
+use crate::wording::for_python;
+
 #[derive(IntoPyObject)]
 pub struct TrainedFields {
     /// Each tensor's name, shape, and values as the bytes of native F32s.
@@ -31,7 +33,7 @@ impl TrainedFields {
         Self {
             weights: weights.collect(),
             losses,
-            warnings,
+            warnings: warnings.iter().map(|warning| for_python(warning)).collect(),
             test_loss: score.map(|score| score.loss),
             test_accuracy: score.and_then(|score| score.accuracy),
         }
@@ -47,6 +49,11 @@ pub struct StatementFields {
     private_initial_weights: bool,
     dataset_digest: String,
     model_digest: String,
+    version: u32,
+    kind: &'static str,
+    seeded_parameters: usize,
+    private_parameters: usize,
+    binds_names_and_scales: bool,
 }
 
 impl From<Statement> for StatementFields {
@@ -59,6 +66,11 @@ impl From<Statement> for StatementFields {
             private_initial_weights: statement.private_initial_weights,
             dataset_digest: statement.dataset_digest,
             model_digest: statement.model_digest,
+            version: statement.version,
+            kind: statement.kind,
+            seeded_parameters: statement.seeded_parameters,
+            private_parameters: statement.private_parameters,
+            binds_names_and_scales: statement.binds_names_and_scales,
         }
     }
 }

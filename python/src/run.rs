@@ -6,11 +6,12 @@ use std::sync::Arc;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
-use zkdl::{Device, Proof, Weights};
+use zkdl::{Device, Format, Progress, Proof, Weights};
 
 use crate::background;
+use crate::data::Dataset;
 use crate::error::exception;
-use crate::inputs::{self, Dataset, Spec};
+use crate::inputs::{self, Spec};
 use crate::outputs::{ProvedFields, StatementFields, TrainedFields};
 
 /// All that a [`zkdl::Run`] borrows.
@@ -21,6 +22,7 @@ pub struct Run {
     test_data: Option<Arc<zkdl::Dataset>>,
     init: Option<Weights>,
     device: Device,
+    format: Option<Format>,
     options: Options,
 }
 
@@ -29,6 +31,7 @@ pub struct Run {
 struct Options {
     threads: Option<usize>,
     committed: Option<PathBuf>,
+    format: Option<i64>,
     overwrite: bool,
 }
 
@@ -50,6 +53,7 @@ impl Run {
             test_data: test_data.map(|data| Arc::clone(&data.0)),
             init: init.map(inputs::weights).transpose()?,
             device: inputs::device(py, device)?,
+            format: options.format.map(inputs::format).transpose()?,
             options,
         })
     }
@@ -88,12 +92,17 @@ impl Run {
         bar: &Bound<'_, PyAny>,
         work: impl FnOnce(&Self, zkdl::Run<'_>) -> zkdl::Result<T> + Send + 'static,
     ) -> PyResult<T> {
-        background::run(bar, this.get().options.threads, move |listener| {
+        background::run(bar, this.get().options.threads, move |link| {
             let this = this.get();
+            let (show, warn) = (|at: &Progress| link.show(at), |warning: &str| link.warn(warning));
             let mut run = zkdl::Run::new(&this.spec, &this.data)
                 .device(&this.device)
                 .overwrite(this.options.overwrite)
-                .on_progress(listener);
+                .on_progress(&show)
+                .on_warning(&warn);
+            if let Some(format) = this.format {
+                run = run.format(format);
+            }
             if let Some(weights) = &this.init {
                 run = run.initial_weights(weights);
             }
@@ -132,8 +141,9 @@ impl Shards {
 
     fn assemble(&self, bar: &Bound<'_, PyAny>) -> PyResult<ProvedFields> {
         let (shards, test_data) = (Arc::clone(self.shards()?), self.test_data.clone());
-        background::run(bar, self.threads, move |listener| {
-            Ok(ProvedFields::new(shards.assemble_with_progress(listener)?, test_data.as_deref()))
+        background::run(bar, self.threads, move |link| {
+            let proved = shards.assemble_with_progress(&|at| link.show(at))?;
+            Ok(ProvedFields::new(proved, test_data.as_deref()))
         })
     }
 
@@ -165,12 +175,14 @@ pub fn prove_task(
 pub fn verify(
     path: PathBuf,
     spec: Option<&Spec>,
+    budget: f64,
     threads: Option<usize>,
     bar: &Bound<'_, PyAny>,
 ) -> PyResult<StatementFields> {
     let spec = spec.map(|spec| spec.0.clone());
-    background::run(bar, threads, move |listener| {
-        let statement = Proof::open(path)?.verify_with_progress(listener)?;
+    background::run(bar, threads, move |link| {
+        let statement =
+            Proof::open(path)?.budget(budget).verify_with_progress(&|at| link.show(at))?;
         spec.iter().try_for_each(|spec| statement.expect_spec(spec))?;
         Ok(statement.into())
     })

@@ -5,13 +5,33 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import numpy as np
+import pandas as pd
 
 X = np.random.default_rng(0).normal(size=(64, 6)).astype(np.float32)
 Y = X[:, :3].argmax(axis=1)
+PIXELS = np.random.default_rng(1).integers(256, size=X.shape, dtype=np.uint8)
+# With its options, this has six features too.
+TABLE = pd.DataFrame(X[:, :4].astype(float).round(4), columns=list("abcd")).assign(
+    b=lambda table: table["b"].mask(table.index % 9 == 4),
+    plan=np.where(X[:, 4] > 0, "pro", "basic"),
+    note=[f"row {index}" for index in range(64)],
+    kind=np.array(["ant", "bee", "cat"])[Y],
+)
+TABLE_OPTIONS = {
+    "target": "kind",
+    "ignore": "note",
+    "categorical": "auto",
+    "missing": "fill",
+    "standardize": True,
+}
 
 
-def spec(steps=6, steps_per_chunk=2, width=5, **training):
-    layers = [{"type": "linear", "out": width}, {"type": "relu"}, {"type": "linear", "out": 3}]
+def spec(steps=6, steps_per_chunk=2, width=5, outputs=3, **training):
+    layers = [
+        {"type": "linear", "out": width},
+        {"type": "relu"},
+        {"type": "linear", "out": outputs},
+    ]
     return {
         "model": {"input": [6], "layers": layers},
         "training": {"loss": "mse", "learning_rate": 0.1, "batch_size": 8, "steps": steps}

@@ -7,7 +7,7 @@ from importlib import metadata, resources
 
 import numpy as np
 import pytest
-from common import X, Y, assert_same_model, finished_chunks, meanwhile, spec
+from common import PIXELS, X, Y, assert_same_model, finished_chunks, meanwhile, spec
 
 import zkdl
 
@@ -114,8 +114,7 @@ def test_numbers_are_taken_as_they_are(dtype):
 
 
 def test_bytes_are_pixels():
-    pixels = np.random.default_rng(1).integers(256, size=X.shape, dtype=np.uint8)
-    as_bytes, as_floats = (zkdl.train(spec(), x, Y) for x in (pixels, pixels / 255))
+    as_bytes, as_floats = (zkdl.train(spec(), x, Y) for x in (PIXELS, PIXELS / 255))
     np.testing.assert_allclose(as_bytes.losses, as_floats.losses, rtol=1e-3)
 
 
@@ -191,8 +190,8 @@ def test_progress_shows_on_request_and_not_in_a_pipe(tmp_path, capsys):
     assert all(text in printed.err for text in ["training", "proving", "loss=", "6/6"])
 
 
-def test_the_package_is_typed_and_imports_neither_torch_nor_ray():
+def test_the_package_is_typed_and_imports_no_optional_dependency():
     assert {"py.typed", "_native.pyi"} <= {file.name for file in resources.files(zkdl).iterdir()}
     assert zkdl.__version__ == metadata.version("zkdl")
-    check = "import sys, zkdl; assert not {'torch', 'ray'} & sys.modules.keys()"
+    check = "import sys, zkdl; assert not {'pandas', 'torch', 'ray'} & sys.modules.keys()"
     subprocess.run([sys.executable, "-P", "-c", check], check=True)

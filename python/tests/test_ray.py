@@ -9,7 +9,7 @@ from unittest.mock import patch
 import psutil
 import pytest
 import ray
-from common import X, Y, assert_same_model, finished_chunks, meanwhile, spec
+from common import TABLE, TABLE_OPTIONS, X, Y, assert_same_model, finished_chunks, meanwhile, spec
 from conftest import ISOLATED
 from ray.cluster_utils import Cluster
 
@@ -106,6 +106,23 @@ def test_a_local_cluster_stays_on_loopback_and_bounds_its_work(single, tmp_path)
     assert listening
     assert all(ipaddress.ip_address(ip.removeprefix("::ffff:")).is_loopback for ip in listening)
     assert environment.items() <= os.environ.items()
+
+
+def test_workers_read_the_data_as_the_driver_does_and_the_run_is_scored(
+    nodes, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    TABLE.to_csv("table.csv")
+    options = TABLE_OPTIONS | {"test_data": TABLE[:30]}
+    expected = zkdl.train(spec(steps=3), TABLE, **options)
+    with ray.init(nodes.address):
+        for out, data in [("frame", TABLE), ("file", "table.csv")]:
+            run = zkdl.prove(spec(steps=3), data, out=out, cluster=zkdl.Ray(), **options)
+            assert_same_model(run, expected)
+            assert (run.test_loss, run.test_accuracy) == (
+                expected.test_loss,
+                expected.test_accuracy,
+            )
 
 
 def test_a_local_cluster_refuses_tasks_that_it_could_never_run(tmp_path):

@@ -4,6 +4,7 @@ import runpy
 from collections import OrderedDict
 from pathlib import Path
 
+import common
 import numpy as np
 import pytest
 import torch
@@ -180,3 +181,17 @@ def test_the_example_learns_and_verifies(tmp_path, monkeypatch):
     example = runpy.run_path(str(Path(__file__).parents[1] / "examples/pytorch.py"))
     assert example["accuracy"] > 0.9
     assert example["statement"].steps == 32
+
+
+def test_named_layers_take_and_give_a_module_s_own_state():
+    torch.manual_seed(0)
+    model = nn.Module()
+    model.body, model.head = nn.Sequential(nn.Linear(6, 5), nn.ReLU()), nn.Linear(5, 3)
+    named = common.spec()
+    named["model"]["layers"][0]["name"], named["model"]["layers"][2]["name"] = "body.0", "head"
+    run = zkdl.train(named, common.X, common.Y, init=model.state_dict())
+    flat = nn.Sequential(*model.body, model.head)
+    by_position = zkdl.train(common.spec(), common.X, common.Y, init=flat.state_dict())
+    for like in (None, model):
+        model.load_state_dict(run.state_dict(like=like))
+        torch.testing.assert_close(flat.state_dict(), by_position.state_dict(), rtol=0, atol=0)

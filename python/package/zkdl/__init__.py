@@ -2,18 +2,26 @@
 
 from . import _native
 from ._api import prove, train, verify
+from ._commitments import Opened, commit
+from ._commitments import open as open
 from ._native import InvalidProof
+from ._predict import Predictions, predict
 from ._ray import Ray
 from ._results import Proved, Statement, Trained
 from ._torch import from_torch
 
+# Not `open`, which `from zkdl import *` would put in the place of Python's own.
 __all__ = [
     "InvalidProof",
+    "Opened",
+    "Predictions",
     "Proved",
     "Ray",
     "Statement",
     "Trained",
+    "commit",
     "from_torch",
+    "predict",
     "prove",
     "train",
     "verify",

@@ -1,93 +1,108 @@
 """Training, proving and verifying."""
 
+from collections.abc import Callable
 from contextlib import closing
-from typing import Literal
+from dataclasses import replace
+from os import PathLike
+from typing import Any, Literal, TypeAlias, Unpack
 
-from numpy.typing import ArrayLike
-
-from . import _inputs, _native, _ray, _results
-from ._inputs import Arrays, PathArgument, SpecArgument, WeightsArgument
+from . import _data, _inputs, _native, _ray, _results
+from ._data import DataArgument, DataOptions, Source
+from ._findings import Findings
+from ._inputs import PathArgument, SpecArgument, WeightsArgument
 from ._progress import Bar
 from ._ray import Ray
 from ._results import Proved, Statement, Trained
 
+TestData: TypeAlias = tuple[DataArgument, DataArgument | None] | DataArgument
+
 
 def train(
     spec: SpecArgument,
-    x: ArrayLike,
-    y: ArrayLike,
+    x: DataArgument,
+    y: DataArgument | None = None,
     *,
     out: PathArgument | None = None,
     init: WeightsArgument | None = None,
-    test_data: tuple[ArrayLike, ArrayLike] | None = None,
+    test_data: TestData | None = None,
+    format: Literal[1, 2] | None = None,
     overwrite: bool = False,
     device: Literal["cpu", "cuda"] = "cpu",
     threads: int | None = None,
     progress: bool | None = None,
+    **options: Unpack[DataOptions],
 ) -> Trained:
     """Trains without a proof. It gives the weights that `prove` gives, and takes its arguments.
 
     It writes the model and its loss curve only if `out` is given.
     """
-    options: _native.Options = {"threads": threads, "committed": None, "overwrite": overwrite}
-    run = _run(spec, _arrays(x, y), test_data, init, device, options)
-    with Bar(progress) as bar:
+    settings, findings = _settings(threads, None, format, overwrite), Findings()
+    run = _run(spec, _data.source(x, y, options), test_data, init, device, settings, findings)
+    with Bar(progress, findings) as bar:
         fields = run.train(out, bar)
-    return _results.trained(fields)
+    return _results.trained(fields, findings)
 
 
 def prove(
     spec: SpecArgument,
-    x: ArrayLike,
-    y: ArrayLike,
+    x: DataArgument,
+    y: DataArgument | None = None,
     *,
     out: PathArgument,
     init: WeightsArgument | None = None,
-    test_data: tuple[ArrayLike, ArrayLike] | None = None,
+    test_data: TestData | None = None,
     committed: PathArgument | None = None,
     cluster: Ray | None = None,
+    format: Literal[1, 2] | None = None,
     overwrite: bool = False,
     device: Literal["cpu", "cuda"] = "cpu",
     threads: int | None = None,
     progress: bool | None = None,
+    **options: Unpack[DataOptions],
 ) -> Proved:
     """Trains and proves. An interrupted run carries on when it is called again.
 
     Args:
         spec: The path of a spec file, or its tables as a dict.
-        x: The examples, along the first axis. Values of type uint8 are divided by 255.
-        y: A class index for each example, or a target if the model has one output.
+        x: The examples: an array, a data frame, or the paths of data files. Values of type uint8
+            are divided by 255.
+        y: Class indices, class names, one-hot rows or targets, unless `x` holds the labels.
         out: The folder for the proof, the model and the openings.
         init: Private initial weights, as a state dict or the path of a safetensors file.
             Without it, they come from the spec's seed.
-        test_data: Held-out `(x, y)` to score the model on. It is no part of the proof.
-        committed: The folder in which `zkdl commit` committed to this data set.
+        test_data: Held-out `(x, y)`, or a frame or a path that holds its labels, to score the
+            model on. It is no part of the proof.
+        committed: The folder in which `commit` committed to this data set.
         cluster: Proves the chunks side by side on Ray.
+        format: The version of the files' format. 1 is for an auditor with the first release.
         overwrite: Allows replacing a finished result, or an unfinished run of something else.
         device: Where to compute. Every device gives the same weights.
         threads: The threads of this process. The default is one for each core.
         progress: Whether to show a bar. The default shows one on a terminal or in a notebook.
+        options: How to read the data: `target`, `ignore`, `categorical`, `missing`, `scale`,
+            `channels_last`, `regression` and `standardize`, as on the command line.
     """
     if cluster is not None:
         _ray.check(cluster)
-    arrays = _arrays(x, y)
-    options: _native.Options = {"threads": threads, "committed": committed, "overwrite": overwrite}
-    run = _run(spec, arrays, test_data, init, device, options)
-    if cluster is None:
-        with Bar(progress) as bar:
-            fields = run.prove(out, bar)
-        return _results.proved(fields)
+    settings, findings = _settings(threads, committed, format, overwrite), Findings()
 
-    # Connecting comes first, so that a wrong address does not show only after the training.
-    with _ray.connection(cluster, device):
-        with Bar(progress) as bar:
-            shards = run.prepare(out, bar)
-        with closing(shards):
-            with Bar(progress, unit="chunk") as bar:
-                _ray.prove_chunks(cluster, shards, arrays, device, bar)
-            with Bar(progress) as bar:
-                fields = shards.assemble(bar)
-    return _results.proved(fields)
+    def attempt(source: Source) -> "_native.ProvedFields":
+        run = _run(spec, source, test_data, init, device, settings, findings)
+        if cluster is None:
+            with Bar(progress, findings) as bar:
+                return run.prove(out, bar)
+        # Connecting comes first, so that a wrong address does not show only after the training.
+        with _ray.connection(cluster, device):
+            with Bar(progress, findings) as bar:
+                shards = run.prepare(out, bar)
+            with closing(shards):
+                with Bar(progress, unit="chunk") as bar:
+                    _ray.prove_chunks(cluster, shards, source, device, bar)
+                with Bar(progress, findings) as bar:
+                    return shards.assemble(bar)
+
+    fields = _with_or_without_names(attempt, _data.source(x, y, options), findings)
+    return _results.proved(fields, findings)
 
 
 def verify(
@@ -97,21 +112,23 @@ def verify(
     dataset_digest: str | None = None,
     model_digest: str | None = None,
     seeded: bool = False,
+    budget: float = 1.0,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Statement:
-    """Verifies a proof file, and returns what it proves.
+    """Verifies a proof file, or the one in a folder, and returns what it proves.
 
     A valid proof may be about any spec, data set and model, so pass those that you expect.
-    With `seeded`, its initial weights must be the seed's.
+    With `seeded`, its initial weights must be the seed's. Verifying may take `budget` times the
+    default time and memory.
 
     Raises:
         InvalidProof: The proof is false or malformed, or is not about what you expect.
     """
-    _inputs.check_count("threads", threads)
+    threads, budget = _inputs.count("threads", threads), _inputs.positive("budget", budget)
     expected = None if spec is None else _inputs.spec(spec)
     with Bar(progress) as bar:
-        statement = _results.statement(_native.verify(path, expected, threads, bar))
+        statement = _results.statement(_native.verify(path, expected, budget, threads, bar))
     for name, found, wanted in [
         ("data set", statement.dataset_digest, dataset_digest),
         ("model", statement.model_digest, model_digest),
@@ -123,24 +140,72 @@ def verify(
     return statement
 
 
-def _arrays(x: ArrayLike, y: ArrayLike, owner: str = "") -> Arrays:
-    return _inputs.array(f"{owner}x", x), _inputs.array(f"{owner}y", y)
+def _settings(
+    threads: int | None, committed: PathArgument | None, format: int | None, overwrite: bool
+) -> "_native.Options":
+    return {
+        "threads": _inputs.count("threads", threads),
+        "committed": committed,
+        "format": _inputs.count("format", format),
+        "overwrite": _inputs.plain(overwrite),
+    }
+
+
+def _with_or_without_names(
+    attempt: Callable[[Source], "_native.ProvedFields"], source: Source, findings: Findings
+) -> "_native.ProvedFields":
+    """A frame of numbers also serves a commitment to the same numbers, as an array does."""
+    try:
+        return attempt(source)
+    except RuntimeError as refusal:
+        if "other names or scales" not in str(refusal) or not (bare := source.without_names()):
+            raise
+    fields = attempt(bare)
+    findings.warn(["the commitment has other names than the frames, so theirs were left out"])
+    return fields
 
 
 def _run(
     spec: SpecArgument,
-    arrays: Arrays,
-    test_data: tuple[ArrayLike, ArrayLike] | None,
+    source: Source,
+    test_data: TestData | None,
     init: WeightsArgument | None,
     device: str,
-    options: "_native.Options",
+    settings: "_native.Options",
+    findings: Findings,
 ) -> _native.Run:
-    _inputs.check_count("threads", options["threads"])
-    parsed, data, held_out = _inputs.spec(spec), _native.Dataset(*arrays), None
+    parsed, data, held_out = _inputs.spec(spec), source.load(), None
+    _review(data, parsed, findings)
     if test_data is not None:
-        x, y = test_data
         try:
-            held_out = data.held_out(parsed, *_arrays(x, y, "test_data's "))
+            held_out = _held_out(data, source, test_data, findings)
+            _review(held_out, parsed, findings, "test_data: ")
         except ValueError as cause:
             raise ValueError(f"test_data: {cause}") from None
-    return _native.Run(parsed, data, held_out, _inputs.weights(init), device, options)
+    return _native.Run(parsed, data, held_out, _inputs.weights(init, "init"), device, settings)
+
+
+def _review(data: _native.Dataset, spec: _native.Spec, findings: Findings, owner: str = "") -> None:
+    try:
+        found = data.review(spec)
+    except ValueError:
+        # They may explain the misfit.
+        findings.warn(owner + finding for finding in data.review(None))
+        raise
+    findings.warn(owner + finding for finding in found)
+
+
+def _held_out(
+    data: _native.Dataset, training: Source, test_data: Any, findings: Findings
+) -> _native.Dataset:
+    is_whole = isinstance(test_data, str | PathLike) or hasattr(test_data, "shape")
+    x, y = (test_data, None) if is_whole else test_data
+    source = replace(_data.source(x, y, {}, "test_data's "), options=training.options)
+    try:
+        return data.held_out(source.x, source.y)
+    except ValueError as misfit:
+        if not (bare := source.without_names()):
+            raise
+        held_out = data.held_out(bare.x, bare.y)
+        findings.warn([f"test_data: {misfit}. Its columns were taken in their order instead"])
+        return held_out

@@ -14,7 +14,6 @@ from . import _native
 PathArgument: TypeAlias = str | PathLike[str]
 SpecArgument: TypeAlias = Mapping[str, Any] | PathArgument
 WeightsArgument: TypeAlias = Mapping[str, ArrayLike] | PathArgument
-Arrays: TypeAlias = tuple[NDArray[Any], NDArray[Any]]
 
 
 def array(name: str, value: ArrayLike) -> NDArray[Any]:
@@ -44,7 +43,7 @@ def array(name: str, value: ArrayLike) -> NDArray[Any]:
 
 def spec(source: SpecArgument) -> _native.Spec:
     if isinstance(source, Mapping):
-        return _native.Spec.from_json(json.dumps(source, default=_plain))
+        return _native.Spec.from_json(json.dumps(source, default=_serializable))
     if not isinstance(source, str | PathLike):
         raise TypeError(
             f"spec must be a dict or a path, not a {type(source).__name__}; "
@@ -55,25 +54,43 @@ def spec(source: SpecArgument) -> _native.Spec:
     return _native.Spec.load(source)
 
 
-def weights(source: WeightsArgument | None) -> dict[str, NDArray[Any]] | PathArgument | None:
+def weights(
+    source: WeightsArgument | None, argument: str
+) -> dict[str, NDArray[Any]] | PathArgument | None:
     if isinstance(source, Mapping):
         return {
-            name: array(f"init[{name!r}]", tensor).astype(np.float64)
+            name: array(f"{argument}[{name!r}]", tensor).astype(np.float64)
             for name, tensor in source.items()
         }
     if source is None or isinstance(source, str | PathLike):
         return source
-    raise TypeError(f"init must be a state dict or a path, not a {type(source).__name__}")
+    raise TypeError(f"{argument} must be a state dict or a path, not a {type(source).__name__}")
 
 
-def check_count(name: str, count: int | None, least: int = 1) -> None:
-    if count is not None and (not isinstance(count, int) or count < least):
-        raise ValueError(f"{name} must be a whole number of at least {least}, not {count!r}")
+def plain(value: Any) -> Any:
+    """Python's own number, string or list in place of NumPy's."""
+    if isinstance(value, np.floating):
+        return float(value)
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
 
 
-def _plain(value: object) -> object:
+def count(name: str, value: object, least: int = 1) -> int | None:
+    number = plain(value)
+    if number is not None and (not isinstance(number, int) or number < least):
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return None if number is None else int(number)
+
+
+def positive(name: str, value: object) -> float:
+    number = plain(value)
+    if not isinstance(number, int | float) or not number > 0:
+        raise ValueError(f"{name} must be a number above 0, not {value!r}")
+    return float(number)
+
+
+def _serializable(value: object) -> object:
     if isinstance(value, Mapping):
         return dict(value)
-    if isinstance(value, np.generic | np.ndarray):
-        return value.tolist()
+    if isinstance(value, np.generic | np.ndarray) and value.dtype.kind != "c":
+        return plain(value)
     raise TypeError(f"a spec holds numbers, strings, lists and dicts, not a {type(value).__name__}")

@@ -4,6 +4,7 @@ from typing import Any, TypeAlias, TypedDict, final, type_check_only
 
 from numpy.typing import NDArray
 
+from ._data import Input
 from ._progress import Bar
 
 _Path: TypeAlias = str | PathLike[str]
@@ -16,6 +17,7 @@ class InvalidProof(Exception): ...
 class Options(TypedDict):
     threads: int | None
     committed: _Path | None
+    format: int | None
     overwrite: bool
 
 @type_check_only
@@ -35,12 +37,28 @@ class StatementFields(TypedDict):
     private_initial_weights: bool
     dataset_digest: str
     model_digest: str
+    version: int
+    kind: str
+    seeded_parameters: int
+    private_parameters: int
+    binds_names_and_scales: bool
 
 @type_check_only
 class ProvedFields(TypedDict):
     proof: Path
     statement: StatementFields
     trained: TrainedFields
+
+@type_check_only
+class PredictedFields(TypedDict):
+    classes: list[str]
+    has_class_names: bool
+    rows: bytes
+
+@type_check_only
+class OpenedFields(TypedDict):
+    digest: str
+    binds_names_and_scales: bool
 
 @final
 class Spec:
@@ -51,8 +69,9 @@ class Spec:
 
 @final
 class Dataset:
-    def __new__(cls, x: NDArray[Any], y: NDArray[Any]) -> Dataset: ...
-    def held_out(self, spec: Spec, x: NDArray[Any], y: NDArray[Any]) -> Dataset: ...
+    def __new__(cls, x: Input, y: Input | None, options: dict[str, Any]) -> Dataset: ...
+    def held_out(self, x: Input, y: Input | None) -> Dataset: ...
+    def review(self, spec: Spec | None) -> list[str]: ...
 
 @final
 class Run:
@@ -79,4 +98,22 @@ class Shards:
     def close(self) -> None: ...
 
 def prove_task(task: bytes, data: Dataset, device: str, threads: int, bar: Bar) -> bytes: ...
-def verify(path: _Path, spec: Spec | None, threads: int | None, bar: Bar) -> StatementFields: ...
+def verify(
+    path: _Path, spec: Spec | None, budget: float, threads: int | None, bar: Bar
+) -> StatementFields: ...
+def predict(
+    run: _Path, x: Input, out: _Path | None, threads: int | None, bar: Bar
+) -> PredictedFields: ...
+def commit(
+    data: Dataset, out: _Path, format: int | None, device: str, threads: int | None, bar: Bar
+) -> str: ...
+def open_dataset(
+    path: _Path, is_commitment: bool, opening: bytes, data: Dataset, threads: int | None, bar: Bar
+) -> OpenedFields: ...
+def open_model(
+    path: _Path,
+    opening: bytes,
+    model: dict[str, NDArray[Any]] | _Path,
+    threads: int | None,
+    bar: Bar,
+) -> str: ...

@@ -5,14 +5,19 @@ from typing import Any, Self
 
 from tqdm import tqdm
 
+from ._findings import Findings
+
 
 class Bar:
     """One progress bar. With `shown` None, it appears only on a terminal or in a notebook."""
 
-    def __init__(self, shown: bool | None, unit: str = "step") -> None:
+    def __init__(
+        self, shown: bool | None, findings: Findings | None = None, unit: str = "step"
+    ) -> None:
         if shown is None:
             shown = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
         self._shown = shown
+        self._findings = findings or Findings()
         self._unit = unit
         self._stage = ""
         self._bar: Any = None
@@ -41,6 +46,9 @@ class Bar:
         if stage != self._stage:
             self._stage = stage
             self._bar.set_description(stage)
+
+    def warn(self, message: str) -> None:
+        self._findings.warn([message])
 
     def stopping(self) -> None:
         if self._bar is not None:

@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from . import _inputs, _local_ray, _native
-from ._inputs import Arrays
+from ._data import Source
 from ._progress import Bar
 
 # How soon the driver sees nodes that have joined, and makes work for them.
@@ -37,9 +37,9 @@ class Ray:
     max_retries: int = 3
 
     def __post_init__(self) -> None:
-        _inputs.check_count("threads_per_task", self.threads_per_task)
-        _inputs.check_count("max_in_flight", self.max_in_flight)
-        _inputs.check_count("max_retries", self.max_retries, least=0)
+        # Ray takes only Python's own integers.
+        for name, least in [("threads_per_task", 1), ("max_in_flight", 1), ("max_retries", 0)]:
+            object.__setattr__(self, name, _inputs.count(name, getattr(self, name), least))
 
 
 def check(cluster: Ray) -> None:
@@ -76,7 +76,7 @@ def connection(cluster: Ray, device: str) -> Iterator[None]:
 
 
 def prove_chunks(
-    cluster: Ray, shards: _native.Shards, arrays: Arrays, device: str, bar: Bar
+    cluster: Ray, shards: _native.Shards, source: Source, device: str, bar: Bar
 ) -> None:
     """Proves each pending chunk, and stores it as soon as it comes back."""
     import ray
@@ -85,7 +85,7 @@ def prove_chunks(
     remote = ray.remote(
         num_cpus=needs["CPU"], num_gpus=needs.get("GPU", 0), max_retries=cluster.max_retries
     )(_prove_chunk)
-    data, key = ray.put(arrays), uuid.uuid4().hex
+    data, key = ray.put(source.anywhere()), uuid.uuid4().hex
     waiting, chunks = deque(shards.pending()), shards.chunks()
     running: list[Any] = []
     try:
@@ -123,8 +123,8 @@ def _capacity(cluster: Ray, device: str) -> int:
 _encoded: dict[str, _native.Dataset] = {}
 
 
-def _prove_chunk(task: bytes, arrays: Arrays, key: str, device: str, threads: int) -> bytes:
+def _prove_chunk(task: bytes, source: Source, key: str, device: str, threads: int) -> bytes:
     if key not in _encoded:
         _encoded.clear()
-        _encoded[key] = _native.Dataset(*arrays)
+        _encoded[key] = source.load()
     return _native.prove_task(task, _encoded[key], device, threads, Bar(shown=False))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import tomllib
-import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _torch
+from ._findings import Findings
 
 if TYPE_CHECKING:
     import torch
@@ -37,6 +37,16 @@ class Statement:
     """Names the data set's commitment, in 64 hexadecimal digits."""
     model_digest: str
     """Names the commitment to the final weights, likewise."""
+    version: int = 1
+    """The version of the proof's format."""
+    kind: str = "training"
+    """The kind of statement."""
+    seeded_parameters: int = 0
+    """The number of parameters that start from the seed."""
+    private_parameters: int = 0
+    """The number of those that start from values which the prover chose."""
+    binds_names_and_scales: bool = False
+    """Whether both digests bind the names of columns and classes, and the scales."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,7 +54,7 @@ class Trained:
     """A trained model. All of it is private."""
 
     weights: dict[str, NDArray[np.float32]] = field(repr=False)
-    """The final weights, named by their layer's position: `0.weight`, `0.bias`, `2.weight`."""
+    """The final weights, by their layer's `name` or else its position: `fc1.weight`, `2.bias`."""
     losses: NDArray[np.float64] = field(repr=False)
     """The loss of each step's batch, before that step's update."""
     test_loss: float | None
@@ -72,19 +82,20 @@ def statement(fields: StatementFields) -> Statement:
     return Statement(**values)
 
 
-def trained(fields: TrainedFields) -> Trained:
-    return Trained(**_model(fields))
+def trained(fields: TrainedFields, findings: Findings) -> Trained:
+    return Trained(**_model(fields, findings))
 
 
-def proved(fields: ProvedFields) -> Proved:
+def proved(fields: ProvedFields, findings: Findings) -> Proved:
     return Proved(
-        proof=fields["proof"], statement=statement(fields["statement"]), **_model(fields["trained"])
+        proof=fields["proof"],
+        statement=statement(fields["statement"]),
+        **_model(fields["trained"], findings),
     )
 
 
-def _model(fields: TrainedFields) -> dict[str, Any]:
-    for warning in fields["warnings"]:
-        warnings.warn(warning, RuntimeWarning, stacklevel=4)
+def _model(fields: TrainedFields, findings: Findings) -> dict[str, Any]:
+    findings.warn(fields["warnings"])
     return {
         "weights": {
             name: np.frombuffer(values, np.float32).reshape(shape).copy()

@@ -83,8 +83,8 @@ def state_dict(
     names = {str(at): name for at, (name, _) in enumerate([] if like is None else _layers(like))}
     tensors = {}
     for key, values in weights.items():
-        position, kind = key.split(".")
-        tensors[f"{names.get(position, position)}.{kind}"] = torch.tensor(values)
+        layer, kind = key.rsplit(".", 1)
+        tensors[f"{names.get(layer, layer)}.{kind}"] = torch.tensor(values)
     return tensors
 
 

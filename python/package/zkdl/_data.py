@@ -1,0 +1,187 @@
+"""Examples, labels and data options, as the native module takes them and Ray can ship them."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, TypeAlias, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _inputs, _native
+from ._inputs import PathArgument
+
+DataArgument: TypeAlias = ArrayLike | PathArgument | Sequence[PathArgument]
+
+_BYTES = ("uint8", "UInt8", "uint8[pyarrow]")
+
+
+class DataOptions(TypedDict, total=False):
+    """How to read data. A column is given by its name, its number counted from 1, or "last"."""
+
+    target: str | int | None
+    """The column of labels, in `y` if that is given, and else in `x`."""
+    ignore: str | int | Iterable[str | int] | None
+    """Columns to leave out."""
+    categorical: str | int | Iterable[str | int] | None
+    """Columns that become a feature for each value, or "auto". A target's values become classes."""
+    missing: Literal["drop", "fill"] | None
+    """What to do with missing values, which are otherwise refused."""
+    scale: float | None
+    """Divides every feature, in place of a byte's 255."""
+    channels_last: bool
+    """Images are stored as height x width x channels."""
+    regression: bool
+    """A target of whole numbers is a quantity, so `standardize` scales it too."""
+    standardize: bool
+    """Gives each feature, and a regression target, mean 0 and deviation 1."""
+
+
+@dataclass(frozen=True)
+class Files:
+    paths: list[Path]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    cells: NDArray[Any] | list[str | None]
+    is_bytes: bool = False
+
+
+@dataclass(frozen=True)
+class Frame:
+    columns: list[Column]
+
+
+Input: TypeAlias = Files | Frame | NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Source:
+    """All that a data set is made from."""
+
+    x: Input
+    y: Input | None
+    options: dict[str, Any]
+
+    def load(self) -> _native.Dataset:
+        return _native.Dataset(self.x, self.y, self.options)
+
+    def anywhere(self) -> Source:
+        """The same for a process with another working folder."""
+        x = _absolute(self.x)
+        return Source(x, None if self.y is None else _absolute(self.y), self.options)
+
+    def without_names(self) -> Source | None:
+        """The same as arrays, if there are frames of numbers, and no options that need more."""
+        if any(self.options.values()) or not any(isinstance(it, Frame) for it in (self.x, self.y)):
+            return None
+        x, y = _as_array(self.x), _as_array(self.y)
+        return None if x is None or y is None else Source(x, y, self.options)
+
+
+def source(x: DataArgument, y: DataArgument | None, given: DataOptions, owner: str = "") -> Source:
+    labels = None if y is None else _labels(f"{owner}y", y)
+    return Source(examples(f"{owner}x", x), labels, _options(given))
+
+
+def examples(name: str, value: Any) -> Input:
+    pandas = sys.modules.get("pandas")
+    if isinstance(value, str | PathLike):
+        return Files([Path(value)])
+    if isinstance(value, list | tuple) and value and all(_is_path(item) for item in value):
+        return Files([Path(item) for item in value])
+    if pandas and isinstance(value, pandas.Series):
+        value = value.to_frame(name="" if value.name is None else value.name)
+    if pandas and isinstance(value, pandas.DataFrame):
+        # NumPy also sees bytes in some sparse and categorical frames.
+        all_bytes = np.asarray(value.iloc[:1]).dtype == np.uint8
+        return Frame(
+            [
+                Column(str(label), _cells(name, cells), all_bytes or str(cells.dtype) in _BYTES)
+                for label, cells in value.items()
+            ]
+        )
+    return _inputs.array(name, value)
+
+
+def _absolute(data: Input) -> Input:
+    return Files([path.absolute() for path in data.paths]) if isinstance(data, Files) else data
+
+
+def _is_path(item: object) -> bool:
+    return isinstance(item, str | PathLike)
+
+
+def _labels(name: str, value: Any) -> Input:
+    """Strings in a sequence are class names here, so several files need `Path` objects."""
+    is_list = isinstance(value, list | tuple) and any(isinstance(item, str) for item in value)
+    kind = value.dtype.kind if isinstance(value, np.ndarray) and value.ndim == 1 else ""
+    if not is_list and kind not in ("U", "T", "O"):
+        return examples(name, value)
+    if _numbers(value) is None:
+        return Frame([Column("", [None if item is None else str(item) for item in value])])
+    if kind == "O":
+        return _inputs.array(name, value)
+    raise TypeError(f"{name} has type str, but holds only numerals; convert them to numbers")
+
+
+def _numbers(values: Any) -> NDArray[np.float64] | None:
+    with suppress(TypeError, ValueError):
+        return np.asarray(values, dtype=object).astype(np.float64)
+    return None
+
+
+def _cells(name: str, column: Any) -> NDArray[Any] | list[str | None]:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biufc":
+        return _inputs.array(f"{name}[{column.name!r}]", column.to_numpy())
+    cells = column.astype(object).to_numpy(copy=True)
+    cells[column.isna().to_numpy(dtype=bool)] = None
+    numbers = _numbers(cells)
+    return [None if cell is None else str(cell) for cell in cells] if numbers is None else numbers
+
+
+def _as_array(data: Input | None) -> NDArray[Any] | None:
+    if not isinstance(data, Frame):
+        return data if isinstance(data, np.ndarray) else None
+    numbers = [column.cells for column in data.columns if isinstance(column.cells, np.ndarray)]
+    if not numbers or len(numbers) < len(data.columns):
+        return None
+    values: NDArray[Any] = np.stack(numbers, axis=1)
+    is_bytes = all(column.is_bytes for column in data.columns) and not np.isnan(values).any()
+    return values.astype(np.uint8 if is_bytes else np.float64)
+
+
+def _options(given: DataOptions) -> dict[str, Any]:
+    known = DataOptions.__annotations__
+    for name in given.keys() - known.keys():
+        raise TypeError(f"unexpected keyword {name!r}; the data options are {', '.join(known)}")
+    options: dict[str, Any] = {name: _inputs.plain(given.get(name)) for name in known}
+    for name in ("channels_last", "regression", "standardize"):
+        if options[name] not in (None, False, True):
+            raise TypeError(f"{name} must be True or False, not {options[name]!r}")
+        options[name] = bool(options[name])
+    for name in ("ignore", "categorical"):
+        value = () if options[name] is None else options[name]
+        several = isinstance(value, Iterable) and not isinstance(value, str)
+        options[name] = [_column(name, item) for item in (value if several else [value])]
+    if options["target"] is not None:
+        options["target"] = _column("target", options["target"])
+    if not isinstance(options["missing"], str | None):
+        raise TypeError(f'missing must be "drop" or "fill", not {options["missing"]!r}')
+    if options["scale"] is not None:
+        options["scale"] = _inputs.positive("scale", options["scale"])
+    return options
+
+
+def _column(option: str, value: object) -> str:
+    value = _inputs.plain(value)
+    if not isinstance(value, str | int) or isinstance(value, bool):
+        raise TypeError(f"{option} takes a column's name or number, not {value!r}")
+    return str(value)

@@ -1,0 +1,60 @@
+"""Predictions from a finished run."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _data, _inputs, _native
+from ._data import DataArgument
+from ._inputs import PathArgument
+from ._progress import Bar
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Predictions:
+    """What a model says of some rows, in their order. All of it is private."""
+
+    prediction: NDArray[Any] = field(repr=False)
+    """Each row's class name, its class index if there are no names, or its target in the
+    target's own units. An incomplete row has None, -1 or NaN."""
+    probabilities: NDArray[np.float64] | None = field(repr=False)
+    """A row for each row, and a column for each of `classes`. A regression has none."""
+    classes: list[str] | None = field(repr=False)
+    """What the data calls each class: its name, or else its number."""
+    complete: NDArray[np.bool_] = field(repr=False)
+    """False for a row with a missing value, if the run dropped such rows."""
+
+
+def predict(
+    run: PathArgument,
+    x: DataArgument,
+    *,
+    out: PathArgument | None = None,
+    threads: int | None = None,
+) -> Predictions:
+    """Predicts from raw rows, which are read as the run read its training data.
+
+    Args:
+        run: The `out` folder of `train` or `prove`.
+        x: An array, a data frame, or the paths of data files. Labels in it are passed over.
+        out: A CSV file to write too, as `zkdl predict` does.
+        threads: The default is one for each core.
+    """
+    rows, threads = _data.examples("x", x), _inputs.count("threads", threads)
+    fields = _native.predict(run, rows, out, threads, Bar(shown=False))
+    classes = fields["classes"]
+    table = np.frombuffer(fields["rows"], np.float64).reshape(-1, 1 + len(classes))
+    prediction: NDArray[Any] = table[:, 0].copy()
+    complete = ~np.isnan(prediction)
+    if classes:
+        prediction = np.where(complete, prediction, -1).astype(np.int64)
+    if fields["has_class_names"]:
+        prediction = np.array([*classes, None], dtype=object)[prediction]
+    return Predictions(
+        prediction=prediction,
+        probabilities=table[:, 1:].copy() if classes else None,
+        classes=classes or None,
+        complete=complete,
+    )
