@@ -30,6 +30,7 @@ const FIRST_STORED_ROUND: usize = 8;
 
 /// Kernels take rows in tiles of up to `2^TILE_VARIABLES` pairs of entries.
 const TILE_VARIABLES: usize = 10;
+#[cfg(target_arch = "x86_64")]
 pub(super) const TILE: usize = 1 << TILE_VARIABLES;
 
 /// The weight of every pair of entries in a round, as three factors.
