@@ -7,6 +7,8 @@ use crate::shell::{FEATURE_SETS, Result, cargo, cargo_in, execute, root};
 
 pub fn run() -> Result<()> {
     execute(cargo("fmt").args(["--all", "--check"]))?;
+    // Its clippy needs a compiler for WebAssembly, so `web --check` runs that.
+    execute(cargo_in(&root().join("web"), "fmt")?.args(["--all", "--check"]))?;
     // The only other feature is `rust-cuda`, which has its own command.
     for features in FEATURE_SETS {
         let mut clippy = cargo("clippy");

@@ -1,8 +1,12 @@
 //! Development commands, one to a file. There are no dependencies, so that they build in seconds.
 
+mod arm;
+mod cross;
 mod gpu_env;
+mod layers;
 mod lint;
 mod package;
+mod pins;
 mod ptx;
 mod python;
 mod rust_cuda;
@@ -11,6 +15,7 @@ mod setup;
 mod shell;
 mod sim;
 mod test;
+mod web;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -28,9 +33,15 @@ Usage: cargo xtask COMMAND
   ptx --out FILE         Write the kernels' PTX, for ZKDL_PTX
   sass [--check]         Show each kernel's instructions, registers and spills; fail on a regression
   lint                   Check formatting, and run clippy with and without `cuda`
+  layers                 Check the order of imports, and that the verifier stands alone
   python [ARGS]          Build, lint and test the Python package; with ARGS, only `pytest ARGS`
+  web                    Build the page that verifies proofs in a browser: web/dist/index.html
+  web --check            Build and lint the page, and test it in headless Chromium
+  web --measure PROOFS   Time the page against the command line on one thread
+  arm                    Build for aarch64, and prove and verify under qemu-user
   rust-cuda              Type-check the rust-cuda route
-  package                Build the packaged crates outside the checkout, with and without `cuda`";
+  package                Build the packaged crates outside the checkout, with and without `cuda`
+  pins                   Derive the cached generators again, and check their digests; not in `test`";
 
 fn dispatch(command: &str, arguments: &[OsString]) -> Result<()> {
     let forwarded = arguments.strip_prefix(&["--".into()]).unwrap_or(arguments);
@@ -42,9 +53,13 @@ fn dispatch(command: &str, arguments: &[OsString]) -> Result<()> {
         "ptx" => ptx::run(arguments),
         "sass" => sass::run(arguments),
         "lint" if arguments.is_empty() => lint::run(),
+        "layers" if arguments.is_empty() => layers::run(),
         "python" => python::run(forwarded),
+        "web" => web::run(arguments),
+        "arm" if arguments.is_empty() => arm::run(),
         "rust-cuda" if arguments.is_empty() => rust_cuda::run(),
         "package" if arguments.is_empty() => package::run(),
+        "pins" if arguments.is_empty() => pins::run(),
         "help" | "--help" | "-h" => {
             println!("{USAGE}");
             Ok(())

@@ -20,7 +20,8 @@ const DEBIAN_PACKAGES: [&str; 3] = ["rustc-web", "cargo-web", "rust-web-src"];
 
 pub fn run() -> Result<()> {
     install_nvidia_tools()?;
-    install_cpp_compiler()?;
+    // For nvcc, and for the host builds that the simulator is compared with.
+    install_programs(&[Program { name: "g++", debian: &["g++"] }])?;
     install_kernel_compiler()
 }
 
@@ -82,12 +83,23 @@ fn install_kernel_compiler() -> Result<()> {
     .into())
 }
 
-/// For nvcc, and for the host builds that the simulator is compared with.
-fn install_cpp_compiler() -> Result<()> {
-    if output(Command::new("g++").arg("--version")).is_some() || install_debian(&["g++"])? {
+/// A program on `PATH`, and Debian's packages for it.
+pub struct Program {
+    pub name: &'static str,
+    pub debian: &'static [&'static str],
+}
+
+pub fn install_programs(programs: &[Program]) -> Result<()> {
+    let is_missing = |it: &&Program| output(Command::new(it.name).arg("--version")).is_none();
+    let missing: Vec<_> = programs.iter().filter(is_missing).collect();
+    let packages: Vec<_> = missing.iter().flat_map(|program| program.debian).copied().collect();
+    if missing.is_empty() || install_debian(&packages)? {
         return Ok(());
     }
-    Err("the simulator's tests need g++. On Debian, run\n\n    sudo apt-get install g++\n".into())
+    let names: Vec<_> = missing.iter().map(|program| program.name).collect();
+    let (names, packages) = (names.join(", "), packages.join(" "));
+    Err(format!("this needs {names}. On Debian, run\n\n    sudo apt-get install {packages}\n")
+        .into())
 }
 
 /// Gives `false` where there is no `apt-get`, or no right to use it.

@@ -5,15 +5,18 @@ use std::time::Instant;
 
 use crate::gpu_env::on_gpu_or_simulator;
 use crate::shell::{Result, cargo, execute};
-use crate::{lint, package, python, rust_cuda, sass, setup};
+use crate::{arm, layers, lint, package, python, rust_cuda, sass, setup, web};
 
 type Stage = (&'static str, fn() -> Result<()>);
 
-const STAGES: [Stage; 6] = [
+const STAGES: [Stage; 9] = [
     ("test --no-fail-fast", || cargo_test(&["--no-fail-fast".into()])),
     ("sass --check", || sass::run(&["--check".into()])),
     ("lint", lint::run),
+    ("layers", layers::run),
     ("python", || python::run(&[])),
+    ("web --check", || web::run(&["--check".into()])),
+    ("arm", arm::run),
     ("rust-cuda", rust_cuda::run),
     ("package", package::run),
 ];

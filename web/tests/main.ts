@@ -1,0 +1,7 @@
+// The tests share one process, so that they share one browser.
+
+import "./form";
+import "./privacy";
+import "./sizes";
+import "./storage";
+import "./verdicts";
