@@ -33,6 +33,11 @@ def test_classes_without_names_are_indices(tmp_path):
     assert zkdl.predict(tmp_path, PIXELS[0]).prediction.shape == (1,)
 
 
+def test_numbers_that_name_classes_come_back_as_numbers(tmp_path):
+    run = zkdl.train(spec(), X, Y - 1, categorical="labels", test_data=(X, Y - 1), out=tmp_path)
+    assert np.mean(zkdl.predict(tmp_path, X).prediction == Y - 1) == run.test_accuracy > 0
+
+
 def test_a_regression_is_in_the_target_s_units_and_keeps_incomplete_rows(tmp_path):
     price = 5e4 + 1e3 * (X[:, 0] + X[:, 1])
     options = {"standardize": True, "missing": "drop"}

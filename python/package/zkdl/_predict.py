@@ -1,5 +1,6 @@
 """Predictions from a finished run."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -51,7 +52,10 @@ def predict(
     if classes:
         prediction = np.where(complete, prediction, -1).astype(np.int64)
     if fields["has_class_names"]:
-        prediction = np.array([*classes, None], dtype=object)[prediction]
+        # Labels such as -1 and 1 come back as they were given.
+        are_whole = all(re.fullmatch("0|-?[1-9][0-9]{0,18}", name) for name in classes)
+        names = [int(name) if are_whole else name for name in classes]
+        prediction = np.array([*names, None], dtype=object)[prediction]
     return Predictions(
         prediction=prediction,
         probabilities=table[:, 1:].copy() if classes else None,
