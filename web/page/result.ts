@@ -24,9 +24,10 @@ export function showIdle(): void {
 
 export function showProgress(progress: Progress | undefined): void {
   const bar = document.createElement("progress");
+  // It always has a value: a bar without one is animated, which takes time from the verifier.
+  [bar.max, bar.value] = [(progress?.steps ?? 0) + 1, progress?.done ?? 0];
   let words = "Reading the proof";
   if (progress && progress.done < progress.steps) {
-    [bar.max, bar.value] = [progress.steps, progress.done];
     words = `Verifying: ${count(progress.done)} of ${count(progress.steps)} steps`;
   } else if (progress) {
     words = "Making the checks that all steps share. The first time, this takes longer.";
