@@ -4,13 +4,17 @@ use std::fs;
 use std::ops::ControlFlow;
 use std::sync::Mutex;
 
+use zkdl_verifier::protocol::DataShape;
 use zkdl_verifier::spec::{Length, Spec};
+use zkdl_verifier::statement::header::Header;
+use zkdl_verifier::statement::setup::{Declaration, Version};
 
 use super::forger::{Case, honestly};
 use super::{FORMATS, all_kinds, data_for, public};
 use crate::backend::cpu::Cpu;
 use crate::device::Choice;
 use crate::prover::random::Secret;
+use crate::run::planning::chunk_size::setup_for;
 use crate::{Device, Error, Proof, Run, Stage};
 
 #[test]
@@ -58,6 +62,29 @@ fn the_length_of_every_chunk_is_foreseen_however_short_the_last_is() {
             assert_eq!(setup.plan(index).proof_bytes(), setup.chunk(index).plan.proof_bytes());
         }
     }
+}
+
+#[test]
+fn the_examples_proofs_are_short() {
+    let example = |name: &str| {
+        crate::Spec::load(format!("{}/examples/{name}.toml", env!("CARGO_MANIFEST_DIR"))).unwrap().0
+    };
+    let bytes = |spec: &Spec, version: Version| {
+        let data =
+            DataShape { examples: 60_000, features: spec.input.iter().product(), bytes: true };
+        let setup = setup_for(spec, &Declaration::new(version, spec, data, false)).unwrap();
+        Header::expected_len(&setup) + setup.bytes_of_chunks(setup.chunks())
+    };
+    for spec in ["digits", "fashion-mlp", "lenet5", "paper", "wine"].map(example) {
+        assert!(bytes(&spec, Version::Two) < bytes(&spec, Version::One));
+    }
+    assert!(bytes(&example("lenet5"), Version::Two) <= 3_000_000);
+    let [shorter, longer] = [192, 256].map(|steps| {
+        let spec =
+            Spec { length: Length::Steps(steps), steps_per_chunk: Some(64), ..example("paper") };
+        bytes(&spec, Version::Two)
+    });
+    assert!(longer - shorter <= 64 * 1000);
 }
 
 #[test]
