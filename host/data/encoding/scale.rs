@@ -10,12 +10,17 @@ use crate::data::message::refuse;
 pub(in crate::data) const ONE: i32 = 1 << 16;
 
 /// `value` × 2^16, rounded to nearest with ties toward −∞, if that fits.
+#[inline]
 pub(in crate::data) fn to_fixed(value: f64) -> Option<i32> {
     let scaled = value * f64::from(ONE);
-    // Adding a half to an integer is exact, whereas `ceil(scaled - 0.5)` could round twice.
-    let below = scaled.floor();
-    let nearest = if scaled > below + 0.5 { below + 1.0 } else { below };
-    (f64::from(i32::MIN)..=f64::from(i32::MAX)).contains(&nearest).then_some(nearest as i32)
+    let fits = scaled > f64::from(i32::MIN) - 0.5 && scaled <= f64::from(i32::MAX) + 0.5;
+    fits.then(|| {
+        // The remainder is exact, whereas `ceil(scaled - 0.5)` could round twice. A branch on it
+        // would be mispredicted for every other value.
+        let whole = scaled as i64;
+        let remainder = scaled - whole as f64;
+        (whole + i64::from(remainder > 0.5) - i64::from(remainder <= -0.5)) as i32
+    })
 }
 
 pub(in crate::data) fn is_class_index(value: f64) -> bool {
@@ -66,6 +71,7 @@ impl Moments {
 }
 
 /// The integer for `value`, which the file gave as `raw`.
+#[inline]
 pub(super) fn round(
     raw: f64,
     value: f64,
