@@ -7,7 +7,7 @@ use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 use zkdl::Format;
 
 use crate::data::DataArgs;
-use crate::predict::PredictArgs;
+use crate::shard::{self, Shard};
 
 const EXIT_STATUS: &str = "Exit status: 0 for success, 1 for a proof or opening that is invalid \
                            or not the expected one, 2 for anything else.";
@@ -131,9 +131,25 @@ pub struct ProveArgs {
     #[arg(long, help_heading = "Shards")]
     pub prepare: bool,
     /// Prove share I of N of a prepared run; I counts from 0
-    #[arg(long, value_name = "I/N", value_parser = shard, help_heading = "Shards")]
+    #[arg(long, value_name = "I/N", value_parser = shard::parse, help_heading = "Shards")]
     #[arg(conflicts_with_all = ["prepare", "overwrite"])]
     pub shard: Option<Shard>,
+}
+
+#[derive(Args)]
+#[command(group(ArgGroup::new("rows").required(true).args(["files", "data"])))]
+pub struct PredictArgs {
+    /// The --out folder of `train` or `prove`
+    pub run: PathBuf,
+    /// The same as --data
+    #[arg(value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    /// Raw rows, with or without labels, which are read as the run read its data; repeat to join files
+    #[arg(long, value_name = "FILE", num_args = 1..)]
+    pub data: Vec<PathBuf>,
+    /// The CSV file for the predictions
+    #[arg(long, value_name = "FILE")]
+    pub out: PathBuf,
 }
 
 #[derive(Args)]
@@ -214,20 +230,6 @@ pub enum DeviceChoice {
     Auto,
     Cpu,
     Cuda,
-}
-
-#[derive(Clone, Copy)]
-pub struct Shard {
-    pub index: usize,
-    pub count: usize,
-}
-
-fn shard(text: &str) -> Result<Shard, &'static str> {
-    let numbers = text.split_once('/').and_then(|(i, n)| i.parse().ok().zip(n.parse().ok()));
-    match numbers {
-        Some((index, count)) if index < count => Ok(Shard { index, count }),
-        _ => Err("write I/N with I counted from 0: four shards are 0/4, 1/4, 2/4 and 3/4"),
-    }
 }
 
 fn budget(text: &str) -> Result<f64, &'static str> {

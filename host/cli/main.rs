@@ -13,6 +13,7 @@ mod predict;
 mod progress;
 mod published;
 mod report;
+mod shard;
 mod verify;
 
 use clap::Parser;

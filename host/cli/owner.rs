@@ -12,11 +12,12 @@ use zkdl::{
     Trained, Weights,
 };
 
-use crate::args::{CommitArgs, ProveArgs, Shard, TrainArgs};
+use crate::args::{CommitArgs, ProveArgs, TrainArgs};
 use crate::data::{review, source};
 use crate::machine;
 use crate::output::{Outcome, warn_now};
 use crate::progress::Bar;
+use crate::shard::Shard;
 use crate::words::{count, size_of_data};
 
 pub fn commit(args: &CommitArgs) -> Result<Outcome> {

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use indicatif::{HumanDuration, MultiProgress, ProgressBar, ProgressState, ProgressStyle};
 use zkdl::{Progress, Stage};
 
-use crate::args::Shard;
+use crate::shard::Shard;
 
 const SPINNER: &str = "{spinner} {prefix} ({elapsed})";
 const BAR: &str = "{spinner} {prefix:9} [{bar:20}] {human_pos}/{human_len} steps{msg}{left}";
