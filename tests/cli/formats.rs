@@ -10,12 +10,12 @@ use crate::harness::{DATA, Desk, PROVE, TRAIN, assert_says, said, table};
 #[test]
 fn format_2_is_the_default_and_format_1_can_be_asked_for() {
     let desk = Desk::new();
-    for (flag, version) in [("", 2), ("--format 2", 2), ("--format 1", 1)] {
+    for (flag, version) in [("", 2), (" --format 2", 2), (" --format 1", 1)] {
         let committed = format!("committed{}{version}", flag.len());
-        desk.run(&format!("commit {DATA} --out {committed} {flag}"), 0);
+        desk.run(&format!("commit {DATA} --out {committed}{flag}"), 0);
         assert_eq!(desk.json(&format!("inspect {committed}"), 0)["version"], version);
-        desk.run(&format!("{PROVE} --out out --overwrite --committed {committed} {flag}"), 0);
-        desk.run(&format!("{TRAIN} --out trained --overwrite {flag}"), 0);
+        desk.run(&format!("{PROVE} --out out --overwrite --committed {committed}{flag}"), 0);
+        desk.run(&format!("{TRAIN} --out trained --overwrite{flag}"), 0);
         assert!(desk.read("out/model.safetensors") == desk.read("trained/model.safetensors"));
 
         let verified = desk.json("verify out", 0);
