@@ -61,7 +61,7 @@ struct Arguments {
 enum Suite {
     /// The paper's network, for each chunk and batch size
     Table,
-    /// Format 2 against format 1, on the paper's network with 64 steps to a chunk
+    /// Format 2 against format 1, on the paper's network. Chunks and batches have 64, unless one size is given
     Formats,
     /// Other widths and depths
     Sweep,
@@ -121,7 +121,13 @@ fn run(suite: Suite, arguments: &Arguments, bench: &Bench) -> Result<String> {
             report::tables(&rows)
         }
         Suite::Formats => {
-            let case = |format| Case { format, steps: formats::CHUNKS * 64, ..paper(64, 64) };
+            let [batch, chunk] =
+                [&arguments.batches, &arguments.chunks].map(|sizes| match sizes[..] {
+                    [chosen] => chosen,
+                    _ => 64,
+                });
+            let case =
+                |format| Case { format, steps: formats::CHUNKS * chunk, ..paper(batch, chunk) };
             formats::report(&bench.chunks(&case(1))?, &bench.chunks(&case(2))?)
         }
         Suite::Sweep => {
