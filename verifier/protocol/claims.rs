@@ -296,7 +296,7 @@ mod tests {
         let square = graph.hadamard(data, data);
         graph.bits(data, crate::graph::Range { width: 8, signed: false, fix: "" });
         graph.require_zero(&[(1, square)], 0);
-        let shape = DataShape { examples: 1, features: 1, bytes: true };
+        let shape = DataShape::plain(1, 1, true);
         let scheme = Scheme::new(&Size::new(&graph, shape, None, 1));
         let circuit = Circuit {
             graph,

@@ -58,17 +58,31 @@ pub fn planes_for(width: u32) -> usize {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct DataShape {
     pub examples: usize,
+    /// The values in each example's features, and in its targets.
     pub features: usize,
+    pub targets: usize,
     /// Whether features are bytes that stand for 255ths, rather than fixed-point numbers.
     pub bytes: bool,
+    /// Whether features and targets are whole numbers with no fractional bits. They are then not bytes.
+    pub tokens: bool,
 }
 
 impl DataShape {
-    /// The fractional bits of targets, and of features that are not bytes.
+    /// The fractional bits of fixed-point data.
     pub const FRACTION: u32 = 16;
 
+    /// One target for each example, and no tokens: all that version 1 can describe.
+    pub fn plain(examples: usize, features: usize, bytes: bool) -> Self {
+        Self { examples, features, targets: 1, bytes, tokens: false }
+    }
+
+    /// The fractional bits of the stored integers. Bytes have none, though they stand for 255ths.
+    pub fn fraction(self, part: Part) -> u32 {
+        if self.tokens || (part == Part::Features && self.bytes) { 0 } else { Self::FRACTION }
+    }
+
     pub fn values_per_example(self, part: Part) -> usize {
-        if part == Part::Features { self.features } else { 1 }
+        if part == Part::Features { self.features } else { self.targets }
     }
 
     pub fn format(self, part: Part) -> BitField {

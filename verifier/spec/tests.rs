@@ -22,7 +22,7 @@ schedule = { type = "step", every = 5, factor = 0.1 }
 "#;
 
 fn model(spec: &Spec, examples: usize) -> Result<Model> {
-    let model = Model::new(spec, DataShape { examples, features: 81, bytes: false })?;
+    let model = Model::new(spec, DataShape::plain(examples, 81, false))?;
     model.training().and(Ok(model))
 }
 

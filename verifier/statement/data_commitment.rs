@@ -20,7 +20,7 @@ pub struct DataHead {
 
 impl DataHead {
     /// The most bytes that one takes.
-    pub const BYTES: usize = 17 + size_of::<Meaning>();
+    pub const BYTES: usize = 26 + size_of::<Meaning>();
 
     /// The version of the commitment's format.
     pub fn version(self) -> u32 {
@@ -28,26 +28,42 @@ impl DataHead {
     }
 
     pub fn write(self, writer: &mut Writer) {
-        let DataShape { examples, features, bytes } = self.shape;
-        writer.number(examples).number(features).raw(&[bytes.into()]);
+        write_shape(writer, self.shape, self.version());
         writer.raw(self.meaning.as_slice().as_flattened());
     }
 
     pub fn read(reader: &mut Reader<'_>, has_meaning: bool) -> Result<Self, Rejection> {
-        let shape = DataShape {
-            examples: reader.number()?,
-            features: reader.number()?,
-            bytes: reader.flag()?,
-        };
-        let within_limits = (1..=limits::EXAMPLES).contains(&shape.examples)
-            && (1..=limits::WIDTH).contains(&shape.features);
-        if !within_limits {
-            return Err(Rejection::Statement(
-                "the data set is empty or over the size limits".into(),
-            ));
-        }
+        let shape = read_shape(reader, 1 + u32::from(has_meaning))?;
         Ok(Self { shape, meaning: has_meaning.then(|| reader.array()).transpose()? })
     }
+}
+
+/// Writes `shape` as a commitment of `version` holds it.
+pub fn write_shape(writer: &mut Writer, shape: DataShape, version: u32) {
+    let DataShape { examples, features, targets, bytes, tokens } = shape;
+    writer.number(examples).number(features).raw(&[bytes.into()]);
+    if version == 1 {
+        assert_eq!(shape, DataShape::plain(examples, features, bytes), "version 1 has no others");
+    } else {
+        writer.number(targets).raw(&[tokens.into()]);
+    }
+}
+
+/// Reads what [`write_shape`] wrote, and checks its limits.
+pub fn read_shape(reader: &mut Reader<'_>, version: u32) -> Result<DataShape, Rejection> {
+    let mut shape = DataShape::plain(reader.number()?, reader.number()?, reader.flag()?);
+    if version > 1 {
+        (shape.targets, shape.tokens) = (reader.number()?, reader.flag()?);
+    }
+    let within_limits = (1..=limits::EXAMPLES).contains(&shape.examples)
+        && [shape.features, shape.targets].iter().all(|len| (1..=limits::WIDTH).contains(len));
+    if !within_limits {
+        return Err(Rejection::Statement("the data set is empty or over the size limits".into()));
+    }
+    if shape.bytes && shape.tokens {
+        return Err(Rejection::Statement("the features are both bytes and tokens".into()));
+    }
+    Ok(shape)
 }
 
 #[derive(Clone, PartialEq)]

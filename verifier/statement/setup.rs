@@ -75,6 +75,7 @@ impl Setup {
         let Declaration { version, data, sources } = declaration.clone();
         if version == Version::One {
             v1::check_spec(spec)?;
+            v1::check_data(data)?;
         }
         let mut model = Model::new(spec, data)?;
         if sources.len() != model.parameters.len() {

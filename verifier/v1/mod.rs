@@ -7,7 +7,7 @@ use crate::crypto::encoding::PointBytes;
 use crate::crypto::hash::digest;
 use crate::crypto::inner_product::rounds_to;
 use crate::program::Model;
-use crate::protocol::{LANES, Layout, Scheme, Size};
+use crate::protocol::{DataShape, LANES, Layout, Scheme, Size};
 use crate::spec::Spec;
 use crate::{Error, Result};
 
@@ -19,6 +19,16 @@ pub fn check_spec(spec: &Spec) -> Result<()> {
         ))),
         None => Ok(()),
     }
+}
+
+/// Refuses data that version 1's commitment cannot describe.
+pub fn check_data(data: DataShape) -> Result<()> {
+    let problem = match data {
+        DataShape { tokens: true, .. } => "is read as tokens".into(),
+        DataShape { targets: 2.., .. } => format!("has {} targets for each example", data.targets),
+        _ => return Ok(()),
+    };
+    Err(Error::Spec(format!("the data set {problem}, which format 1 does not know; use format 2")))
 }
 
 /// Rows are about 2.25 times the square root wide, rounded up to a few leading bits so that the

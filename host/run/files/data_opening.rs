@@ -8,6 +8,7 @@ use zkdl_verifier::graph::Part;
 use zkdl_verifier::protocol::DataShape;
 use zkdl_verifier::statement::data_commitment::{DataCommitment, DataHead, Meaning};
 use zkdl_verifier::statement::setup::Version;
+use zkdl_verifier::v1;
 use zkdl_verifier::wire::{Bytes, Reader, Writer};
 
 use super::{folder, kinds};
@@ -30,9 +31,11 @@ pub(crate) fn fingerprint(data: &Dataset) -> [u8; 32] {
             hasher.update(Bytes::new(block.iter().flat_map(|value| value.to_le_bytes()).collect()));
         }
     }
-    let DataShape { examples, features, bytes } = shape_of(data);
+    let DataShape { examples, features, targets, bytes, tokens } = shape_of(data);
+    // For the data that version 1 knows, this is just its flag for bytes.
+    let form = usize::from(bytes) | usize::from(tokens) << 1 | (targets - 1) << 2;
     let mut hasher = Sha256::new();
-    [examples, features, bytes.into()]
+    [examples, features, form]
         .iter()
         .for_each(|&number| hasher.update((number as u64).to_le_bytes()));
     match data.values() {
@@ -86,6 +89,9 @@ impl DataOpening {
         version: Version,
     ) -> Result<DataCommitment> {
         let (shape, all) = (shape_of(data), (0..data.examples()).collect::<Vec<_>>());
+        if version == Version::One {
+            v1::check_data(shape)?;
+        }
         let [features, targets] =
             Part::ALL.map(|part| {
                 Committed::examples(backend, data, shape, part, &all, self.blinds(shape, part))?
@@ -156,7 +162,7 @@ pub(crate) fn check(committed: &DataCommitment, opening: &[u8], data: &Dataset) 
     let opening = DataOpening::from_bytes(opening, committed)?;
     // The opening only supplies blinds: the commitment is made again from the disclosed data.
     let problem = if shape_of(data) != committed.head.shape
-        || opening.commit_alone(&Cpu::new(), data, Version::One)?.rows != committed.rows
+        || opening.commit_alone(&Cpu::new(), data, Version::Two)?.rows != committed.rows
     {
         "this is not the committed data set"
     } else if committed.head.meaning.is_some_and(|meaning| meaning != opening.meaning(data)) {

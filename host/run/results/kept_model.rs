@@ -6,8 +6,7 @@
 use std::sync::Arc;
 
 use zkdl_verifier::program::Model;
-use zkdl_verifier::protocol::DataShape;
-use zkdl_verifier::spec::limits;
+use zkdl_verifier::statement::data_commitment::{read_shape, write_shape};
 use zkdl_verifier::wire::{Bytes, Kind, Reader, Writer};
 
 use crate::Rejection;
@@ -15,6 +14,8 @@ use crate::run::files::kinds::{ReadTensor, WriteTensors};
 use crate::run::training::steps::States;
 
 const KIND: Kind = Kind { magic: b"ZKDLPRED", name: "predictor", version: 1 };
+/// The version of the data commitment whose form of a shape this file shares.
+const SHAPE_VERSION: u32 = 2;
 
 pub(crate) struct KeptModel {
     pub model: Model,
@@ -32,10 +33,9 @@ pub(crate) fn to_bytes(
     fraction: u32,
     preprocessing: &[u8],
 ) -> Bytes {
-    let DataShape { examples, features, bytes } = model.data;
     let mut writer = Writer::new(KIND);
     writer.block(model.spec.to_string().as_bytes());
-    writer.number(examples).number(features).raw(&[bytes.into()]);
+    write_shape(&mut writer, model.data, SHAPE_VERSION);
     writer.block(preprocessing).number(fraction as usize).tensors(parameters).seal()
 }
 
@@ -43,11 +43,7 @@ impl KeptModel {
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Rejection> {
         let mut reader = Reader::unseal(KIND, bytes)?;
         let spec = String::from_utf8_lossy(reader.block()?);
-        let (examples, features, bytes) = (reader.number()?, reader.number()?, reader.flag()?);
-        if examples > limits::EXAMPLES {
-            return Err(Rejection::Length);
-        }
-        let data = DataShape { examples, features, bytes };
+        let data = read_shape(&mut reader, SHAPE_VERSION)?;
         let model = spec.parse().and_then(|spec| Model::new(&spec, data));
         let model = model.map_err(|error| Rejection::Statement(error.to_string()))?;
         let preprocessing = Some(reader.block()?).filter(|json| !json.is_empty());

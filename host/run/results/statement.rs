@@ -135,7 +135,9 @@ impl Spec {
         let data = DataShape {
             examples: examples.min(limits::EXAMPLES),
             features: self.0.input.iter().product(),
+            targets: 1,
             bytes: false,
+            tokens: false,
         };
         let setup = setup_for(&self.0, &Declaration::new(Version::Two, &self.0, data, false))?;
         let overview = Overview::new(&setup, Header::expected_len(&setup));

@@ -67,8 +67,7 @@ fn the_examples_need_well_under_the_budget_in_a_run_of_any_length() {
     for name in ["digits", "fashion-mlp", "lenet5", "paper", "wine"] {
         let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("examples/{name}.toml"));
         let spec = crate::Spec::load(path).unwrap().0;
-        let data =
-            DataShape { examples: 60_000, features: spec.input.iter().product(), bytes: true };
+        let data = DataShape::plain(60_000, spec.input.iter().product(), true);
         for (version, steps_per_chunk) in
             VERSIONS.into_iter().flat_map(|it| [None, Some(1), Some(256)].map(|steps| (it, steps)))
         {

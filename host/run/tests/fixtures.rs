@@ -100,8 +100,7 @@ fn large_batches_give_proofs_of_the_known_lengths() {
              precision = {{ activation_bits = 8, activation_fraction = 4 }}
              proof.steps_per_chunk = {steps}"
         );
-        let (spec, data) =
-            (text.parse().unwrap(), DataShape { examples: batch, features: 1, bytes: false });
+        let (spec, data) = (text.parse().unwrap(), DataShape::plain(batch, 1, false));
         let setup = Setup::new(&spec, &Declaration::new(Version::One, &spec, data, false)).unwrap();
         assert_eq!(Header::expected_len(&setup) + setup.bytes_of_chunks(1), bytes);
     }

@@ -70,8 +70,7 @@ fn the_examples_proofs_are_short() {
         crate::Spec::load(format!("{}/examples/{name}.toml", env!("CARGO_MANIFEST_DIR"))).unwrap().0
     };
     let bytes = |spec: &Spec, version: Version| {
-        let data =
-            DataShape { examples: 60_000, features: spec.input.iter().product(), bytes: true };
+        let data = DataShape::plain(60_000, spec.input.iter().product(), true);
         let setup = setup_for(spec, &Declaration::new(version, spec, data, false)).unwrap();
         Header::expected_len(&setup) + setup.bytes_of_chunks(setup.chunks())
     };

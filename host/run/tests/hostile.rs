@@ -396,7 +396,7 @@ fn the_limits_leave_room_for_large_real_networks() {
              training = {{ loss = 'cross_entropy', learning_rate = 0.1, batch_size = 16, epochs = 1 }}"
         );
         let spec: Spec = text.parse().unwrap();
-        let shape = DataShape { examples: 1_000_000, features: 150_528, bytes: true };
+        let shape = DataShape::plain(1_000_000, 150_528, true);
         assert!(
             setup_for(&spec, &Declaration::new(Version::Two, &spec, shape, false))
                 .is_ok_and(|setup| setup.chunks() > 1),

@@ -17,7 +17,7 @@ fn refusal(features: usize, batch_size: usize, steps: usize) -> Option<String> {
     let spec = spec(&format!("[{features}]"), layer, "loss = 'mse'; learning_rate = 0.1");
     let spec =
         Spec { batch_size, length: Length::Steps(steps), steps_per_chunk: Some(steps), ..spec };
-    let shape = DataShape { examples: batch_size, features, bytes: true };
+    let shape = DataShape::plain(batch_size, features, true);
     setup_for(&spec, &Declaration::new(Version::One, &spec, shape, false))
         .err()
         .map(|error| error.to_string())

@@ -36,7 +36,7 @@ impl Examples for Dataset {
             Vec::<i64>::into(rows)
         }
         match (part, self.values()) {
-            (Part::Targets, _) => rows(self.targets(), 1, indices),
+            (Part::Targets, _) => rows(self.targets(), shape_of(self).targets, indices),
             (Part::Features, Features::Bytes(values)) => rows(values, self.features(), indices),
             (Part::Features, Features::Fixed(values)) => rows(values, self.features(), indices),
         }
@@ -47,7 +47,9 @@ pub(crate) fn shape_of(data: &Dataset) -> DataShape {
     DataShape {
         examples: data.examples(),
         features: data.features(),
+        targets: data.targets().len() / data.examples(),
         bytes: matches!(data.values(), Features::Bytes(_)),
+        tokens: false,
     }
 }
 
