@@ -31,6 +31,19 @@ pub(super) fn apply(
             Integers::from_fn(len, bound, |i| x.get(i).div_euclid(y.get(i).max(1)))
         }
         Operation::IsZero(x) => Integers::from_fn(len, bound, |i| (x.get(i) == 0).into()),
+        Operation::Root(x) => {
+            Integers::from_fn(len, bound, |i| x.get(i).checked_isqrt().unwrap_or(-1))
+        }
+        Operation::OneHot(x, count) => {
+            Integers::from_fn(len, bound, |i| 1 << x.get(i).clamp(0, i128::from(count) - 1))
+        }
+        Operation::WeighBits(x, weights) => Integers::from_fn(len, bound, |i| {
+            weights
+                .iter()
+                .zip(0..)
+                .map(|(&weight, k)| i128::from(weight) * (x.get(i) >> k & 1))
+                .sum()
+        }),
         Operation::Field(x, field) => Integers::from_fn(len, bound, |i| field.of(x.get(i))),
         Operation::Total(input, axis) => reduce(input, axis, bound, |a, b| a + b),
         Operation::Max(input, axis) => reduce(input, axis, bound, i128::max),

@@ -41,15 +41,17 @@ fn commit((generators, blinder): &(Vec<G1Affine>, G1Affine), row: &[Fr], blind: 
 }
 
 fn matmul(product: &MatrixProduct<'_, Integers>) -> Integers {
-    let &MatrixProduct { left, right, rows, depth, columns, .. } = product;
-    let term = |row: usize, k: usize, column: usize| {
+    let &MatrixProduct { left, right, batches, rows, depth, columns, .. } = product;
+    let term = |batch: usize, row: usize, k: usize, column: usize| {
         let of_left = if product.left_transposed { k * rows + row } else { row * depth + k };
         let of_right =
             if product.right_transposed { column * depth + k } else { k * columns + column };
-        left.get(of_left) * right.get(of_right)
+        left.get(batch * rows * depth + of_left) * right.get(batch * depth * columns + of_right)
     };
-    let sum = |index: usize| (0..depth).map(|k| term(index / columns, k, index % columns)).sum();
-    (0..rows * columns).map(sum).collect::<Vec<i128>>().into()
+    let sum = |n: usize| {
+        (0..depth).map(|k| term(n / columns / rows, n / columns % rows, k, n % columns)).sum()
+    };
+    (0..batches * rows * columns).map(sum).collect::<Vec<i128>>().into()
 }
 
 impl Tensors for Reference {

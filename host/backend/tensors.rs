@@ -58,6 +58,15 @@ pub(crate) enum Operation<'a, T> {
     Quotient(&'a T, &'a T),
     /// 1 where the tensor is zero, and 0 elsewhere.
     IsZero(&'a T),
+    /// The square root, rounded down, and −1 for a negative value.
+    #[allow(dead_code)]
+    Root(&'a T),
+    /// `1 << clamp(x, 0, count − 1)`, for a `count` from 1 to 62.
+    #[allow(dead_code)]
+    OneHot(&'a T, u32),
+    /// `Σ weights[k] · (bit k of x)`, for at most 62 weights of 48 bits. It is fastest on few set bits.
+    #[allow(dead_code)]
+    WeighBits(&'a T, &'a [i64]),
     Field(&'a T, BitField),
     /// The sums along an axis that is not empty.
     Total(&'a T, Axis),
@@ -75,6 +84,8 @@ pub(crate) enum Operation<'a, T> {
 pub(crate) struct MatrixProduct<'a, T> {
     pub left: &'a T,
     pub right: &'a T,
+    /// The number of independent products. Their operands and results lie one after another.
+    pub batches: usize,
     pub rows: usize,
     pub depth: usize,
     pub columns: usize,
@@ -103,11 +114,14 @@ impl<T: Tensor> Operation<'_, T> {
             Self::Hadamard(input, _)
             | Self::Quotient(input, _)
             | Self::IsZero(input)
+            | Self::Root(input)
+            | Self::OneHot(input, _)
+            | Self::WeighBits(input, _)
             | Self::Field(input, _)
             | Self::Permute(input, _) => input.len(),
             Self::Total(_, axis) | Self::Max(_, axis) => axis.outer * axis.inner,
             Self::Gather(_, axis, gather) => axis.outer * gather.len() * axis.inner,
-            Self::Product(ref product) => product.rows * product.columns,
+            Self::Product(ref product) => product.batches * product.rows * product.columns,
         }
     }
 
@@ -122,6 +136,11 @@ impl<T: Tensor> Operation<'_, T> {
             }
             Self::Hadamard(left, right) => left.width() + right.width(),
             Self::IsZero(_) => 2,
+            Self::Root(input) => input.width() / 2 + 1,
+            Self::OneHot(_, count) => count + 1,
+            Self::WeighBits(_, weights) => {
+                signed_width(weights.iter().map(|&weight| i128::from(weight).abs()).sum())
+            }
             Self::Field(_, field) => {
                 (field.width + u32::from(!field.signed) + u32::from(field.round)).min(MAX_BOUND)
             }

@@ -91,7 +91,16 @@ impl<'a, B: Tensors> Contraction<'a, B> {
     fn of<'t>(&self, left: &'t B::Tensor, right: &'t B::Tensor) -> MatrixProduct<'t, B::Tensor> {
         let [rows, depth, columns] = self.sizes;
         let (left_transposed, right_transposed) = (self.left.1, self.right.1);
-        MatrixProduct { left, right, rows, depth, columns, left_transposed, right_transposed }
+        MatrixProduct {
+            left,
+            right,
+            batches: 1,
+            rows,
+            depth,
+            columns,
+            left_transposed,
+            right_transposed,
+        }
     }
 
     /// `sum += self`, if the back end has a faster way than to [`compute`](Self::compute) it first.

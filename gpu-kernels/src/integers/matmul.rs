@@ -16,11 +16,12 @@ pub const STRIP: usize = 16;
 const PITCH: usize = 2 * MAX_SIDE + 1;
 
 shared_layout! {
-    /// The rows of the left matrix or the columns of the right: entry `k` of line `n` is at
-    /// `n · line_step + k · depth_step`.
+    /// The rows of the left matrix or the columns of the right: entry `k` of line `n` of batch `b`
+    /// is at `b · batch_step + n · line_step + k · depth_step`.
     pub struct Lines {
         pub values: Global<i64>,
         pub count: usize,
+        pub batch_step: usize,
         pub line_step: usize,
         pub depth_step: usize,
     }
@@ -28,10 +29,11 @@ shared_layout! {
     pub struct Product {
         pub left: Lines,
         pub right: Lines,
+        pub batches: usize,
         pub depth: usize,
         /// The depth that one block covers.
         pub slice_depth: usize,
-        /// `[slices, rows, columns]`.
+        /// `[slices, batches, rows, columns]`.
         pub out: Tensor,
         /// `log2(side)`.
         pub side_bits: u32,
@@ -52,11 +54,16 @@ impl Product {
     #[inline(always)]
     pub fn blocks(&self) -> usize {
         let [down, across, slices] = self.tiling();
-        down * across * slices
+        down * across * self.batches * slices
     }
 }
 
 impl Lines {
+    #[inline(always)]
+    fn batch(self, index: usize) -> Self {
+        Self { values: Global::at(self.values.pointer(index * self.batch_step) as u64), ..self }
+    }
+
     /// The block copies `2^width_bits` lines from `first` on, at `depths`, to `strip`.
     ///
     /// # Safety
@@ -108,7 +115,8 @@ unsafe fn accumulate(
 }
 
 kernel! {
-    /// `out[s, row, column] = Σ_k left[row, k] · right[k, column]`, over the depths `k` of slice `s`.
+    /// `out[s, b, row, column] = Σ_k left[b, row, k] · right[b, k, column]`, over the depths `k` of
+    /// slice `s`.
     ///
     /// # Safety
     /// Blocks must have `side²` threads, for a `side` of at most [`MAX_SIDE`]. The operands and
@@ -116,7 +124,7 @@ kernel! {
     pub unsafe fn matmul(product: Product) {
         let left_strip = shared_array!(i64; 2 * STRIP * PITCH);
         let right_strip = left_strip.wrapping_add(STRIP * PITCH);
-        let Product { left, right, depth, slice_depth, out, side_bits, narrow } = product;
+        let Product { left, right, batches, depth, slice_depth, out, side_bits, narrow } = product;
         let (side, thread) = (1 << side_bits, device::thread_index() as usize);
         let (y, x) = (thread >> side_bits, thread & (side - 1));
         let [down, across, _] = product.tiling();
@@ -124,7 +132,9 @@ kernel! {
         let (block, blocks) = (device::block_index() as usize, device::grid_size() as usize);
         for tile in device::stride(block, product.blocks(), blocks) {
             let (first_row, first_column) = (tile / across % down * 2 * side, tile % across * 2 * side);
-            let slice = tile / across / down;
+            let matrix = tile / across / down;
+            let (slice, batch) = (matrix / batches, matrix % batches);
+            let (left, right) = (left.batch(batch), right.batch(batch));
             let slice_end = depth.min((slice + 1) * slice_depth);
             let mut sums = [0i128; 4];
             for start in device::stride(slice * slice_depth, slice_end, STRIP) {
@@ -147,7 +157,7 @@ kernel! {
                 let (row, column) = (first_row + y + corner / 2 * side, first_column + x + corner % 2 * side);
                 if row < left.count && column < right.count {
                     // SAFETY: the entry is inside `out`, and is this thread's alone.
-                    unsafe { out.set((slice * left.count + row) * right.count + column, sum) };
+                    unsafe { out.set((matrix * left.count + row) * right.count + column, sum) };
                 }
             }
         }
@@ -169,12 +179,14 @@ mod tests {
             let lines = |values: &mut [i64], count, line_step, depth_step| Lines {
                 values: Global::of(values),
                 count,
+                batch_step: 0,
                 line_step,
                 depth_step,
             };
             let product = Product {
                 left: lines(&mut a, rows, depth, 1),
                 right: lines(&mut b, columns, 1, columns),
+                batches: 1,
                 depth,
                 slice_depth: 20,
                 out: Tensor { len: out.len(), values: Global::of(&mut out).cast(), words: 2 },

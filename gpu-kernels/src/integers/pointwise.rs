@@ -44,6 +44,20 @@ fn divide(numerator: i128, divisor: u128) -> i128 {
     quotient ^ sign
 }
 
+/// The square root, rounded down, bit by bit.
+#[inline(always)]
+fn square_root(square: u128) -> u128 {
+    // `scaled` is the root so far, times twice the bit that is tried.
+    let (mut scaled, mut remainder) = (0, square);
+    for bit in (0..(u128::BITS - square.leading_zeros()).div_ceil(2)).rev() {
+        let bit_squared = 1 << (2 * bit);
+        let fits = remainder >= scaled + bit_squared;
+        remainder -= if fits { scaled + bit_squared } else { 0 };
+        scaled = scaled >> 1 | if fits { bit_squared } else { 0 };
+    }
+    scaled
+}
+
 kernel! {
     /// `constant + Σ factor · tensor`.
     ///
@@ -88,6 +102,45 @@ kernel! {
         unsafe { out.fill(|index| (input.get(index) == 0).into()) }
     }
 
+    /// The square root, rounded down, and −1 for a negative value.
+    ///
+    /// # Safety
+    /// See the module.
+    pub unsafe fn root(out: Output, input: Tensor) {
+        let root = |value| u128::try_from(value).map_or(-1, |square| square_root(square) as i128);
+        // SAFETY: the caller's promise.
+        unsafe { out.fill(|index| root(input.get(index))) }
+    }
+
+    /// `1 << clamp(input, 0, count − 1)`, for a `count` from 1 to 62.
+    ///
+    /// # Safety
+    /// See the module.
+    pub unsafe fn one_hot(out: Output, input: Tensor, count: u32) {
+        let last = i128::from(count - 1);
+        // SAFETY: the caller's promise.
+        unsafe { out.fill(|index| (1i64 << input.get(index).min(last).max(0)).into()) }
+    }
+
+    /// `Σ weights[k] · (bit k of input)`, for `k` below a `count` of at most 62.
+    ///
+    /// # Safety
+    /// See the module. There must be `count` weights.
+    pub unsafe fn weigh_bits(out: Output, input: Tensor, weights: Global<i64>, count: usize) {
+        // SAFETY: the caller's promise, and the mask leaves only bits below `count`.
+        unsafe {
+            out.fill(|index| {
+                let (mut bits, mut sum) = (input.get(index) as u64 & ((1 << count) - 1), 0);
+                while bits != 0 {
+                    let top = u64::BITS - 1 - bits.leading_zeros();
+                    sum += weights.get(top as usize);
+                    bits ^= 1 << top;
+                }
+                sum.into()
+            });
+        }
+    }
+
     /// Rounding, ReLU's mask, and every other reading of some bits of `input`.
     ///
     /// # Safety
@@ -109,6 +162,15 @@ kernel! {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn roots_round_down() {
+        for root in [1, 2, 3, 1 << 31, (1 << 53) + 1, u128::from(u64::MAX)] {
+            for square in [root * root - 1, root * root, root * (root + 2)] {
+                assert_eq!(square_root(square), square.isqrt());
+            }
+        }
+    }
 
     #[test]
     fn division_rounds_down() {

@@ -22,7 +22,8 @@ use super::{Backend, BitField, BitRow, Fr, Integers, View};
 macro_rules! conformance_tests {
     ($backend:expr) => {
         $crate::backend::conformance::conformance_tests!(@each $backend;
-            tensors::pointwise tensors::rearrange tensors::matmul
+            tensors::pointwise tensors::roots_and_quotients tensors::look_up tensors::rearrange
+            tensors::matmul tensors::batched_matmul
             integers::store integers::contract
             tables::round_trip tables::eq_table tables::map_axis tables::weigh tables::add
             tables::dot tables::sumcheck_round

@@ -14,7 +14,10 @@ macro_rules! check {
         let $names = uploaded.each_ref().map(|input| &**input);
         let actual = Arc::new($backend.apply(&$operation).unwrap());
         let $names = inputs.each_ref().map(|input| &**input);
-        assert_equal($backend, &actual, &Reference.apply(&$operation).unwrap(), $case);
+        let expected = Reference.apply(&$operation).unwrap();
+        assert_eq!(expected.len(), $operation.len(), "{:?}", $case);
+        assert!(expected.width() <= $operation.bound(), "{:?}", $case);
+        assert_equal($backend, &actual, &expected, $case);
     }};
 }
 
@@ -59,6 +62,45 @@ pub(crate) fn pointwise_case(backend: &impl Tensors, len: usize, widths: [u32; 2
     check!(backend, inputs(), case, |[x, y]| Operation::Hadamard(x, y));
     check!(backend, inputs(), case, |[x, y]| Operation::Quotient(x, y));
     check!(backend, inputs(), case, |[x, _]| Operation::IsZero(x));
+    check!(backend, inputs(), case, |[x, _]| Operation::Root(x));
+}
+
+/// Values on both sides of a square and of a multiple, where an estimate would round wrongly.
+pub(crate) fn roots_and_quotients(backend: &impl Tensors) {
+    for width in [2, 13, 26, 27, 28, 32, 33, 50, 53, 54, 64] {
+        let roots = Inputs::new(0).integers(40, width).into_iter().map(|root| root.max(!root));
+        let squares: Vec<_> =
+            roots.flat_map(|root| [root * root - 1, root * root, root * (root + 2)]).collect();
+        check!(backend, [Integers::from(squares)], width, |[x]| Operation::Root(x));
+    }
+    for widths in
+        [[9, 9], [30, 22], [26, 28], [53, 10], [10, 53], [33, 60], [50, 70], [63, 63], [90, 30]]
+    {
+        let [quotients, divisors] = [0, 1].map(|n| Inputs::new(n).integers(40, widths[n]));
+        let divisors: Vec<_> = divisors.into_iter().flat_map(|d| [d.abs(); 3]).collect();
+        let near = |n: usize| quotients[n / 3] * divisors[n] + n as i128 % 3 - 1;
+        let inputs = [(0..divisors.len()).map(near).collect(), divisors].map(Integers::from);
+        check!(backend, inputs, widths, |[x, y]| Operation::Quotient(x, y));
+    }
+}
+
+pub(crate) fn look_up(backend: &impl Tensors) {
+    for count in [1, 2, 33, 62] {
+        for (len, width) in [(0, 1), (1, 3), (99, 8), (37, 64), (37, 100)] {
+            let input = [random(len, len, width)];
+            check!(backend, input, (count, width), |[x]| Operation::OneHot(x, count));
+        }
+    }
+    let random_weights = Inputs::new(0).integers(62, 48).into_iter().map(|weight| weight as i64);
+    for weights in [vec![], vec![-5], vec![3; 9], vec![-1 << 47; 62], random_weights.collect()] {
+        let one_hot = Vec::from_iter((0..64).map(|bit| 1i64 << bit)).into();
+        for input in
+            [one_hot, random(0, 0, 1), random(1, 1, 9), random(2, 37, 64), random(3, 37, 100)]
+        {
+            let case = (weights.len(), input.width());
+            check!(backend, [input], case, |[x]| Operation::WeighBits(x, &weights));
+        }
+    }
 }
 
 pub(crate) fn rearrange(backend: &impl Tensors) {
@@ -66,6 +108,11 @@ pub(crate) fn rearrange(backend: &impl Tensors) {
         for width in [1, 30, 64, 100] {
             rearrange_case(backend, Axis { outer, len, inner }, width);
         }
+    }
+    let shuffled = [3, 0, 1, 11, 7, 8, 9, 2, 10, 5, 4, 6].map(|bit| (2, 1 << bit));
+    for axes in [&[][..], &[(1, 1), (1, 1)], &shuffled] {
+        let input = [random(0, axes.iter().map(|&(len, _)| len).product(), 30)];
+        check!(backend, input, axes, |[x]| Operation::Permute(x, axes));
     }
 }
 
@@ -76,11 +123,14 @@ pub(crate) fn rearrange_case(backend: &impl Tensors, axis: Axis, width: u32) {
     check!(backend, input(), case, |[x]| Operation::Max(x, axis));
     let spread = Gather { divisor: 2, ..Gather::strided(&[(len + 2, 1), (3, -1)], 1) };
     let patches = Gather::strided(&[(3, 1), (len, 2)], -2);
-    for map in [spread, patches, Gather::stretch(len, 3), Gather::strided(&[], 0)] {
+    let volume = Gather::strided(&[(2, 2), (2, 0), (3, 1)], -1);
+    let repeat = Gather::strided(&[(3, 0)], 0);
+    let picks = [0, len - 1, len].map(|index| Gather::strided(&[], index as i64));
+    for map in [spread, patches, volume, repeat, Gather::stretch(len, 3)].into_iter().chain(picks) {
         check!(backend, input(), case, |[x]| Operation::Gather(x, axis, &map));
     }
-    let axes = [(inner, 1), (outer, len * inner), (len, inner)];
-    if outer > 0 {
+    let [a, b, c] = [(outer, len * inner), (len, inner), (inner, 1)];
+    for axes in [[c, a, b], [b, a, c], [a, c, b], [c, b, a]].into_iter().filter(|_| outer > 0) {
         check!(backend, input(), case, |[x]| Operation::Permute(x, &axes));
     }
 }
@@ -96,9 +146,29 @@ pub(crate) fn matmul(backend: &impl Tensors) {
     }
 }
 
+pub(crate) fn batched_matmul(backend: &impl Tensors) {
+    for shape in [[2, 0, 3], [1, 1, 1], [9, 5, 10], [11, 9, 1], [1, 150, 9], [4, 1, 5]] {
+        for widths in [[14, 20], [40, 45]] {
+            batched_matmul_case(backend, 3, shape, widths, Fill::Mixed);
+        }
+    }
+    batched_matmul_case(backend, 0, [2, 2, 2], [14, 20], Fill::Mixed);
+    batched_matmul_case(backend, 2, [2, 2, 2], [64, 62], Fill::Extreme);
+}
+
+pub(crate) fn matmul_case(
+    backend: &impl Tensors,
+    shape: [usize; 3],
+    widths: [u32; 2],
+    fill: Fill,
+) -> usize {
+    batched_matmul_case(backend, 1, shape, widths, fill)
+}
+
 /// Checks all four transpositions, alone and added to a sum. Returns how many the back end added.
-pub(crate) fn matmul_case<B: Tensors>(
+pub(crate) fn batched_matmul_case<B: Tensors>(
     backend: &B,
+    batches: usize,
     shape: [usize; 3],
     widths: [u32; 2],
     fill: Fill,
@@ -106,8 +176,8 @@ pub(crate) fn matmul_case<B: Tensors>(
     let [rows, depth, columns] = shape;
     let mut inputs = Inputs::new(depth);
     let mut matrix = |len: usize, width: u32| match fill {
-        Fill::Mixed => inputs.integers(len, width),
-        Fill::Extreme => vec![i128::MIN >> (128 - width); len],
+        Fill::Mixed => inputs.integers(batches * len, width),
+        Fill::Extreme => vec![i128::MIN >> (128 - width); batches * len],
     };
     // Small values may be stored wide, and one operand is.
     let left = Integers::with_width(Values::Wide(matrix(rows * depth, widths[0])), widths[0]);
@@ -120,13 +190,23 @@ pub(crate) fn matmul_case<B: Tensors>(
     for transposed in [[false, false], [false, true], [true, false], [true, true]] {
         fn product<T>(
             operands: [&T; 2],
-            shape: [usize; 3],
+            (batches, [rows, depth, columns]): (usize, [usize; 3]),
             transposed: [bool; 2],
         ) -> MatrixProduct<'_, T> {
-            let ([left, right], [rows, depth, columns]) = (operands, shape);
+            let [left, right] = operands;
             let [left_transposed, right_transposed] = transposed;
-            MatrixProduct { left, right, rows, depth, columns, left_transposed, right_transposed }
+            MatrixProduct {
+                left,
+                right,
+                batches,
+                rows,
+                depth,
+                columns,
+                left_transposed,
+                right_transposed,
+            }
         }
+        let shape = (batches, shape);
         let case = (shape, widths, transposed, fill);
         let actual = || product([&*uploaded[0], &*uploaded[1]], shape, transposed);
         let expected = Operation::Product(product([&left, &right], shape, transposed));

@@ -65,12 +65,23 @@ pub(super) struct Product<'a> {
 }
 
 pub(super) fn matmul(path: Path, product: &MatrixProduct<'_, Integers>) -> Integers {
-    let &MatrixProduct { rows, depth, columns, .. } = product;
-    if rows * depth * columns == 0 {
-        return vec![0i64; rows * columns].into();
+    let &MatrixProduct { batches, rows, depth, columns, .. } = product;
+    let len = rows * columns;
+    if batches * len * depth == 0 {
+        return vec![0i64; batches * len].into();
     }
     let operands = [product.left, product.right].map(Integers::narrowed);
-    let direct = Product::new(product, [&operands[0], &operands[1]]);
+    let first = Product::new(product, [&operands[0], &operands[1]]);
+    if batches == 1 {
+        return single(path, first);
+    }
+    let parts: Vec<_> =
+        (0..batches).into_par_iter().map(|n| single(path, first.batch(n))).collect();
+    Integers::from_fn(batches * len, product.bound(), |n| parts[n / len].get(n % len))
+}
+
+fn single(path: Path, direct: Product<'_>) -> Integers {
+    let columns = direct.right.count;
     if !direct.is_cheaper_transposed() {
         return direct.multiply(path);
     }
@@ -89,7 +100,10 @@ pub(super) fn try_add(
     sum: &mut Arc<Integers>,
     product: &MatrixProduct<'_, Integers>,
 ) -> bool {
-    if sum.len() < TILE_SUMS || product.depth == 0 || sum.width().max(product.bound()) >= i64::BITS
+    if product.batches != 1
+        || sum.len() < TILE_SUMS
+        || product.depth == 0
+        || sum.width().max(product.bound()) >= i64::BITS
     {
         return false;
     }
@@ -147,6 +161,15 @@ impl<'a> Product<'a> {
         };
         let left = lines(operands[0], product.rows, !product.left_transposed);
         Self { left, right: lines(operands[1], product.columns, product.right_transposed), depth }
+    }
+
+    /// The product that lies `index` places after this one.
+    fn batch(self, index: usize) -> Self {
+        let [left, right] = [self.left, self.right].map(|lines| Lines {
+            entries: &lines.entries[index * lines.count * self.depth..],
+            ..lines
+        });
+        Self { left, right, ..self }
     }
 
     fn transposed(self) -> Self {

@@ -15,16 +15,17 @@ const MIN_SLICE_DEPTH: usize = 8 * STRIP;
 
 pub(super) fn multiply(out: &Pending<'_>, product: &MatrixProduct<'_, Tensor>) -> Result<Tensor> {
     let Pending { device, len, bound } = *out;
-    let MatrixProduct { left, right, rows, depth, columns, .. } = *product;
+    let MatrixProduct { left, right, batches, rows, depth, columns, .. } = *product;
     if len * depth == 0 {
         return Tensor::new(device, &Integers::from(vec![0i64; len]));
     }
     // An operand fits its low words, so the steps pass over any others.
     let lines = |operand: &Tensor, count: usize, depth_is_inner: bool| {
-        assert_eq!(operand.len(), count * depth, "an operand of another shape");
+        assert_eq!(operand.len(), batches * count * depth, "an operand of another shape");
         let steps = if depth_is_inner { [depth, 1] } else { [1, count] };
         let [line_step, depth_step] = steps.map(|step| step * operand.words);
-        Lines { values: operand.values.global(), count, line_step, depth_step }
+        let batch_step = count * depth * operand.words;
+        Lines { values: operand.values.global(), count, batch_step, line_step, depth_step }
     };
 
     let side = rows.min(columns).div_ceil(2).next_power_of_two().clamp(MIN_SIDE, MAX_SIDE);
@@ -39,6 +40,7 @@ pub(super) fn multiply(out: &Pending<'_>, product: &MatrixProduct<'_, Tensor>) -
     let layout = Product {
         left: lines(left, rows, !product.left_transposed),
         right: lines(right, columns, product.right_transposed),
+        batches,
         depth,
         slice_depth,
         out: partial_sums,

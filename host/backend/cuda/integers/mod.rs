@@ -147,6 +147,18 @@ pub(super) fn apply(device: &Device, operation: &Operation<'_, Tensor>) -> Resul
         Operation::Hadamard(left, right) => out.zip("hadamard", &[left, right]),
         Operation::Quotient(numerator, divisor) => out.zip("quotient", &[numerator, divisor]),
         Operation::IsZero(input) => out.zip("is_zero", &[input]),
+        Operation::Root(input) => out.zip("root", &[input]),
+        Operation::OneHot(input, count) => {
+            // SAFETY: the input is borrowed, and as long as the output.
+            unsafe { out.fill("one_hot", &[&out.alike(input), &count]) }
+        }
+        Operation::WeighBits(input, weights) => {
+            let weights = device.upload(weights)?;
+            // SAFETY: as above, and the weights are counted here.
+            unsafe {
+                out.fill("weigh_bits", &[&out.alike(input), &weights.global(), &weights.len()])
+            }
+        }
         Operation::Field(input, backend::BitField { low, width, signed, round }) => {
             let field = pointwise::Field { low, width, signed: signed.into(), round: round.into() };
             // SAFETY: the input is borrowed, and as long as the output.
