@@ -38,9 +38,13 @@ pub struct DataArgs {
     /// The images are stored as height × width × channels
     #[arg(long, requires = "data", help_heading = "Data")]
     channels_last: bool,
-    /// The target is a quantity even if its values are whole, so --standardize scales it too
+    /// Targets are quantities: --standardize scales whole ones too, and one-hot rows stay rows
     #[arg(long, requires = "data", help_heading = "Data")]
     regression: bool,
+    /// Features and targets are indices of tokens: bytes are not divided by 255, and indices may
+    /// exceed 32767
+    #[arg(long, requires = "data", help_heading = "Data")]
+    tokens: bool,
 }
 
 impl DataArgs {
@@ -57,7 +61,7 @@ impl DataArgs {
             Some(MissingChoice::Fill) => source.missing(Missing::Fill),
         };
         let source = source.channels_last(self.channels_last).regression(self.regression);
-        Dataset::load(&source.standardize(self.standardize))
+        Dataset::load(&source.standardize(self.standardize).tokens(self.tokens))
     }
 }
 

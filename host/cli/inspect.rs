@@ -104,6 +104,8 @@ fn of_commitment(commitment: &DatasetCommitment) -> Outcome {
         "examples": commitment.examples(),
         "features": commitment.features(),
         "byte_features": commitment.byte_features(),
+        "targets": commitment.targets_per_example(),
+        "tokens": commitment.has_tokens(),
         "dataset_digest": commitment.digest(),
     }));
     outcome

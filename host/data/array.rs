@@ -24,7 +24,8 @@ enum Values<'a> {
 }
 
 impl<'a> Array<'a> {
-    /// Unsigned bytes. As features they are pixels, and are divided by 255.
+    /// Unsigned bytes. As features they are pixels, and are divided by 255, unless they are
+    /// read as [tokens](crate::DataOptions::tokens).
     pub fn from_u8(values: &'a [u8], shape: &[usize]) -> Self {
         Self { values: Values::U8(values), shape: shape.to_vec() }
     }

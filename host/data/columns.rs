@@ -60,6 +60,11 @@ pub(super) fn is_name_of_key(name: &str) -> bool {
             .contains(&folded.as_str())
 }
 
+/// Whether pandas gave this name to an index that was saved and read back.
+pub(super) fn is_name_of_index(name: &str) -> bool {
+    fold(name).starts_with("unnamed: 0")
+}
+
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Role {
     Features,

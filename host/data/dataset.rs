@@ -8,6 +8,7 @@ use super::array::Array;
 use super::columns::{Categorical, Request, Role};
 use super::encoding::Features;
 use super::examples::Examples;
+use super::labels::Width;
 use super::memory::InMemory;
 use super::options::DataOptions;
 use super::preprocessing::Preprocessing;
@@ -15,7 +16,7 @@ use super::review::{self, Record, View};
 use super::source::{DataSource, Parts};
 use crate::{Result, Spec};
 
-/// Examples with one target each, in fixed point. They are wiped from memory when dropped.
+/// Examples and their targets, as integers. They are wiped from memory when dropped.
 #[derive(Clone)]
 pub struct Dataset {
     values: Features,
@@ -100,12 +101,22 @@ impl Dataset {
 
     /// The number of examples, at least 1.
     pub fn examples(&self) -> usize {
-        self.targets.len()
+        self.targets.len() / self.targets_per_example()
     }
 
     /// The number of values in each example, at least 1.
     pub fn features(&self) -> usize {
         self.values.len() / self.examples()
+    }
+
+    /// The number of targets of each example, at least 1. A one-hot row counts as one.
+    pub fn targets_per_example(&self) -> usize {
+        self.preprocessing.encoding.target.width
+    }
+
+    /// Whether it was read as [tokens](DataOptions::tokens).
+    pub fn has_tokens(&self) -> bool {
+        self.preprocessing.encoding.is_tokens
     }
 
     /// The number of examples that were left out for their missing values.
@@ -136,7 +147,7 @@ impl Dataset {
         &self.values
     }
 
-    /// One per example, times 2^16, whether it is a class index or a regression target.
+    /// Row-major, whether they are class indices or quantities. They are times 2^16, unless they are tokens.
     pub(crate) fn targets(&self) -> &[i32] {
         &self.targets
     }
@@ -172,7 +183,8 @@ impl Dataset {
             allows_gaps: options.missing.is_some(),
             wanted_width: None,
         };
-        let examples = parts.open(request, options.missing)?;
+        let width = if options.regression { Width::AsStored } else { Width::Natural };
+        let examples = parts.open(request, width, options.missing)?;
         let preprocessing = Preprocessing::fit(&examples, options)?;
         Self::encode(examples, preprocessing, Some(options))
     }
@@ -192,7 +204,7 @@ impl Dataset {
     ) -> Result<Self> {
         let encoding = &preprocessing.encoding;
         examples.labels.iter_mut().try_for_each(|part| encoding.target.number_classes(part))?;
-        let targets = encoding.target.encode(&examples.labels)?;
+        let targets = encoding.target.encode(&examples.labels, encoding.is_tokens)?;
         let (values, seen) = encoding.encode_features(&examples.features)?;
         let record = Record::new(examples, seen, options);
         Ok(Self { values, targets, preprocessing, record })

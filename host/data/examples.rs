@@ -1,13 +1,14 @@
 //! Pairs features with labels, and leaves out the examples that `--missing` says to.
 
-use super::labels::Labels;
+use super::labels::{Labels, OneHot, Width};
 use super::limits;
 use super::matrix::Matrix;
-use super::message::refuse;
+use super::message::{count, refuse};
 use super::options::Missing;
 use crate::Result;
 
-/// Features and as many labels, each in one or more parts. No label is missing.
+/// Features and their labels, each in one or more parts. No label is missing, and all examples
+/// have equally many.
 pub(super) struct Examples<'a> {
     pub features: Vec<Matrix<'a>>,
     pub labels: Vec<Labels>,
@@ -31,12 +32,17 @@ pub(super) struct Dropped {
 impl<'a> Examples<'a> {
     pub fn new(
         mut features: Vec<Matrix<'a>>,
-        labels: Vec<Labels>,
+        mut labels: Vec<Labels>,
+        width: Width,
         missing: Option<Missing>,
     ) -> Result<Self> {
+        settle_width(&mut labels, width)?;
+        if let Some(names) = labels.first().and_then(|first| first.columns.clone()) {
+            labels.iter_mut().try_for_each(|part| part.follow_columns(&names))?;
+        }
         if features.len() == labels.len() {
             for (matrix, labels) in features.iter_mut().zip(&labels) {
-                matrix.drop_leading_axis(labels.values.len());
+                matrix.drop_leading_axis(labels.examples());
                 check_counts(std::slice::from_ref(matrix), std::slice::from_ref(labels))?;
             }
         } else {
@@ -53,8 +59,9 @@ impl<'a> Examples<'a> {
     }
 
     fn drop_incomplete(&mut self, missing: Missing) -> Result<()> {
-        let labels = self.labels.iter().flat_map(|part| part.values.iter());
-        let mut is_dropped: Vec<_> = labels.map(|label| !label.is_finite()).collect();
+        let labels = self.labels.iter().flat_map(|part| part.values.chunks(part.width));
+        let mut is_dropped: Vec<_> =
+            labels.map(|row| row.iter().any(|label| !label.is_finite())).collect();
         let count = |is_dropped: &[bool]| is_dropped.iter().filter(|&&dropped| dropped).count();
         self.dropped.unlabelled = count(&is_dropped);
         self.features.iter_mut().for_each(|part| part.allows_gaps = true);
@@ -108,27 +115,57 @@ impl<'a> Examples<'a> {
         }
         let mut rest = &is_dropped[..];
         for part in &mut self.labels {
-            part.leave_out(rest.split_off(..part.values.len()).unwrap_or_default());
+            part.leave_out(rest.split_off(..part.examples()).unwrap_or_default());
         }
         self.labels.retain(|part| !part.values.is_empty());
         Ok(())
     }
 }
 
+/// Gives all parts the same number of targets for each example.
+fn settle_width(parts: &mut [Labels], wanted: Width) -> Result<()> {
+    let widest = |width: fn(&Labels) -> usize| parts.iter().map(width).fold(1, usize::max);
+    let (width, other) = match wanted {
+        Width::Natural => (widest(|part| part.width), "another file"),
+        Width::AsStored => (widest(Labels::stored_width), "another file"),
+        Width::Exactly(width) => (width, "the training data"),
+    };
+    for part in parts {
+        if width > 1 {
+            part.restore_rows()?;
+        }
+        // The leading axis of a single example was passed over, like any of length 1.
+        let is_one_example = part.values.len() == width && part.names.is_none();
+        if is_one_example && part.columns.is_none() && matches!(wanted, Width::Exactly(_)) {
+            part.width = width;
+        }
+        if part.width != width {
+            let fix = match &part.one_hot {
+                OneHot::No(flaw) if width == 1 => format!("they are not one-hot rows, as {flaw}"),
+                _ => "save both alike".into(),
+            };
+            let found = count(part.width, "target");
+            let problem = format!("{found} per example, but {other} has {width}; {fix}");
+            return Err(refuse(&part.origin.name, problem));
+        }
+    }
+    Ok(())
+}
+
 fn check_complete(labels: &Labels) -> Result<()> {
-    let Some(example) = labels.values.iter().position(|label| !label.is_finite()) else {
+    let Some(index) = labels.values.iter().position(|label| !label.is_finite()) else {
         return Ok(());
     };
     let problem = format!(
         "{} is not a number; correct it, or pass --missing drop to leave out the example",
-        labels.values[example]
+        labels.values[index]
     );
-    Err(refuse(labels.origin.place(example), problem))
+    Err(refuse(labels.place(index), problem))
 }
 
 fn check_counts(features: &[Matrix<'_>], labels: &[Labels]) -> Result<()> {
     let examples: usize = features.iter().map(Matrix::examples).sum();
-    let count: usize = labels.iter().map(|labels| labels.values.len()).sum();
+    let count: usize = labels.iter().map(Labels::examples).sum();
     if examples == count {
         return Ok(());
     }

@@ -5,85 +5,181 @@ use std::collections::HashMap;
 use unicode_normalization::UnicodeNormalization;
 use zeroize::Zeroizing;
 
+use super::columns::fold;
 use super::limits;
 use super::matrix::{Matrix, Origin};
-use super::message::{quote, refuse};
+use super::message::{list, quote, refuse};
 use crate::Result;
 
 /// The labels of one file.
 pub(super) struct Labels {
     pub origin: Origin,
-    /// Numbers or, for text labels, indices into `names`. One that is not finite is missing.
+    /// Row-major numbers or, for text labels, indices into `names`. One that is not finite is missing.
     pub values: Zeroizing<Vec<f64>>,
     /// Text labels, in order of first appearance.
     pub names: Option<Vec<String>>,
+    /// The number of values for each example.
+    pub width: usize,
+    /// The names of a table's columns, if it has several.
+    pub columns: Option<Vec<String>>,
+    pub one_hot: OneHot,
+}
+
+/// Whether a file's labels are one-hot rows.
+#[derive(Clone)]
+pub(super) enum OneHot {
+    NotRows,
+    /// They are, of this length, and each was read as its class.
+    Yes(usize),
+    /// The first row that is not, and why.
+    No(String),
+}
+
+/// How many targets each example is to have.
+#[derive(Clone, Copy)]
+pub(super) enum Width {
+    /// As many as are stored, but one for a one-hot row.
+    Natural,
+    AsStored,
+    /// As many as in the training data.
+    Exactly(usize),
 }
 
 impl Labels {
+    /// One label for each example.
+    pub fn new(origin: Origin, values: Zeroizing<Vec<f64>>, names: Option<Vec<String>>) -> Self {
+        Self { origin, values, names, width: 1, columns: None, one_hot: OneHot::NotRows }
+    }
+
     pub fn from_matrix(mut matrix: Matrix<'_>) -> Result<Self> {
-        let long_axes: Vec<_> = matrix.shape.iter().copied().filter(|&axis| axis != 1).collect();
-        if let [examples, classes] = long_axes[..] {
-            return Self::from_one_hot(matrix, examples, classes);
+        // A table's first axis is known to count examples.
+        if matrix.positions.is_none() {
+            matrix.shape.retain(|&axis| axis != 1);
+            matrix.shape.resize(matrix.shape.len().max(1), 1);
         }
-        let count = count(&matrix.origin.name, &matrix.shape)?;
-        matrix.shape = vec![count];
         matrix.allows_gaps = true;
-        let mut values = Zeroizing::new(limits::zeros(count)?);
+        let (name, examples, width) = (&matrix.origin.name, matrix.examples(), matrix.features());
+        limits::check(name, "labels", examples as u64, limits::EXAMPLES)?;
+        let columns = matrix.columns.clone();
+        let one_hot = match (matrix.shape.len() == 2).then(|| classes_of(&matrix)).transpose()? {
+            None => OneHot::NotRows,
+            Some(Err(flaw)) => OneHot::No(flaw),
+            Some(Ok(classes)) => {
+                let one_hot = OneHot::Yes(width);
+                return Ok(Self { columns, one_hot, ..Self::new(matrix.origin, classes, None) });
+            }
+        };
+        limits::check(name, "targets per example", width as u64, limits::TARGETS)?;
+        let mut values = Zeroizing::new(limits::zeros(examples * width)?);
         matrix.scan(&mut |start, run| {
             values[start..][..run.len()].copy_from_slice(run);
             Ok(())
         })?;
-        Ok(Self { origin: matrix.origin, values, names: None })
+        Ok(Self { width, columns, one_hot, ..Self::new(matrix.origin, values, None) })
     }
 
-    /// The position of the only 1 in each row of 0s.
-    pub fn from_one_hot(matrix: Matrix<'_>, examples: usize, classes: usize) -> Result<Self> {
-        limits::check(&matrix.origin.name, "labels", examples as u64, limits::EXAMPLES)?;
-        let not_one_hot = |example: usize, evidence: &str| {
-            let problem = format!(
-                "labels must be one value per example or one-hot rows, but the shape is {:?} and \
-                 this row has {evidence}; check that features and labels are not swapped, or turn \
-                 the rows into class indices with argmax(axis=1)",
-                matrix.shape
-            );
-            refuse(matrix.origin.place(example), problem)
-        };
-        let mut values = Zeroizing::new(limits::zeros(examples)?);
-        values.fill(f64::NAN);
-        matrix.scan(&mut |start, run| {
-            for (index, &value) in (start..).zip(run).filter(|&(_, &value)| value != 0.0) {
-                let example = index / classes;
-                if value != 1.0 {
-                    return Err(not_one_hot(example, &format!("the value {value:?}")));
-                } else if !values[example].is_nan() {
-                    return Err(not_one_hot(example, "several 1s"));
-                }
-                values[example] = (index % classes) as f64;
-            }
-            Ok(())
-        })?;
-        match values.iter().position(|value| value.is_nan()) {
-            Some(example) => Err(not_one_hot(example, "no 1")),
-            None => Ok(Self { origin: matrix.origin, values, names: None }),
+    pub fn examples(&self) -> usize {
+        self.values.len() / self.width
+    }
+
+    /// The number of values that the file has for each example.
+    pub fn stored_width(&self) -> usize {
+        if let OneHot::Yes(classes) = self.one_hot { classes } else { self.width }
+    }
+
+    /// Names the value at a row-major index.
+    pub fn place(&self, index: usize) -> String {
+        let (place, target) = (self.origin.place(index / self.width), index % self.width);
+        match &self.columns {
+            _ if self.width == 1 => place,
+            Some(names) => format!("{place}, column {}", quote(&names[target])),
+            None => format!("{place}, target {}", target + 1),
         }
+    }
+
+    /// Turns classes back into the one-hot rows that they were read from, if they were.
+    pub fn restore_rows(&mut self) -> Result<()> {
+        let OneHot::Yes(width) = self.one_hot else { return Ok(()) };
+        limits::check(&self.origin.name, "targets per example", width as u64, limits::TARGETS)?;
+        let mut rows = Zeroizing::new(limits::zeros(self.values.len() * width)?);
+        for (row, &class) in rows.chunks_mut(width).zip(self.values.iter()) {
+            if class.is_nan() { row.fill(class) } else { row[class as usize] = 1.0 }
+        }
+        (self.values, self.width, self.one_hot) = (rows, width, OneHot::NotRows);
+        Ok(())
+    }
+
+    /// Puts its columns in the order of `names`, if it has several with names.
+    pub fn follow_columns(&mut self, names: &[String]) -> Result<()> {
+        let Some(own) = self.columns.as_ref().filter(|own| self.width > 1 && *own != names) else {
+            return Ok(());
+        };
+        let mut by_name: HashMap<_, _> = own.iter().map(|name| fold(name)).zip(0..).collect();
+        let order = names.iter().map(|name| by_name.remove(&fold(name)));
+        let Some(order) = order.collect::<Option<Vec<usize>>>() else {
+            let problem = format!(
+                "its targets are {}, but the training data's are {}; name them alike",
+                list(own),
+                list(names)
+            );
+            return Err(refuse(&self.origin.name, problem));
+        };
+        let mut stored = Zeroizing::new(vec![0.0; self.width]);
+        for row in self.values.chunks_mut(self.width) {
+            stored.copy_from_slice(row);
+            row.iter_mut().zip(&order).for_each(|(value, &column)| *value = stored[column]);
+        }
+        self.columns = Some(names.to_vec());
+        Ok(())
     }
 
     /// Leaves out some examples.
     pub fn leave_out(&mut self, is_dropped: &[bool]) {
-        let mut verdicts = is_dropped.iter();
+        let width = self.width;
+        let mut verdicts = is_dropped.iter().flat_map(|it| std::iter::repeat_n(it, width));
         self.values.retain(|_| verdicts.next() == Some(&false));
         self.origin.leave_out(is_dropped);
     }
 }
 
-/// The number of labels in an array of `shape`, which may have extra axes of length 1.
+/// The position of the only 1 in each row of 0s, and NaN for a row with a gap. The inner error
+/// names a row that is neither.
+fn classes_of(matrix: &Matrix<'_>) -> Result<Result<Zeroizing<Vec<f64>>, String>> {
+    const UNSEEN: f64 = -1.0;
+    let (width, mut flaw) = (matrix.features(), None);
+    let describe = |example, what: &str| format!("{} has {what}", matrix.origin.place(example));
+    let mut classes = Zeroizing::new(limits::zeros(matrix.examples())?);
+    classes.fill(UNSEEN);
+    matrix.scan(&mut |start, run| {
+        for (index, &value) in (start..).zip(run).filter(|&(_, &value)| value != 0.0) {
+            let (example, class) = (index / width, &mut classes[index / width]);
+            if !value.is_finite() {
+                *class = f64::NAN;
+            } else if value != 1.0 {
+                flaw.get_or_insert_with(|| describe(example, &format!("the value {value:?}")));
+            } else if *class == UNSEEN {
+                *class = (index % width) as f64;
+            } else if !class.is_nan() {
+                flaw.get_or_insert_with(|| describe(example, "several 1s"));
+            }
+        }
+        Ok(())
+    })?;
+    let empty = || Some(describe(classes.iter().position(|&class| class == UNSEEN)?, "no 1"));
+    Ok(match flaw.or_else(empty) {
+        Some(flaw) => Err(flaw),
+        None => Ok(classes),
+    })
+}
+
+/// The number of text labels in an array of `shape`, which may have extra axes of length 1.
 pub(super) fn count(place: &str, shape: &[usize]) -> Result<usize> {
     if shape.iter().filter(|&&axis| axis != 1).count() > 1 {
         return Err(refuse(
             place,
             format!(
-                "labels must be one value per example, but the shape is {shape:?}; check that \
-                 features and labels are not swapped"
+                "text labels must be one per example, but the shape is {shape:?}; number the \
+                 classes from 0"
             ),
         ));
     }

@@ -11,6 +11,8 @@ pub(super) const FREE_EXPANSION_BYTES: u64 = 32 << 20;
 
 pub(super) const EXAMPLES: u64 = 100_000_000;
 pub(super) const FEATURES: u64 = 1 << 22;
+/// Those of one example. A commitment states no more.
+pub(super) const TARGETS: u64 = zkdl_verifier::spec::limits::WIDTH as u64;
 /// Examples times features.
 pub(super) const VALUES: u64 = 1 << 33;
 /// Class indices, times 2^16, must fit an `i32`.

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::array::Array;
 use super::cell::Cell;
-use super::columns::{Columns, Request, Role, fold};
+use super::columns::{Columns, Request, Role, is_name_of_index};
 use super::grid::{Cells, Grid};
 use super::labels::Labels;
 use super::limits;
@@ -82,8 +82,7 @@ impl<'a> Frame<'a> {
             return Err(refuse(name, "the table has no rows of data"));
         }
         let columns = Columns { file: name, width, names: Some(&self.names) };
-        // pandas gives this name to an index that was saved and read back.
-        let is_index = |name: &String| fold(name).starts_with("unnamed: 0");
+        let is_index = |name: &String| is_name_of_index(name);
         // Beside labels of their own, the caller has picked the features.
         let index_is_data = match request.order {
             Some(features) => request.role != Role::Labels && features.iter().any(is_index),
@@ -178,8 +177,7 @@ impl<'a> From<Frame<'a>> for InMemory<'a> {
 type Read<'a> = (Option<Matrix<'a>>, Option<Labels>);
 
 impl<'a> InMemory<'a> {
-    pub(super) fn read(&self, request: Request<'_>) -> Result<Read<'a>> {
-        let name = if request.role == Role::Labels { "labels" } else { "features" };
+    pub(super) fn read(&self, name: &str, request: Request<'_>) -> Result<Read<'a>> {
         let array = match self {
             Self::Frame(frame) => return frame.read(name, request),
             Self::Array(array) => array,

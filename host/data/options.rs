@@ -21,10 +21,14 @@ pub struct DataOptions {
     pub scale: Option<f64>,
     /// `--channels-last`: images are stored as height × width × channels.
     pub channels_last: bool,
-    /// `--regression`: a target of whole numbers is a quantity, so it is standardised as others are.
+    /// `--regression`: targets are quantities. Whole numbers are then standardised as others are,
+    /// and one-hot rows stay rows.
     pub regression: bool,
     /// `--standardize`: give each feature, and a regression target, mean 0 and deviation 1.
     pub standardize: bool,
+    /// `--tokens`: features and targets are indices, kept as whole numbers of up to 32 bits. Bytes
+    /// are then not divided by 255.
+    pub tokens: bool,
 }
 
 /// What to do with missing values. An example without a label is left out either way.

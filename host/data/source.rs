@@ -3,10 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use super::columns::{AUTO, Categorical, Columns, Request, Role, Selection};
-use super::columns::{fold, is_word_for_labels};
+use super::columns::{fold, is_name_of_index, is_name_of_key, is_word_for_labels};
 use super::examples::Examples;
 use super::formats;
-use super::labels::Labels;
+use super::labels::{Labels, OneHot, Width};
 use super::matrix::Matrix;
 use super::memory::InMemory;
 use super::message::{quote, refuse};
@@ -86,7 +86,7 @@ impl DataSource {
         self
     }
 
-    /// `--regression`: a target of whole numbers is a quantity.
+    /// `--regression`: targets are quantities, even whole numbers and one-hot rows.
     pub fn regression(mut self, regression: bool) -> Self {
         self.options.regression = regression;
         self
@@ -95,6 +95,12 @@ impl DataSource {
     /// `--standardize`: give each feature, and a regression target, mean 0 and deviation 1.
     pub fn standardize(mut self, standardize: bool) -> Self {
         self.options.standardize = standardize;
+        self
+    }
+
+    /// `--tokens`: features and targets are indices, kept as whole numbers.
+    pub fn tokens(mut self, tokens: bool) -> Self {
+        self.options.tokens = tokens;
         self
     }
 
@@ -117,28 +123,36 @@ impl DataSource {
 
 pub(super) enum Part<'a> {
     File(&'a Path),
-    Memory(InMemory<'a>),
+    /// With what messages call it.
+    Memory(&'static str, InMemory<'a>),
 }
 
 impl<'a> Part<'a> {
     pub fn read(&self, request: Request<'_>) -> Result<(Option<Matrix<'a>>, Option<Labels>)> {
         match self {
             Self::File(path) => formats::read(path, request).map(|c| (c.features, c.labels)),
-            Self::Memory(values) => values.read(request),
+            Self::Memory(name, values) => values.read(name, request),
         }
     }
 
-    /// A table with several columns and no `--target` may still be one-hot.
+    /// A table with several columns and no `--target` gives them all, unless one is text or
+    /// identifies the rows.
     fn read_labels(&self, request: Request<'_>) -> Result<Option<Labels>> {
-        let one_hot = || {
-            let categorical = Categorical::Named(&[]);
-            let plain = Request { ignore: &[], order: None, categorical, ..request };
-            let matrix = self.read(Request { role: Role::Features, ..plain }).ok()?.0?;
-            let (examples, classes) = (matrix.examples(), matrix.features());
-            (classes > 1).then(|| Labels::from_one_hot(matrix, examples, classes).ok())?
+        let all_columns = || {
+            let (role, categorical) = (Role::Features, Categorical::Named(&[]));
+            let plain = Request { role, ignore: &[], order: None, categorical, ..request };
+            let matrix = self.read(Request { allows_gaps: true, ..plain }).ok()?.0?;
+            let is_key = |name: &String| is_name_of_key(name) || is_name_of_index(name);
+            let are_targets = match &matrix.columns {
+                Some(names) => !names.iter().any(is_key),
+                // Two columns without names may be one with decimal commas.
+                None => matrix.positions.is_some() && matrix.features() > 2,
+            };
+            let labels = (matrix.features() > 1).then(|| Labels::from_matrix(matrix).ok())??;
+            (are_targets || matches!(labels.one_hot, OneHot::Yes(_))).then_some(labels)
         };
         match self.read(Request { role: Role::Labels, ..request }) {
-            Err(error) if request.target.is_none() => one_hot().map(Some).ok_or(error),
+            Err(error) if request.target.is_none() => all_columns().map(Some).ok_or(error),
             read => Ok(read?.1),
         }
     }
@@ -152,12 +166,17 @@ pub(super) struct Parts<'a> {
 
 impl<'a> Parts<'a> {
     pub fn in_memory(data: InMemory<'a>, labels: Option<InMemory<'a>>) -> Self {
-        let labels = labels.into_iter().map(Part::Memory).collect();
-        Self { data: vec![Part::Memory(data)], labels }
+        let labels = labels.into_iter().map(|labels| Part::Memory("labels", labels)).collect();
+        Self { data: vec![Part::Memory("features", data)], labels }
     }
 
     /// Opens every part. `request` says what to ask of the first, whatever its role.
-    pub fn open(&self, request: Request<'_>, missing: Option<Missing>) -> Result<Examples<'a>> {
+    pub fn open(
+        &self,
+        request: Request<'_>,
+        width: Width,
+        missing: Option<Missing>,
+    ) -> Result<Examples<'a>> {
         let mut labels = Vec::new();
         for part in &self.labels {
             labels.extend(part.read_labels(request)?);
@@ -195,7 +214,7 @@ impl<'a> Parts<'a> {
             }
             labels.extend(own_labels);
         }
-        let mut examples = Examples::new(features, labels, missing)?;
+        let mut examples = Examples::new(features, labels, width, missing)?;
         examples.classes_are_named = classes_are_named;
         examples.labels_are_apart = role == Role::Features;
         Ok(examples)

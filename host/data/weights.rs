@@ -55,7 +55,9 @@ impl Weights {
         let (start, header) = header(bytes, bytes.len() as u64)?;
         let mut weights = Self::new();
         for (name, info) in header {
-            let Some(element) = Element::of_safetensors(info.dtype).filter(|e| e.is_float()) else {
+            let element = Element::of_safetensors(info.dtype);
+            let Some(element) = element.filter(|it| it.is_float() || is_batch_counter(&name))
+            else {
                 let problem = format!(
                     "has type {}; save it as F16, BF16, F32 or F64, or leave it out",
                     info.dtype
@@ -112,19 +114,22 @@ impl Weights {
         self.tensors.iter().map(|(name, tensor)| (&name[..], &tensor.shape[..], &tensor.values[..]))
     }
 
-    /// The values of exactly the `expected` tensors, in that order. With `allow_prefix`, all names
-    /// may share a prefix such as `module.`, which PyTorch's wrappers add.
+    /// The values of exactly the `expected` tensors, in that order. In `is_initial` weights, all
+    /// names may share a prefix such as `module.`, which PyTorch's wrappers add, and batch norm's
+    /// counters are passed over.
     pub(crate) fn arrange(
         &self,
         expected: &[(String, Vec<usize>)],
-        allow_prefix: bool,
+        is_initial: bool,
     ) -> Result<Vec<&[f64]>> {
-        let prefix = if allow_prefix { self.prefix(expected) } else { "" };
+        let prefix = if is_initial { self.prefix(expected) } else { "" };
         let names: Vec<_> = expected.iter().map(|(name, _)| format!("{prefix}{name}")).collect();
-        self.check_names(&names, expected)?;
+        self.check_names(&names, expected, is_initial)?;
         let values = names.iter().zip(expected).map(|(name, (_, shape))| {
             let Tensor { shape: found, values } = &self.tensors[name];
-            if found == shape {
+            // Not every library can hold a number that has no axes.
+            let is_number = |shape: &[usize]| matches!(shape, [] | [1]);
+            if found == shape || is_number(found) && is_number(shape) {
                 return Ok(&values[..]);
             }
             let fix = if found.iter().rev().eq(shape) {
@@ -154,10 +159,17 @@ impl Weights {
         votes.into_iter().rev().max_by_key(|&(_, count)| count).map_or("", |(prefix, _)| prefix)
     }
 
-    fn check_names(&self, names: &[String], expected: &[(String, Vec<usize>)]) -> Result<()> {
+    fn check_names(
+        &self,
+        names: &[String],
+        expected: &[(String, Vec<usize>)],
+        is_initial: bool,
+    ) -> Result<()> {
+        let counts = |name: &str| !(is_initial && is_batch_counter(name));
         let wanted: BTreeSet<_> = names.iter().collect();
         let missing: Vec<_> = names.iter().filter(|&n| !self.tensors.contains_key(n)).collect();
-        let extra: Vec<_> = self.tensors.keys().filter(|name| !wanted.contains(name)).collect();
+        let extra: Vec<_> =
+            self.tensors.keys().filter(|name| !wanted.contains(name) && counts(name)).collect();
         let problems: Vec<_> = [("missing", missing), ("extra", extra)]
             .iter()
             .filter(|(_, names)| !names.is_empty())
@@ -166,7 +178,8 @@ impl Weights {
         if problems.is_empty() {
             return Ok(());
         }
-        let found = self.tensors().map(|(name, shape, _)| (name, shape));
+        let found =
+            self.tensors().map(|(name, shape, _)| (name, shape)).filter(|(name, _)| counts(name));
         let fix = layer_names::proposal(expected, found).unwrap_or(
             "A layer's tensors take its `name` in the spec, or else its position, counting layers \
              without weights as a torch.nn.Sequential does"
@@ -182,6 +195,11 @@ impl Weights {
 fn header(head: &[u8], len: u64) -> Result<(usize, Vec<(String, TensorInfo)>)> {
     safetensors_header(head, len)
         .map_err(|problem| Error::Weights(advice_on_weights(head).map_or(problem, Into::into)))
+}
+
+/// PyTorch's batch norm counts its steps, and a momentum leaves that count without effect.
+fn is_batch_counter(name: &str) -> bool {
+    name.rsplit('.').next() == Some("num_batches_tracked")
 }
 
 fn bad_tensor(name: &str, problem: impl fmt::Display) -> Error {

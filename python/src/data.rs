@@ -64,6 +64,7 @@ struct Options {
     channels_last: bool,
     regression: bool,
     standardize: bool,
+    tokens: bool,
 }
 
 impl TryFrom<Options> for DataOptions {
@@ -83,7 +84,7 @@ impl TryFrom<Options> for DataOptions {
         (options.target, options.ignore) = (given.target, given.ignore);
         (options.categorical, options.scale) = (given.categorical, given.scale);
         (options.channels_last, options.regression) = (given.channels_last, given.regression);
-        options.standardize = given.standardize;
+        (options.standardize, options.tokens) = (given.standardize, given.tokens);
         Ok(options)
     }
 }

@@ -1,6 +1,6 @@
 //! The library's advice names command-line flags. This puts Python's arguments in their place.
 
-const SWITCHES: [&str; 4] = ["overwrite", "standardize", "regression", "channels-last"];
+const SWITCHES: [&str; 5] = ["overwrite", "standardize", "regression", "channels-last", "tokens"];
 /// These are followed by their value, unless a word of [`PROSE`] comes next.
 const TEXTS: [&str; 4] = ["target", "ignore", "categorical", "missing"];
 const NUMBERS: [&str; 3] = ["scale", "budget", "format"];

@@ -88,10 +88,6 @@ fn one_hot_labels_give_what_indices_do() {
     ] {
         assert_eq!(weights(&pair(labels).unwrap(), 2), expected);
     }
-    for (row, evidence) in [([1.0, 1.0], "several 1s"), ([0.0, 0.0], "no 1"), ([0.1, 0.9], "0.1")] {
-        let labels = npy("(3, 2)", false, &[[0.0, 1.0], row, [0.0, 1.0]].concat());
-        assert_refused(pair(labels), &["example 2", evidence]);
-    }
 }
 
 #[test]

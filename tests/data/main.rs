@@ -2,36 +2,20 @@
 
 mod categories;
 mod findings;
+#[path = "../../host/data/tests/folder.rs"]
+mod folder;
 mod held_out;
 mod labels;
 mod prediction;
 mod scales;
 
 use std::fmt::Debug;
-use std::path::PathBuf;
 
 use rand_chacha::ChaCha20Rng;
 use rand_core::{RngCore, SeedableRng};
-use tempfile::TempDir;
 use zkdl::{Array, DataOptions, DataSource, Dataset, Preprocessing, Result, Run, Spec};
 
-struct Folder(TempDir);
-
-impl Folder {
-    fn new() -> Self {
-        Self(TempDir::new().unwrap())
-    }
-
-    fn file(&self, name: &str, bytes: impl AsRef<[u8]>) -> PathBuf {
-        let path = self.0.path().join(name);
-        std::fs::write(&path, bytes).unwrap();
-        path
-    }
-
-    fn source(&self, name: &str, bytes: impl AsRef<[u8]>) -> DataSource {
-        DataSource::new(self.file(name, bytes))
-    }
-}
+use self::folder::Folder;
 
 /// Loads a table whose labels are in the column `y`.
 fn load(table: &str, flags: impl Fn(DataSource) -> DataSource) -> Result<Dataset> {

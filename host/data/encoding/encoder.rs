@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use zeroize::{DefaultIsZeroes, Zeroize, Zeroizing};
 
 use super::Encoding;
-use super::scale::{ONE, round};
+use super::scale::{ONE, round, token};
 use crate::Result;
 use crate::data::categories::{Category, name_of_number};
 use crate::data::limits;
@@ -19,6 +19,8 @@ pub(crate) enum Features {
     Bytes(Vec<u8>),
     /// Each value times 2^16.
     Fixed(Vec<i32>),
+    /// Whole numbers, as they are.
+    Tokens(Vec<i32>),
 }
 
 impl Features {
@@ -26,6 +28,7 @@ impl Features {
         let count = examples.saturating_mul(encoding.features());
         Ok(match encoding.is_bytes {
             true => Self::Bytes(limits::zeros(count)?),
+            false if encoding.is_tokens => Self::Tokens(limits::zeros(count)?),
             false => Self::Fixed(limits::zeros(count)?),
         })
     }
@@ -33,7 +36,7 @@ impl Features {
     pub(crate) fn len(&self) -> usize {
         match self {
             Self::Bytes(values) => values.len(),
-            Self::Fixed(values) => values.len(),
+            Self::Fixed(values) | Self::Tokens(values) => values.len(),
         }
     }
 
@@ -43,6 +46,7 @@ impl Features {
         match self {
             Self::Bytes(values) => f64::from(values[index]) / 255.0,
             Self::Fixed(values) => f64::from(values[index]) / f64::from(ONE),
+            Self::Tokens(values) => values[index].into(),
         }
     }
 }
@@ -51,7 +55,7 @@ impl Drop for Features {
     fn drop(&mut self) {
         match self {
             Self::Bytes(values) => values.as_mut_slice().zeroize(),
-            Self::Fixed(values) => values.as_mut_slice().zeroize(),
+            Self::Fixed(values) | Self::Tokens(values) => values.as_mut_slice().zeroize(),
         }
     }
 }
@@ -123,7 +127,8 @@ pub(in crate::data) struct Encoder<'a> {
 
 impl<'a> Encoder<'a> {
     pub fn new(encoding: &'a Encoding, part: &'a Matrix<'a>) -> Result<Self> {
-        let is_scaled_by_type = encoding.scales.is_none() && encoding.divisor.is_none();
+        let is_scaled_by_type =
+            encoding.scales.is_none() && encoding.divisor.is_none() && !encoding.is_tokens;
         if is_scaled_by_type && part.is_bytes != encoding.is_bytes {
             let (this, training) = if part.is_bytes { ("", " not") } else { (" not", "") };
             let problem = format!(
@@ -185,6 +190,11 @@ impl<'a> Encoder<'a> {
                     };
                     let place = || self.part.place(index);
                     fixed[at] = round(raw, scaled, encoding.scales.is_some(), place)?;
+                }
+                (Features::Tokens(tokens), _) => {
+                    let raw = self.number(column, value, seen);
+                    seen.ranges[column].add(raw);
+                    tokens[at] = token(raw, || self.part.place(index))?;
                 }
                 (Features::Bytes(bytes), _) => {
                     let raw = self.number(column, value, seen);

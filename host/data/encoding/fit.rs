@@ -23,7 +23,11 @@ impl Encoding {
         if let Some(scale) = options.scale.filter(|scale| !(scale.is_normal() && *scale > 0.0)) {
             return Err(Error::Argument(format!("--scale must be above 0, but it is {scale}")));
         }
+        if options.tokens {
+            check_tokens_stay_whole(first, options)?;
+        }
         let mut encoding = Self::default();
+        encoding.is_tokens = options.tokens;
         encoding.width = first.features();
         encoding.columns = first.columns.clone();
         encoding.divisor = options.scale.filter(|_| !options.standardize);
@@ -55,7 +59,7 @@ impl Encoding {
             encoding.divisor = Some(255.0);
         } else if encoding.categories.is_empty() {
             encoding.is_bytes = match options.scale {
-                None => first.is_bytes,
+                None => first.is_bytes && !options.tokens,
                 Some(scale) => scale == 255.0 && encoding.holds_only_bytes(parts)?,
             };
         }
@@ -122,6 +126,21 @@ impl Encoding {
             _ => value,
         }
     }
+}
+
+fn check_tokens_stay_whole(features: &Matrix<'_>, options: &DataOptions) -> Result<()> {
+    let changes = [
+        (options.standardize, "--standardize"),
+        (options.scale.is_some(), "--scale"),
+        (options.missing == Some(Missing::Fill), "--missing fill"),
+        (!features.categorical.is_empty(), "--categorical"),
+    ];
+    let Some((_, flag)) = changes.into_iter().find(|&(is_given, _)| is_given) else {
+        return Ok(());
+    };
+    Err(Error::Argument(format!(
+        "--tokens keeps the features as they are, so it does not go with {flag}; leave one out"
+    )))
 }
 
 /// The categories that occur, which a name in an example that was left out does not.

@@ -62,8 +62,8 @@ impl Encoding {
         // With one channel, nothing moves.
         let moved = self.channels_last.as_deref().filter(|shape| shape.last() != Some(&1));
         out.list(long_axes(moved.unwrap_or_default()), Writer::count);
-        out.list(&self.target.name, Writer::text);
+        out.list(&self.target.names, Writer::text);
         out.list(self.target.classes.as_deref().unwrap_or_default(), Writer::text);
-        out.list(&self.target.scale, Writer::scale);
+        out.list(&self.target.scales, Writer::scale);
     }
 }

@@ -41,6 +41,8 @@ pub(super) struct Encoding {
     pub divisor: Option<f64>,
     /// Whether features are kept as bytes, each of which stands for b / 255.
     pub is_bytes: bool,
+    /// Whether features and targets are kept as whole numbers.
+    pub is_tokens: bool,
     /// The stored shape of an example whose last axis is moved to the front.
     pub channels_last: Option<Vec<usize>>,
     pub target: Target,

@@ -81,9 +81,23 @@ pub(super) fn round(
     to_fixed(value).ok_or_else(|| {
         let problem = if is_standardized {
             "is over 32768 deviations from the training data's mean; correct it or drop the example"
+        } else if raw.fract() == 0.0 && raw > 0.0 {
+            "is too large, as values must lie between -32768 and 32768; pass --standardize, or \
+             --tokens if the data holds indices of tokens"
         } else {
             "is too large, as values must lie between -32768 and 32768; pass --standardize"
         };
         refuse(place(), format!("{raw:?} {problem}"))
     })
+}
+
+/// The integer for `value` under `--tokens`.
+#[inline]
+pub(super) fn token(value: f64, place: impl FnOnce() -> String) -> Result<i32> {
+    if f64::from(value as i32) == value {
+        return Ok(value as i32);
+    }
+    let problem = "is no whole number of 32 bits, as features and targets must be with --tokens; \
+                   correct it, or leave that out";
+    Err(refuse(place(), format!("{value:?} {problem}")))
 }

@@ -50,7 +50,7 @@ pub(super) fn read(input: Input, request: Request<'_>) -> Result<Contents> {
     let fix = "drop the features that are hardly ever set, or save it as .npy";
     limits::check_expansion(&input.name, input.stored_len, values, fix)?;
 
-    let labels = Labels { origin: survey.origin.clone(), values: survey.labels, names: None };
+    let labels = Labels::new(survey.origin.clone(), survey.labels, None);
     let is_named = request.order.is_none() || earlier.is_some();
     let columns = is_named.then(|| indices.clone().map(|index| index.to_string()).collect());
     let shape = vec![survey.examples, indices.len()];

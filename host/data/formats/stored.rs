@@ -57,9 +57,9 @@ pub(super) fn named_labels(
     if names.iter().all(|name| name.parse().is_ok_and(f64::is_finite)) {
         let numbers: Vec<f64> = names.iter().flat_map(|name| name.parse()).collect();
         values.iter_mut().for_each(|value| *value = numbers[*value as usize]);
-        return Labels { origin, values, names: None };
+        return Labels::new(origin, values, None);
     }
-    Labels { origin, values, names: Some(names) }
+    Labels::new(origin, values, Some(names))
 }
 
 impl Stored {

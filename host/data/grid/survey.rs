@@ -137,7 +137,7 @@ impl<'g> Survey<'g> {
         };
         let labels = std::mem::take(&mut self.labels);
         let values = Zeroizing::new(labels.iter().map(|label| label.with(mark)).collect());
-        Some(Labels { origin, values, names })
+        Some(Labels::new(origin, values, names))
     }
 
     fn has_text_labels(&self) -> bool {

@@ -41,6 +41,17 @@ struct File {
     scale: Option<Number>,
     bytes: Option<bool>,
     channels_last: Option<Vec<Count>>,
+    #[serde(default)]
+    tokens: bool,
+    /// In place of `target_name` and `target_scale`, if an example has several.
+    targets: Option<Targets>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Targets {
+    count: Count,
+    names: Vec<String>,
+    scales: Vec<SavedScale>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -117,14 +128,17 @@ impl Preprocessing {
             column: Exact(column),
             values: values.clone(),
         };
+        let scales: Vec<_> =
+            target.scales.iter().map(|&scale| SavedScale::new(scale, CONSTANT_TARGET)).collect();
+        let is_single = target.width == 1;
         let file = File {
             version: Exact(VERSION),
             columns,
             classes: target.classes.clone(),
             feature_scales,
-            target_scale: target.scale.map(|scale| SavedScale::new(scale, CONSTANT_TARGET)),
+            target_scale: scales.first().copied().filter(|_| is_single),
             target: self.target.clone(),
-            target_name: target.name.clone(),
+            target_name: target.names.first().filter(|_| is_single).cloned(),
             categorical_target: target.is_categorical,
             labels_apart: self.labels_are_apart,
             ignore: self.ignore.clone(),
@@ -135,6 +149,12 @@ impl Preprocessing {
             scale: encoding.divisor.map(Exact),
             bytes: self.knows_type.then_some(encoding.is_bytes),
             channels_last: encoding.channels_last.as_deref().map(exact),
+            tokens: encoding.is_tokens,
+            targets: (!is_single).then(|| Targets {
+                count: Exact(target.width),
+                names: target.names.clone(),
+                scales,
+            }),
         };
         let is_plain = file.columns.is_none()
             && file.classes.is_none()
@@ -145,7 +165,9 @@ impl Preprocessing {
             && file.categories.is_empty()
             && file.missing.is_none()
             && file.scale.is_none()
-            && file.channels_last.is_none();
+            && file.channels_last.is_none()
+            && !file.tokens
+            && file.targets.is_none();
         let json = || serde_json::to_string_pretty(&file).expect("names and numbers serialise");
         (!is_plain).then(|| json() + "\n")
     }
@@ -185,9 +207,20 @@ impl Preprocessing {
         // In version 1 only tables had names, and a table was never bytes.
         let stated = file.bytes.or((is_fixed || encoding.columns.is_some()).then_some(false));
         encoding.is_bytes = stated.or(bytes).unwrap_or_default();
+        encoding.is_tokens = file.tokens;
+        let targets = file.targets.unwrap_or_else(|| Targets {
+            count: Exact(1),
+            names: file.target_name.into_iter().collect(),
+            scales: file.target_scale.into_iter().collect(),
+        });
         let fits = (1..=limits::FEATURES as usize).contains(&width)
             && stated.zip(bytes).is_none_or(|(stated, known)| stated == known)
             && !(encoding.is_bytes && is_fixed)
+            && !(encoding.is_tokens && (encoding.is_bytes || is_fixed))
+            && (1..=limits::TARGETS as usize).contains(&targets.count.0)
+            && [targets.names.len(), targets.scales.len()]
+                .iter()
+                .all(|len| [0, targets.count.0].contains(len))
             && encoding.categories.keys().all(|&column| column < width)
             && encoding.columns.iter().all(|names| names.len() == width)
             && encoding.fills.iter().all(|fills| fills.len() == width)
@@ -205,10 +238,10 @@ impl Preprocessing {
             encoding.slots().into_iter().map(|slot| scales[slot].scale()).collect()
         };
         encoding.scales = file.feature_scales.map(by_column);
-        encoding.target.name = file.target_name;
+        (encoding.target.width, encoding.target.names) = (targets.count.0, targets.names);
         encoding.target.classes = file.classes;
         encoding.target.is_categorical = file.categorical_target;
-        encoding.target.scale = file.target_scale.map(SavedScale::scale);
+        encoding.target.scales = targets.scales.into_iter().map(SavedScale::scale).collect();
         Some(Self {
             encoding,
             target: file.target,

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use super::columns::{Categorical, Request, Role};
 use super::encoding::{Encoder, Encoding, Features, Seen};
 use super::examples::Examples;
+use super::labels::Width;
 use super::matrix::{Matrix, Origin};
 use super::memory::InMemory;
 use super::message::{argument, count, quote};
@@ -95,9 +96,14 @@ impl Preprocessing {
         name.cloned().unwrap_or_else(|| output.to_string())
     }
 
-    /// A regression's output in the target's own units.
+    /// A regression's output in the target's own units. Of several targets, it takes the first.
     pub fn quantity(&self, output: f64) -> f64 {
-        self.encoding.target.scale.map_or(output, |scale| scale.undo(output))
+        self.quantity_at(0, output)
+    }
+
+    /// The same as [`quantity`](Self::quantity), for the target at `index` among an example's.
+    pub fn quantity_at(&self, index: usize, output: f64) -> f64 {
+        self.encoding.target.scales.get(index).map_or(output, |scale| scale.undo(output))
     }
 
     /// Streams the rows of `source` in order, at most `rows` at a time, and returns warnings.
@@ -120,7 +126,7 @@ impl Preprocessing {
         rows: usize,
         visit: &mut dyn FnMut(Batch) -> Result<()>,
     ) -> Result<Vec<String>> {
-        self.stream(&[Part::Memory(data)], rows, visit)
+        self.stream(&[Part::Memory("features", data)], rows, visit)
     }
 
     fn stream(
@@ -184,7 +190,12 @@ impl Preprocessing {
             ignore: if own.ignore.is_empty() { inherited.ignore } else { &own.ignore },
             ..inherited
         };
-        parts.open(request, self.missing)
+        let target = &self.encoding.target;
+        let mut examples = parts.open(request, Width::Exactly(target.width), self.missing)?;
+        if !target.names.is_empty() {
+            examples.labels.iter_mut().try_for_each(|part| part.follow_columns(&target.names))?;
+        }
+        Ok(examples)
     }
 
     /// The same for arrays that hold exactly the features, whatever the training files held.

@@ -59,6 +59,8 @@ fn unrelated(data: &View<'_>, classes: Option<&[Tally]>) -> Option<String> {
         |classes: &[Tally]| data.examples - classes.iter().map(|c| c.count).max().unwrap_or(0);
     let is_constant = data.record.target_range.span() == 0.0;
     if data.examples < ENOUGH
+        || data.width > 1
+        || data.are_indices
         || is_constant
         || classes.is_some_and(|c| rarest(c) < 40 || 10 * c.len() > data.examples)
     {

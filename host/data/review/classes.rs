@@ -20,7 +20,7 @@ pub(in crate::data) fn check(data: &View<'_>, outputs: usize) -> Result<()> {
         );
         return Err(refuse(data.label_file(), problem));
     }
-    if record.odd_labels.is_none() && target.scale.is_some() {
+    if record.odd_labels.is_none() && !target.scales.is_empty() {
         let problem = "the training targets are not classes; give the last layer `out = 1`";
         return Err(refuse(data.label_file(), problem));
     }
@@ -186,7 +186,7 @@ pub(super) fn against_outputs(data: &View<'_>, outputs: usize) -> Option<String>
 /// For a run that does not shuffle: labels that come in long stretches.
 pub(super) fn order(data: &View<'_>, batch_size: usize) -> Option<String> {
     let range = data.record.target_range;
-    if data.examples < 20.max(2 * batch_size) || range.span() == 0.0 {
+    if data.width > 1 || data.examples < 20.max(2 * batch_size) || range.span() == 0.0 {
         return None;
     }
     let evidence = if is_monotonic(data.targets.iter().map(|&target| target.into())) {

@@ -136,7 +136,8 @@ pub(super) fn extremes(data: &View<'_>, target_is_quantity: bool) -> Vec<String>
         examine(&name, range, column.resolution(), &|example| column.value(example));
     }
     if target_is_quantity {
-        let resolution = data.encoding.target.scale.map_or(1.0, |scale| scale.deviation) / 65536.0;
+        let resolution =
+            data.encoding.target.scales.first().map_or(1.0, |scale| scale.deviation) / 65536.0;
         examine(&|| "the target".into(), data.record.target_range, resolution, &|e| data.target(e));
     }
     findings

@@ -3,14 +3,14 @@
 use std::collections::HashMap;
 
 use super::statistics::{deviation, mean, percent, quantile, sorted};
-use super::view::{View, mix};
+use super::view::{Comparison, View, mix};
 use crate::data::encoding::{Features, long_axes};
 use crate::data::message::{figure, some};
 
 /// With fewer examples on either side, chance explains any difference.
 const ENOUGH: usize = 10;
 
-pub(in crate::data) fn findings(data: &View<'_>, training: &View<'_>) -> Vec<String> {
+pub(in crate::data) fn findings(data: &View<'_>, training: &View<'_>) -> Comparison {
     let mut findings: Vec<_> = overlap(data, training).into_iter().collect();
     let shapes = [data, training].map(|side| long_axes(&side.record.sources[0].shape));
     if shapes[0] != shapes[1] && shapes.iter().all(|shape| shape.len() > 1) {
@@ -22,11 +22,10 @@ pub(in crate::data) fn findings(data: &View<'_>, training: &View<'_>) -> Vec<Str
             shapes[1]
         ));
     }
-    if data.examples.min(training.examples) >= ENOUGH {
-        findings.extend(features(data, training));
-        findings.extend(labels(data, training));
-    }
-    findings
+    let are_enough = data.examples.min(training.examples) >= ENOUGH;
+    findings.extend((are_enough && data.width == 1).then(|| labels(data, training)).flatten());
+    let of_features = are_enough.then(|| features(data, training)).flatten();
+    Comparison { of_features, others: findings }
 }
 
 /// Real data repeats itself, so an overlap counts only beyond the training set's own repeats.
@@ -64,7 +63,7 @@ fn fingerprint(data: &View<'_>, example: usize) -> u64 {
     let row = example * data.features..(example + 1) * data.features;
     let bytes: &[u8] = match data.values {
         Features::Bytes(values) => &values[row],
-        Features::Fixed(values) => bytemuck::cast_slice(&values[row]),
+        Features::Fixed(values) | Features::Tokens(values) => bytemuck::cast_slice(&values[row]),
     };
     let (words, rest) = bytes.as_chunks();
     let hash = words.iter().fold(0, |hash, &word| mix(hash ^ u64::from_ne_bytes(word)));

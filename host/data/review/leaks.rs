@@ -10,7 +10,7 @@ const SAMPLES: [usize; 2] = [48, 2048];
 
 pub(super) fn findings(data: &View<'_>, classes: Option<&[Tally]>) -> Vec<String> {
     // A model of one feature is meant to learn from that feature.
-    if data.examples < ENOUGH || data.encoding.width < 2 || !data.is_table() {
+    if data.examples < ENOUGH || data.encoding.width < 2 || !data.is_table() || data.width > 1 {
         return Vec::new();
     }
     let samples = SAMPLES.map(|most| {

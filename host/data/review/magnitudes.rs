@@ -25,7 +25,7 @@ pub(super) fn too_small(data: &View<'_>) -> Option<String> {
         return (range.max < 32.0 && data.values.len() >= 32).then(|| {
             format!(
                 "{file}: its bytes run only {}, but they are divided by 255 as pixels are; pass \
-                 --scale {}",
+                 --scale {}, or --tokens if they are indices",
                 extent(range),
                 range.max
             )
@@ -60,7 +60,7 @@ pub(super) fn too_small(data: &View<'_>) -> Option<String> {
 
 pub(super) fn large_features(data: &View<'_>, limit: f64) -> Option<String> {
     let (encoding, divisor) = (data.encoding, data.divisor());
-    if encoding.scales.is_some() || encoding.is_bytes {
+    if encoding.scales.is_some() || encoding.is_bytes || data.are_indices {
         return None;
     }
     let is_large = |range: Range| range.magnitude() > limit * divisor;
@@ -94,7 +94,8 @@ pub(super) fn large_features(data: &View<'_>, limit: f64) -> Option<String> {
 /// For a model with one output.
 pub(super) fn large_target(data: &View<'_>, limit: f64) -> Option<String> {
     let (target, range) = (&data.encoding.target, data.record.target_range);
-    if target.scale.is_some() || target.classes.is_some() || range.magnitude() <= limit.min(30.0) {
+    if !target.scales.is_empty() || target.classes.is_some() || range.magnitude() <= limit.min(30.0)
+    {
         return None;
     }
     let is_taken_for_classes = data.record.odd_labels.is_none() && !data.record.is_regression;
@@ -103,7 +104,7 @@ pub(super) fn large_target(data: &View<'_>, limit: f64) -> Option<String> {
         (true, false) => "pass --regression and --standardize",
         (false, _) => "pass --standardize",
     };
-    let name = target.name.as_ref().map(|_| data.target_argument() + " ").unwrap_or_default();
+    let name = if target.names.len() == 1 { data.target_argument() + " " } else { String::new() };
     Some(format!(
         "{}: the target {name}runs {} and is not scaled; {fix}",
         data.label_file(),

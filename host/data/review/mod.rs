@@ -26,20 +26,25 @@ use crate::{Error, Result};
 /// The findings that need no spec.
 pub(super) fn warnings(data: &View<'_>) -> Vec<String> {
     let (record, classes) = (data.record, data.classes());
-    let mut findings = record.against_training.clone();
+    let mut findings = record.against_training.others.clone();
     findings.extend(data.preprocessing.unseen(
         &data.file(),
         record.positions.as_deref(),
         &record.seen,
     ));
     findings.extend(columns::missing_values(data));
-    findings.extend(headers::findings(data));
     findings.extend(alignment::findings(data, classes.as_deref()));
-    findings.extend(columns::extremes(data, classes.is_none()));
+    if !data.are_indices {
+        findings.extend(record.against_training.of_features.clone());
+        findings.extend(headers::findings(data));
+        findings.extend(columns::extremes(data, data.width == 1 && classes.is_none()));
+    }
     if !record.is_held_out {
-        findings.extend(magnitudes::too_small(data));
-        findings.extend(columns::findings(data));
-        findings.extend(leaks::findings(data, classes.as_deref()));
+        if !data.are_indices {
+            findings.extend(magnitudes::too_small(data));
+            findings.extend(columns::findings(data));
+            findings.extend(leaks::findings(data, classes.as_deref()));
+        }
         findings.extend(classes::findings(data, classes.as_deref()));
     }
     findings

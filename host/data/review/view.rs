@@ -18,7 +18,7 @@ const COUNTED_LABELS: usize = 1024;
 #[derive(Clone)]
 pub(in crate::data) struct Record {
     pub(super) sources: Vec<Source>,
-    /// Each file of labels, and how many it gave.
+    /// Each file of labels, and how many examples it served.
     pub(super) label_files: Vec<(Origin, usize)>,
     pub(super) positions: Option<Vec<usize>>,
     pub(super) seen: Seen,
@@ -29,7 +29,15 @@ pub(in crate::data) struct Record {
     pub(super) is_regression: bool,
     pub(super) is_held_out: bool,
     pub dropped: Dropped,
-    pub against_training: Vec<String>,
+    pub against_training: Comparison,
+}
+
+/// The findings about held-out data that need its training set.
+#[derive(Clone, Default)]
+pub(in crate::data) struct Comparison {
+    /// It means nothing if the features turn out to be indices.
+    pub(super) of_features: Option<String>,
+    pub(super) others: Vec<String>,
 }
 
 /// A file of features.
@@ -95,16 +103,17 @@ impl Record {
             seen,
             target_range,
             odd_labels: if are_indices { None } else { Census::of(values) },
-            label_files: labels.into_iter().map(|part| (part.origin, part.values.len())).collect(),
+            label_files: labels.iter().map(|part| (part.origin.clone(), part.examples())).collect(),
             labels_are_apart,
             is_regression: options.is_some_and(|options| options.regression),
             is_held_out: options.is_none(),
             dropped,
-            against_training: Vec::new(),
+            against_training: Comparison::default(),
         }
     }
 }
 
+#[derive(Clone, Copy)]
 pub(in crate::data) struct View<'a> {
     pub(super) values: &'a Features,
     pub(super) targets: &'a [i32],
@@ -113,6 +122,10 @@ pub(in crate::data) struct View<'a> {
     pub(super) record: &'a Record,
     pub(super) examples: usize,
     pub(super) features: usize,
+    /// The number of targets for each example.
+    pub(super) width: usize,
+    /// Whether features are indices, whose size and order mean nothing.
+    pub(super) are_indices: bool,
 }
 
 impl<'a> View<'a> {
@@ -122,9 +135,26 @@ impl<'a> View<'a> {
         preprocessing: &'a Preprocessing,
         record: &'a Record,
     ) -> Self {
-        let (encoding, examples) = (&preprocessing.encoding, targets.len());
+        let (encoding, width) = (&preprocessing.encoding, preprocessing.encoding.target.width);
+        let examples = targets.len() / width;
         let features = values.len() / examples;
-        Self { values, targets, preprocessing, encoding, record, examples, features }
+        // Even without a spec, a whole number for each whole number is a labelled sequence.
+        let is_sequence = width > 1
+            && width == features
+            && !encoding.is_bytes
+            && record.seen.ranges.iter().chain([&record.target_range]).all(|range| range.is_whole);
+        let are_indices = encoding.is_tokens || is_sequence;
+        Self {
+            values,
+            targets,
+            preprocessing,
+            encoding,
+            record,
+            examples,
+            features,
+            width,
+            are_indices,
+        }
     }
 
     /// The files of features.
@@ -156,14 +186,17 @@ impl<'a> View<'a> {
 
     /// What to type after `--categorical` to mean the labels.
     pub(super) fn target_argument(&self) -> String {
-        self.encoding.target.name.as_deref().map_or("labels".into(), word)
+        match &self.encoding.target.names[..] {
+            [name] => word(name),
+            _ => "labels".into(),
+        }
     }
 
-    /// Whether each column is a variable of its own, unlike a pixel.
+    /// Whether each column is a variable of its own, unlike a pixel or a token.
     pub(super) fn is_table(&self) -> bool {
         let is_flat = long_axes(&self.record.sources[0].shape).len() < 2;
         let most = if self.encoding.is_bytes { 63 } else { TABLE_COLUMNS };
-        is_flat && self.encoding.width <= most
+        is_flat && self.encoding.width <= most && !self.are_indices
     }
 
     pub(super) fn columns(&'a self) -> impl Iterator<Item = Column<'a>> {
@@ -200,11 +233,14 @@ impl<'a> View<'a> {
         if self.encoding.is_bytes { 255.0 } else { self.encoding.divisor.unwrap_or(1.0) }
     }
 
-    /// A target in the source's units, or a class index.
-    pub(super) fn target(&self, example: usize) -> f64 {
-        self.preprocessing.quantity(f64::from(self.targets[example]) / f64::from(ONE))
+    /// The target at a row-major index in the source's units, or a class index.
+    pub(super) fn target(&self, index: usize) -> f64 {
+        let one = if self.encoding.is_tokens { 1 } else { ONE };
+        let stored = f64::from(self.targets[index]) / f64::from(one);
+        self.preprocessing.quantity_at(index % self.width, stored)
     }
 
+    /// For one target per example.
     pub(super) fn census(&self) -> Census {
         if let Some(census) = &self.record.odd_labels {
             return census.clone();
@@ -220,9 +256,10 @@ impl<'a> View<'a> {
         Census::Few(tallies)
     }
 
-    /// The classes, if the labels look like classes even without a spec.
+    /// The classes, if the labels look like classes even without a spec, and each example has one.
     pub(super) fn classes(&self) -> Option<Vec<Tally>> {
-        let may_be = self.record.target_range.is_whole && !self.record.is_regression;
+        let may_be =
+            self.width == 1 && self.record.target_range.is_whole && !self.record.is_regression;
         let Census::Few(tallies) = may_be.then(|| self.census())? else { return None };
         let is_dense = self.record.target_range.span() < 2.0 * tallies.len() as f64;
         let are_few = tallies.len() <= 12 || (is_dense && 5 * tallies.len() <= self.examples);

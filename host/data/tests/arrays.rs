@@ -33,7 +33,6 @@ fn idx_images_stay_bytes_plain_or_gzip() {
         assert_eq!(data.targets(), [2 << 16, 0, 1 << 16]);
     }
     assert_refused(load(&images, |s| s), &["no labels", "--labels"]);
-    assert_refused(load_pair(&labels, &images), &["swapped"]);
     assert_refused(load_pair(&images, idx(8, &[2], &[0, 1])), &["3 examples", "2 labels"]);
 }
 
@@ -92,7 +91,6 @@ fn axes_of_length_one_are_passed_over() {
             assert_sample(load_pair(npy("<f8", shape, &f64_bytes(&X)), npy("|u1", labels, &Y)));
         }
     }
-    assert_refused(load_pair(x(), npy("|u1", "(3, 2)", &[0; 6])), &["one-hot"]);
     assert_refused(load_pair(npy("<f8", "(2, 3)", &f64_bytes(&X)), y()), &["transposed"]);
     assert_refused(load_pair(npy("<f8", "(0, 2)", &[]), y()), &["no examples"]);
 }
@@ -299,6 +297,6 @@ fn other_formats_get_advice() {
         assert_refused(load(file, |s| s), &[advice]);
     }
     let folder = Folder::new();
-    assert_refused(Dataset::load(&DataSource::new(folder.0.path())), &["folder"]);
-    assert_refused(Dataset::load(&DataSource::new(folder.0.path().join("absent"))), &["absent"]);
+    assert_refused(Dataset::load(&DataSource::new(folder.path())), &["folder"]);
+    assert_refused(Dataset::load(&DataSource::new(folder.path().join("absent"))), &["absent"]);
 }

@@ -94,7 +94,7 @@ fn several_tables_share_columns_and_classes() {
     let data = data.unwrap();
     assert_eq!(numbers(&data), (vec![1.0, 2.0, 3.0, 4.0, 5.0, 6.0], vec![1.0, 0.0, 2.0]));
     data.check_classes(3).unwrap();
-    let shouting = folder.source("third", "a,b,y\n1,2,ANT").more(folder.0.path().join("second"));
+    let shouting = folder.source("third", "a,b,y\n1,2,ANT").more(folder.path().join("second"));
     assert_refused(Dataset::load(&shouting.target("y")), &["second", "letter case"]);
     assert_refused(data.check_classes(2), &["second, line 4", r#""emu" is class 2"#, "out = 3"]);
 }

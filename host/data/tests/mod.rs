@@ -2,45 +2,28 @@
 
 mod arrays;
 mod encoding;
+mod folder;
 mod limits;
 mod tables;
+mod targets;
+mod tokens;
 mod weights;
 
 use std::fmt::Debug;
 use std::io::{Cursor, Write};
-use std::path::PathBuf;
 
 use flate2::Compression;
 use flate2::write::GzEncoder;
 use safetensors::Dtype;
 use safetensors::tensor::TensorView;
-use tempfile::TempDir;
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
+pub(super) use self::folder::Folder;
 use super::{DataSource, Dataset, Features};
 use crate::Result;
 
-/// Files get no extension, since formats are recognised by content.
-struct Folder(TempDir);
-
-impl Folder {
-    fn new() -> Self {
-        Self(TempDir::new().unwrap())
-    }
-
-    fn file(&self, name: &str, bytes: impl AsRef<[u8]>) -> PathBuf {
-        let path = self.0.path().join(name);
-        std::fs::write(&path, bytes).unwrap();
-        path
-    }
-
-    fn source(&self, name: &str, bytes: impl AsRef<[u8]>) -> DataSource {
-        DataSource::new(self.file(name, bytes))
-    }
-}
-
-/// Loads one file with the flags that `flags` adds.
+/// Loads one file with the flags that `flags` adds. It has no extension, as its content decides.
 fn load(bytes: impl AsRef<[u8]>, flags: impl Fn(DataSource) -> DataSource) -> Result<Dataset> {
     Dataset::load(&flags(Folder::new().source("data", bytes)))
 }
@@ -63,7 +46,7 @@ fn bytes(data: &Dataset) -> &[u8] {
 }
 
 #[track_caller]
-fn assert_refused(result: Result<impl Debug>, phrases: &[&str]) {
+pub(super) fn assert_refused(result: Result<impl Debug>, phrases: &[&str]) {
     let message = result.unwrap_err().to_string();
     for phrase in phrases {
         assert!(message.contains(phrase), "{phrase:?} is not in: {message}");

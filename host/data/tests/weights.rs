@@ -110,3 +110,20 @@ fn names_are_proposed_for_layers_whose_shapes_fit() {
     ));
     assert!(!refusal(&[3, 2]).contains("The shapes fit"));
 }
+
+#[test]
+fn initial_weights_may_have_counters_numbers_and_thousands_of_tensors() {
+    let (value, count) = (f64_bytes(&[0.5]), 7i64.to_le_bytes());
+    let layers = (0..4096).map(|layer| format!("encoder.layers.{layer}.norm"));
+    let names: Vec<_> =
+        layers.map(|it| (format!("{it}.weight"), format!("{it}.num_batches_tracked"))).collect();
+    let tensors = names.iter().flat_map(|(weight, counter)| {
+        [(&weight[..], Dtype::F64, &[][..], &value[..]), (counter, Dtype::I64, &[], &count)]
+    });
+    let weights = Weights::from_safetensors(&safetensors(&tensors.collect::<Vec<_>>())).unwrap();
+    for shape in [vec![], vec![1]] {
+        let expected: Vec<_> = names.iter().map(|it| (it.0.clone(), shape.clone())).collect();
+        assert_eq!(weights.arrange(&expected, true).unwrap(), [[0.5]; 4096]);
+        assert_refused(weights.arrange(&expected, false), &["extra", "num_batches_tracked"]);
+    }
+}

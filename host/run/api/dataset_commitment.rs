@@ -77,6 +77,16 @@ impl DatasetCommitment {
         self.commitment.head.shape.bytes
     }
 
+    /// The number of targets of each example.
+    pub fn targets_per_example(&self) -> usize {
+        self.commitment.head.shape.targets
+    }
+
+    /// Whether features and targets are whole numbers, as [tokens](crate::DataOptions::tokens) are.
+    pub fn has_tokens(&self) -> bool {
+        self.commitment.head.shape.tokens
+    }
+
     /// The guarantees that the file system could not give while [`create`](Self::create) wrote to it.
     pub fn warnings(&self) -> &[String] {
         &self.warnings

@@ -40,7 +40,7 @@ pub(crate) fn fingerprint(data: &Dataset) -> [u8; 32] {
         .for_each(|&number| hasher.update((number as u64).to_le_bytes()));
     match data.values() {
         Features::Bytes(values) => hasher.update(values),
-        Features::Fixed(values) => absorb(&mut hasher, values),
+        Features::Fixed(values) | Features::Tokens(values) => absorb(&mut hasher, values),
     }
     absorb(&mut hasher, data.targets());
     hasher.finalize().into()
@@ -148,6 +148,13 @@ pub(crate) fn load(root: &Path, data: &Dataset) -> Result<CommittedData> {
     let committed = both().map_err(|reason| {
         Error::Run(format!("the commitment in {} is unusable: {reason}", root.display()))
     })?;
+    if committed.commitment.head.shape.tokens != data.has_tokens() {
+        let made = if data.has_tokens() { "without" } else { "with" };
+        return Err(Error::Run(format!(
+            "{} holds a commitment that was made {made} --tokens; use that for both, or for neither",
+            root.display()
+        )));
+    }
     if !committed.opening.is_about(committed.commitment.head, data) {
         return Err(Error::Run(format!(
             "{} holds a commitment to a different data set, or to other names or scales; give the same files and data flags as to `zkdl commit`",

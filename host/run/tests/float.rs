@@ -130,6 +130,7 @@ fn loss(
         let feature = |index: usize| match data.values() {
             Features::Bytes(bytes) => f64::from(bytes[index]) / 255.0,
             Features::Fixed(fixed) => f64::from(fixed[index]) / 65536.0,
+            Features::Tokens(tokens) => tokens[index].into(),
         };
         let values =
             (0..data.features()).map(|index| feature(example * data.features() + index)).collect();

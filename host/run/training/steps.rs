@@ -36,9 +36,11 @@ impl Examples for Dataset {
             Vec::<i64>::into(rows)
         }
         match (part, self.values()) {
-            (Part::Targets, _) => rows(self.targets(), shape_of(self).targets, indices),
+            (Part::Targets, _) => rows(self.targets(), self.targets_per_example(), indices),
             (Part::Features, Features::Bytes(values)) => rows(values, self.features(), indices),
-            (Part::Features, Features::Fixed(values)) => rows(values, self.features(), indices),
+            (Part::Features, Features::Fixed(values) | Features::Tokens(values)) => {
+                rows(values, self.features(), indices)
+            }
         }
     }
 }
@@ -47,9 +49,9 @@ pub(crate) fn shape_of(data: &Dataset) -> DataShape {
     DataShape {
         examples: data.examples(),
         features: data.features(),
-        targets: data.targets().len() / data.examples(),
+        targets: data.targets_per_example(),
         bytes: matches!(data.values(), Features::Bytes(_)),
-        tokens: false,
+        tokens: data.has_tokens(),
     }
 }
 

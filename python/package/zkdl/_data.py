@@ -37,9 +37,11 @@ class DataOptions(TypedDict, total=False):
     channels_last: bool
     """Images are stored as height x width x channels."""
     regression: bool
-    """A target of whole numbers is a quantity, so `standardize` scales it too."""
+    """Targets are quantities: `standardize` scales whole ones too, and one-hot rows stay rows."""
     standardize: bool
     """Gives each feature, and a regression target, mean 0 and deviation 1."""
+    tokens: bool
+    """Features and targets are indices: bytes are not divided by 255, and any int32 fits."""
 
 
 @dataclass(frozen=True)
@@ -163,7 +165,7 @@ def _options(given: DataOptions) -> dict[str, Any]:
     for name in given.keys() - known.keys():
         raise TypeError(f"unexpected keyword {name!r}; the data options are {', '.join(known)}")
     options: dict[str, Any] = {name: _inputs.plain(given.get(name)) for name in known}
-    for name in ("channels_last", "regression", "standardize"):
+    for name in ("channels_last", "regression", "standardize", "tokens"):
         if options[name] not in (None, False, True):
             raise TypeError(f"{name} must be True or False, not {options[name]!r}")
         options[name] = bool(options[name])

@@ -58,9 +58,11 @@ def weights(
     source: WeightsArgument | None, argument: str
 ) -> dict[str, NDArray[Any]] | PathArgument | None:
     if isinstance(source, Mapping):
+        # The native module takes no array without axes, and takes one of a single value for it.
+        tensors = {name: it if np.ndim(it) else np.reshape(it, 1) for name, it in source.items()}
         return {
             name: array(f"{argument}[{name!r}]", tensor).astype(np.float64)
-            for name, tensor in source.items()
+            for name, tensor in tensors.items()
         }
     if source is None or isinstance(source, str | PathLike):
         return source

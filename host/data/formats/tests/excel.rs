@@ -87,16 +87,16 @@ fn a_sheet_gives_what_csv_gives() {
                2,2,a,,12:00:00,\n3,1e-7,b,,2024-01-02,";
     let file = xlsx(&[("Sheet1", &rows)]);
     assert_same_table(&file, csv);
-    refused(load(&file, Some("y")), &["line 5, column \"x\"", "#DIV/0!"]);
+    assert_refused(load(&file, Some("y")), &["line 5, column \"x\"", "#DIV/0!"]);
 }
 
 #[test]
 fn doubtful_cells_are_refused() {
     let with = |lines| load(xlsx(&[("Sheet1", &sheet(lines))]), Some("y"));
-    refused(with("x|y\n1.234|0\n1,5|1"), &["decimal commas"]);
-    refused(with("x|y\n1|0\n<c><f>A2</f><v></v></c>|1"), &["row 3", "no saved result"]);
-    refused(with("x|y\n1|0\n2|1\n<c r=\"A2\"><v>1</v></c>"), &["out of order"]);
-    refused(with(""), &["no rows"]);
+    assert_refused(with("x|y\n1.234|0\n1,5|1"), &["decimal commas"]);
+    assert_refused(with("x|y\n1|0\n<c><f>A2</f><v></v></c>|1"), &["row 3", "no saved result"]);
+    assert_refused(with("x|y\n1|0\n2|1\n<c r=\"A2\"><v>1</v></c>"), &["out of order"]);
+    assert_refused(with(""), &["no rows"]);
 }
 
 #[test]
@@ -111,11 +111,14 @@ fn the_sheet_with_the_table_is_found() {
         ("Empty", ""),
     ]);
     assert_eq!(rows(&load(file, Some("y")).unwrap()), [[1.0, 0.0], [2.0, 1.0]]);
-    refused(load(xlsx(&[("A", &first), ("B", &second)]), Some("y")), &[r#""A", "B""#, "hide"]);
+    assert_refused(
+        load(xlsx(&[("A", &first), ("B", &second)]), Some("y")),
+        &[r#""A", "B""#, "hide"],
+    );
 
-    let scratch = Scratch::new();
+    let folder = Folder::new();
     let source =
-        scratch.data("both", xlsx(&[("Test set", &second), ("Train", &first)])).target("y");
+        folder.source("both", xlsx(&[("Test set", &second), ("Train", &first)])).target("y");
     let training = Dataset::load(&source).unwrap();
     assert_eq!(rows(&training)[0], [1.0, 0.0]);
     assert_eq!(rows(&training.load_like(&source).unwrap())[0], [3.0, 1.0]);
@@ -128,19 +131,22 @@ fn an_xlsx_file_cannot_stand_for_far_more_than_it_holds() {
         load(xlsx_with(&[("Sheet1", &format!("{table}{rows}"))], strings, styles), Some("y"))
     };
     let corner = r#"<row r="1048576"><c r="XFD1048576"><v>1</v></c></row>"#;
-    refused(with(corner, "", ""), &["line 1048576", "16384"]);
+    assert_refused(with(corner, "", ""), &["line 1048576", "16384"]);
     assert_eq!(with(&corner.replace("<v>1</v>", ""), "", "").unwrap().examples(), 2);
 
     let long = format!("<si><t>{}</t></si>", "ae".repeat(1 << 19));
     let shared = r#"<c t="s"><v>0</v></c>"#;
-    refused(with(&format!("<row>{}</row>", shared.repeat(9)), &long, ""), &["bytes in one row"]);
-    refused(with(&format!("<row>{shared}</row>").repeat(99), &long, ""), &["200 times"]);
-    refused(with("", "", &"<xf/>".repeat(80_000)), &["200 times"]);
+    assert_refused(
+        with(&format!("<row>{}</row>", shared.repeat(9)), &long, ""),
+        &["bytes in one row"],
+    );
+    assert_refused(with(&format!("<row>{shared}</row>").repeat(99), &long, ""), &["200 times"]);
+    assert_refused(with("", "", &"<xf/>".repeat(80_000)), &["200 times"]);
 
     let mut liar = xlsx(&[("Sheet1", &table)]);
     let directory = liar.windows(4).position(|bytes| bytes == b"PK\x01\x02").unwrap();
     liar[directory + 24..][..4].copy_from_slice(&0xf000_0000u32.to_le_bytes());
-    refused(load(liar, Some("y")), &["200 times"]);
+    assert_refused(load(liar, Some("y")), &["200 times"]);
 }
 
 const SMALL_CSV: &str = "x,y\n1.5,cat\n-2,dog";
@@ -178,13 +184,16 @@ fn an_ods_file_may_repeat_only_empty_cells_without_end() {
         ))
     };
     assert_same_table(&repeated(""), SMALL_CSV);
-    refused(load(repeated(r#"office:value="1""#), Some("y")), &["200 times"]);
+    assert_refused(load(repeated(r#"office:value="1""#), Some("y")), &["200 times"]);
 }
 
 #[test]
 fn an_encrypted_ods_file_is_not_called_damaged() {
     let manifest = member("META-INF/manifest.xml", "<m><manifest:encryption-data/></m>");
-    refused(load(archive(&[member("content.xml", [0xff; 9]), manifest]), None), &["password"]);
+    assert_refused(
+        load(archive(&[member("content.xml", [0xff; 9]), manifest]), None),
+        &["password"],
+    );
 }
 
 /// A workbook of Excel 97 with [`SMALL_CSV`], a fifth string of 8,000 letters, and `more` cells
@@ -226,12 +235,12 @@ fn compound(stream: &str, contents: &[u8]) -> Vec<u8> {
 #[test]
 fn an_xls_file_is_measured_before_it_is_loaded() {
     assert_same_table(&xls(&[]), SMALL_CSV);
-    refused(load(xls(&[(65535, 255, 0)]), Some("y")), &["200 times"]);
+    assert_refused(load(xls(&[(65535, 255, 0)]), Some("y")), &["200 times"]);
     // Copies in one place would leave nothing for a later check to see.
-    refused(load(xls(&[(3, 1, 4); 9000]), Some("y")), &["200 times", "as .xlsx"]);
+    assert_refused(load(xls(&[(3, 1, 4); 9000]), Some("y")), &["200 times", "as .xlsx"]);
     assert_same_table(&xls(&[(2, 1, 3); 9000]), SMALL_CSV);
-    refused(load(compound("EncryptedPackage", b"?"), None), &["password"]);
-    refused(load(compound("WordDocument", b"?"), None), &["not a workbook"]);
+    assert_refused(load(compound("EncryptedPackage", b"?"), None), &["password"]);
+    assert_refused(load(compound("WordDocument", b"?"), None), &["not a workbook"]);
 }
 
 fn xlsb() -> Vec<u8> {

@@ -32,25 +32,25 @@ fn every_spelling_gives_the_same_rows() {
 
 #[test]
 fn later_files_follow_the_width_and_first_index_of_the_first() {
-    let scratch = Scratch::new();
+    let folder = Folder::new();
     let held_out = |training: &str, text: &str| {
-        load(training, None).unwrap().load_like(&scratch.data("test", text))
+        load(training, None).unwrap().load_like(&folder.source("test", text))
     };
     assert_eq!(rows(&held_out(PLAIN, "1 1:7").unwrap()), [[7.0, 0.0, 0.0, 1.0]]);
     assert_eq!(rows(&held_out("0 0:1 2:1", "1 1:7").unwrap()), [[0.0, 7.0, 0.0, 1.0]]);
-    refused(held_out(PLAIN, "1 1:1\n1 4:7"), &["line 2", "from 1 to 3", "\"4:0\""]);
-    refused(held_out(PLAIN, "1 0:7"), &["line 1", "index 0"]);
+    assert_refused(held_out(PLAIN, "1 1:1\n1 4:7"), &["line 2", "from 1 to 3", "\"4:0\""]);
+    assert_refused(held_out(PLAIN, "1 0:7"), &["line 1", "index 0"]);
 
-    let joined = scratch.data("first", PLAIN).more(scratch.write("second", "1 2:7"));
+    let joined = folder.source("first", PLAIN).more(folder.file("second", "1 2:7"));
     assert_eq!(rows(&Dataset::load(&joined).unwrap())[3], [0.0, 7.0, 0.0, 1.0]);
     let table = load("a,b,y\n1,2,0\n3,4,1", Some("y")).unwrap();
-    assert_eq!(rows(&table.load_like(&scratch.data("test", "1 1:7")).unwrap()), [[7.0, 0.0, 1.0]]);
+    assert_eq!(rows(&table.load_like(&folder.source("test", "1 1:7")).unwrap()), [[7.0, 0.0, 1.0]]);
 }
 
 #[test]
 fn labels_may_come_from_another_file() {
-    let scratch = Scratch::new();
-    let source = scratch.data("x", "1:2\n2:3\n").labels(scratch.write("y", "1\n0\n"));
+    let folder = Folder::new();
+    let source = folder.source("x", "1:2\n2:3\n").labels(folder.file("y", "1\n0\n"));
     assert_eq!(rows(&Dataset::load(&source).unwrap()), [[2.0, 0.0, 1.0], [0.0, 3.0, 0.0]]);
 }
 
@@ -74,14 +74,17 @@ fn faults_are_named_with_their_line() {
         ("0 99999999999999999999999:1", "above the limit"),
     ];
     for (line, phrase) in faults {
-        refused(load(format!("1 1:1\n{line}\n"), None), &["line 2", phrase]);
+        assert_refused(load(format!("1 1:1\n{line}\n"), None), &["line 2", phrase]);
     }
-    refused(load(PLAIN, Some("kind")), &["LIBSVM", "leave out --target"]);
+    assert_refused(load(PLAIN, Some("kind")), &["LIBSVM", "leave out --target"]);
 }
 
 #[test]
 fn a_small_file_cannot_stand_for_a_huge_matrix() {
-    refused(load("1 4000000:1\n".repeat(100), None), &["200 times"]);
-    refused(load(format!("1 1:1{}", " ".repeat(9 << 20)), None), &["line 1", "over the limit"]);
+    assert_refused(load("1 4000000:1\n".repeat(100), None), &["200 times"]);
+    assert_refused(
+        load(format!("1 1:1{}", " ".repeat(9 << 20)), None),
+        &["line 1", "over the limit"],
+    );
     damage(PLAIN.as_bytes(), 200, |file| load(file, None));
 }

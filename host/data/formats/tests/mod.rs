@@ -8,40 +8,17 @@ mod parquet;
 #[cfg(feature = "images")]
 mod pictures;
 
-use std::fmt::Debug;
-use std::path::PathBuf;
-
 use rand_chacha::ChaCha8Rng;
 use rand_core::{RngCore, SeedableRng};
-use tempfile::TempDir;
 
 use crate::Result;
+use crate::data::tests::{Folder, assert_refused};
 use crate::data::{DataSource, Dataset, Features};
-
-struct Scratch(TempDir);
-
-impl Scratch {
-    fn new() -> Self {
-        Self(TempDir::new().unwrap())
-    }
-
-    /// Makes the folders on the way too.
-    fn write(&self, name: &str, bytes: impl AsRef<[u8]>) -> PathBuf {
-        let path = self.0.path().join(name);
-        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
-        std::fs::write(&path, bytes).unwrap();
-        path
-    }
-
-    fn data(&self, name: &str, bytes: impl AsRef<[u8]>) -> DataSource {
-        DataSource::new(self.write(name, bytes))
-    }
-}
 
 /// Loads one file, with this target if there is one.
 fn load(bytes: impl AsRef<[u8]>, target: Option<&str>) -> Result<Dataset> {
-    let scratch = Scratch::new();
-    Dataset::load(&target.into_iter().fold(scratch.data("data", bytes), DataSource::target))
+    let folder = Folder::new();
+    Dataset::load(&target.into_iter().fold(folder.source("data", bytes), DataSource::target))
 }
 
 /// Each example's features, then its target.
@@ -50,6 +27,7 @@ fn rows(data: &Dataset) -> Vec<Vec<f64>> {
     let features: Vec<_> = match data.values() {
         Features::Bytes(bytes) => bytes.iter().map(|&byte| byte.into()).collect(),
         Features::Fixed(values) => values.iter().map(unfix).collect(),
+        Features::Tokens(_) => panic!("the features are tokens"),
     };
     let examples = features.chunks(data.features()).zip(data.targets());
     examples.map(|(features, target)| [features, &[unfix(target)]].concat()).collect()
@@ -58,8 +36,8 @@ fn rows(data: &Dataset) -> Vec<Vec<f64>> {
 /// Loads a table whose target is `y`, with categories and missing values.
 #[cfg(any(feature = "excel", feature = "parquet"))]
 fn load_table(file: &[u8]) -> Result<Dataset> {
-    let scratch = Scratch::new();
-    let source = scratch.data("data", file).target("y").standardize(true);
+    let folder = Folder::new();
+    let source = folder.source("data", file).target("y").standardize(true);
     Dataset::load(&source.categorical("auto").missing(crate::Missing::Fill))
 }
 
@@ -70,13 +48,6 @@ fn assert_same_table(file: &[u8], csv: &str) {
     let [found, expected] = [file, csv.as_bytes()].map(|file| load_table(file).unwrap());
     assert_eq!(found.private_notes(), expected.private_notes());
     assert_eq!(rows(&found), rows(&expected));
-}
-
-#[track_caller]
-fn refused(result: Result<impl Debug>, phrases: &[&str]) {
-    let message = result.unwrap_err().to_string();
-    let absent: Vec<_> = phrases.iter().filter(|phrase| !message.contains(**phrase)).collect();
-    assert!(absent.is_empty(), "{absent:?} not in: {message}");
 }
 
 /// Hands `read` seeded copies of `sample` with a few wrong bytes. It must refuse some, and return
@@ -106,9 +77,9 @@ fn a_panic_in_a_library_becomes_an_error() {
 #[cfg(not(any(feature = "excel", feature = "images", feature = "parquet")))]
 #[test]
 fn a_reader_that_was_left_out_names_its_feature() {
-    let scratch = Scratch::new();
-    scratch.write("cat/1.png", b"\x89PNG\r\n\x1a\n");
-    refused(Dataset::load(&DataSource::new(scratch.0.path())), &["--features images"]);
-    refused(load(b"PAR1\x15\0", None), &["--features parquet"]);
-    refused(load(b"\xd0\xcf\x11\xe0\0", None), &["--features excel"]);
+    let folder = Folder::new();
+    folder.file("cat/1.png", b"\x89PNG\r\n\x1a\n");
+    assert_refused(Dataset::load(&DataSource::new(folder.path())), &["--features images"]);
+    assert_refused(load(b"PAR1\x15\0", None), &["--features parquet"]);
+    assert_refused(load(b"\xd0\xcf\x11\xe0\0", None), &["--features excel"]);
 }

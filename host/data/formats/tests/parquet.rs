@@ -81,7 +81,10 @@ fn every_codec_and_encoding_gives_what_csv_gives() {
         assert_same_table(&parquet(FIELDS, &[&rows[..3], &rows[3..]], settings), &csv);
     }
     let file = parquet(FIELDS, &[&ROWS], defaults());
-    refused(load(file, Some("y")), &["example 2, column \"x\"", "--missing", "--categorical"]);
+    assert_refused(
+        load(file, Some("y")),
+        &["example 2, column \"x\"", "--missing", "--categorical"],
+    );
 }
 
 #[test]
@@ -127,10 +130,10 @@ fn the_index_of_pandas_is_placed_as_in_csv() {
 fn a_nested_column_must_be_ignored() {
     let fields = "required group point { required int32 a; required int32 b; } \
                   repeated int32 list; required int32 x; required int32 y;";
-    let scratch = Scratch::new();
-    let source = scratch.data("data", parquet(fields, &[&["1,2,3,4,1"]], defaults())).target("y");
-    refused(Dataset::load(&source), &["--ignore \"point\""]);
-    refused(Dataset::load(&source.clone().ignore("point")), &["--ignore \"list\""]);
+    let folder = Folder::new();
+    let source = folder.source("data", parquet(fields, &[&["1,2,3,4,1"]], defaults())).target("y");
+    assert_refused(Dataset::load(&source), &["--ignore \"point\""]);
+    assert_refused(Dataset::load(&source.clone().ignore("point")), &["--ignore \"list\""]);
     assert_eq!(rows(&Dataset::load(&source.ignore("point").ignore("list")).unwrap()), [[4.0, 1.0]]);
 }
 
@@ -150,37 +153,40 @@ fn claims_are_tested_before_they_are_acted_on() {
     // The first page: of data, 8,000 bytes long.
     let page = b"PAR1\x15\x00\x15\x80\x7d";
     let huge = patched(&with(Compression::SNAPPY), page, b"PAR1\x15\x00\x15\xfe\xff\xff\xff\x0f\0");
-    refused(load(huge, Some("y")), &["200 times"]);
+    assert_refused(load(huge, Some("y")), &["200 times"]);
     for codec in [Compression::GZIP(Default::default()), Compression::BROTLI(Default::default())] {
         let modest = patched(&with(codec), page, b"PAR1\x15\x00\x15\x80\x01");
-        refused(load(modest, Some("y")), &["expands to more than it claims"]);
+        assert_refused(load(modest, Some("y")), &["expands to more than it claims"]);
     }
     let file = with(Compression::UNCOMPRESSED);
     let short = patched(&file, b"\x2c\x15\xd0\x0f", b"\x2c\x15\xce\x0f");
-    refused(load(short, Some("y")), &["999 of 1000 rows"]);
+    assert_refused(load(short, Some("y")), &["999 of 1000 rows"]);
     let miscounted = patched(&file, b"\x16\xd0\x0f\x19\x1c", b"\x16\xd0\x7f");
-    refused(load(miscounted, Some("y")), &["row counts differ"]);
-    refused(load(&file[..file.len() - 1], Some("y")), &["cut short"]);
+    assert_refused(load(miscounted, Some("y")), &["row counts differ"]);
+    assert_refused(load(&file[..file.len() - 1], Some("y")), &["cut short"]);
 
     let dictionary = parquet(numbers, &[&["5,0"]], defaults());
     let entries = patched(&dictionary, b"\x4c\x15\x02", b"\x4c\x15\x7e");
-    refused(load(entries, Some("y")), &["claims more than it holds"]);
+    assert_refused(load(entries, Some("y")), &["claims more than it holds"]);
     let deltas = parquet(FIELDS, &[&ROWS], every_setting().remove(6));
     let strings = patched(&deltas, b"\x80\x01\x04\x04", b"\x80\x01\x04\xff\xff\xff\xff\xff\x7f");
-    refused(load(strings, Some("y")), &["more strings than it holds"]);
+    assert_refused(load(strings, Some("y")), &["more strings than it holds"]);
 
     let nested =
         format!("{} required int32 x; {}", "required group g {".repeat(256), "}".repeat(256));
-    refused(load(parquet(&nested, &[], defaults()), Some("y")), &["nested columns is above"]);
+    assert_refused(
+        load(parquet(&nested, &[], defaults()), Some("y")),
+        &["nested columns is above"],
+    );
 }
 
 #[test]
 fn one_long_string_cannot_fill_every_row() {
     let row = format!("1,{},a", "be".repeat(20_000));
     let settings = defaults().set_compression(Compression::SNAPPY);
-    let scratch = Scratch::new();
-    let source = scratch.data("data", parquet(FIELDS, &[&[&row[..]; 1000]], settings));
-    refused(Dataset::load(&source.target("y").ignore("city")), &["200 times"]);
+    let folder = Folder::new();
+    let source = folder.source("data", parquet(FIELDS, &[&[&row[..]; 1000]], settings));
+    assert_refused(Dataset::load(&source.target("y").ignore("city")), &["200 times"]);
 }
 
 #[test]

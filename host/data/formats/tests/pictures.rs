@@ -29,9 +29,9 @@ fn jpeg() -> Vec<u8> {
 }
 
 fn load_folder(files: &[(&str, &[u8])]) -> Result<Dataset> {
-    let scratch = Scratch::new();
-    files.iter().for_each(|(name, bytes)| drop(scratch.write(name, bytes)));
-    Dataset::load(&DataSource::new(scratch.0.path()))
+    let folder = Folder::new();
+    files.iter().for_each(|(name, bytes)| drop(folder.file(name, bytes)));
+    Dataset::load(&DataSource::new(folder.path()))
 }
 
 #[test]
@@ -74,7 +74,7 @@ fn every_colour_type_becomes_planes_of_bytes() {
     ]);
     let expected = [greys, greys, greys, colours, colours, colours];
     assert_eq!(rows(&data.unwrap()), expected.map(|row| row.map(f64::from)));
-    refused(load_folder(&[("0/ink", &png(La8, &[0, 0, 0, 255]))]), &["ink", "transparency"]);
+    assert_refused(load_folder(&[("0/ink", &png(La8, &[0, 0, 0, 255]))]), &["ink", "transparency"]);
 }
 
 #[test]
@@ -95,39 +95,39 @@ fn a_jpeg_is_turned_upright() {
 fn a_folder_that_would_mislead_is_refused() {
     let (one, photo) = (&grey(1)[..], jpeg());
     let with = |name, bytes| load_folder(&[("cat/a.png", one), (name, bytes)]);
-    refused(with("dog/b.jpg", &photo), &["b.jpg: it is 16 × 8", "a.png is 2 × 1", "resize"]);
-    refused(with("dog/b.gif", b"GIF89a"), &["b.gif", "convert it to PNG"]);
-    refused(with("dog/b.png", b""), &["b.png", "not a PNG"]);
-    refused(with("dog/b.png", &one[..one.len() - 20]), &["b.png", "damaged"]);
-    refused(with("loose.png", one), &["loose.png", "no label", "--labels"]);
-    refused(with("Cat/b.png", one), &["letter case"]);
-    refused(with("train/cat/b.png", one), &["\"train\"", "--test-data"]);
+    assert_refused(with("dog/b.jpg", &photo), &["b.jpg: it is 16 × 8", "a.png is 2 × 1", "resize"]);
+    assert_refused(with("dog/b.gif", b"GIF89a"), &["b.gif", "convert it to PNG"]);
+    assert_refused(with("dog/b.png", b""), &["b.png", "not a PNG"]);
+    assert_refused(with("dog/b.png", &one[..one.len() - 20]), &["b.png", "damaged"]);
+    assert_refused(with("loose.png", one), &["loose.png", "no label", "--labels"]);
+    assert_refused(with("Cat/b.png", one), &["letter case"]);
+    assert_refused(with("train/cat/b.png", one), &["\"train\"", "--test-data"]);
     assert_eq!(with("train/b.png", one).unwrap().examples(), 2);
-    refused(load_folder(&[("test/a.png", one), ("train/a.png", one)]), &["--test-data"]);
-    refused(load_folder(&[("0/a.jpg", &photo[..photo.len() - 9])]), &["a.jpg", "cut short"]);
-    refused(load(one, None), &["one picture"]);
+    assert_refused(load_folder(&[("test/a.png", one), ("train/a.png", one)]), &["--test-data"]);
+    assert_refused(load_folder(&[("0/a.jpg", &photo[..photo.len() - 9])]), &["a.jpg", "cut short"]);
+    assert_refused(load(one, None), &["one picture"]);
 }
 
 #[test]
 fn a_flat_folder_gives_features_alone() {
-    let scratch = Scratch::new();
-    scratch.write("flat/p2.png", grey(2));
-    let single = scratch.write("flat/p1.png", grey(1));
-    let flat = DataSource::new(scratch.0.path().join("flat"));
-    let source = flat.more(single).labels(scratch.write("y", "1\n0\n1"));
+    let folder = Folder::new();
+    folder.file("flat/p2.png", grey(2));
+    let single = folder.file("flat/p1.png", grey(1));
+    let flat = DataSource::new(folder.path().join("flat"));
+    let source = flat.more(single).labels(folder.file("y", "1\n0\n1"));
     let expected = [[1.0, 0.0, 1.0], [2.0, 0.0, 0.0], [1.0, 0.0, 1.0]];
     assert_eq!(rows(&Dataset::load(&source).unwrap()), expected);
-    scratch.write("flat/p10.png", grey(3));
-    refused(Dataset::load(&source), &["p2.png", "pad the numbers"]);
+    folder.file("flat/p10.png", grey(3));
+    assert_refused(Dataset::load(&source), &["p2.png", "pad the numbers"]);
 }
 
 #[cfg(unix)]
 #[test]
 fn a_loop_of_links_is_refused() {
-    let scratch = Scratch::new();
-    let picture = scratch.write("cat/a.png", grey(1));
-    std::os::unix::fs::symlink(scratch.0.path(), picture.with_file_name("up")).unwrap();
-    refused(Dataset::load(&DataSource::new(scratch.0.path())), &["up", "link"]);
+    let folder = Folder::new();
+    let picture = folder.file("cat/a.png", grey(1));
+    std::os::unix::fs::symlink(folder.path(), picture.with_file_name("up")).unwrap();
+    assert_refused(Dataset::load(&DataSource::new(folder.path())), &["up", "link"]);
 }
 
 #[test]
@@ -140,10 +140,13 @@ fn claimed_sizes_are_judged_before_decoding() {
         file[29..33].copy_from_slice(&checksum.sum().to_be_bytes());
         file
     };
-    refused(load_folder(&[("0/a", &claiming(60_000))]), &["60000 × 60000", "above the limit"]);
+    assert_refused(
+        load_folder(&[("0/a", &claiming(60_000))]),
+        &["60000 × 60000", "above the limit"],
+    );
     let (large, names) = (claiming(2048), (0..9).map(|n| format!("0/{n}")).collect::<Vec<_>>());
     let files: Vec<_> = names.iter().map(|name| (&name[..], &large[..])).collect();
-    refused(load_folder(&files), &["200 times"]);
+    assert_refused(load_folder(&files), &["200 times"]);
     for sample in [grey(1), jpeg()] {
         damage(&sample, 150, |file| load_folder(&[("0/a.png", file)]));
     }
@@ -151,8 +154,8 @@ fn claimed_sizes_are_judged_before_decoding() {
 
 #[test]
 fn pictures_refuse_channels_last() {
-    let scratch = Scratch::new();
-    scratch.write("cat/a.png", grey(1));
-    let refused = Dataset::load(&DataSource::new(scratch.0.path()).channels_last(true));
+    let folder = Folder::new();
+    folder.file("cat/a.png", grey(1));
+    let refused = Dataset::load(&DataSource::new(folder.path()).channels_last(true));
     assert!(refused.unwrap_err().to_string().contains("leave out --channels-last"));
 }

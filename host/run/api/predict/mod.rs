@@ -194,7 +194,9 @@ impl Examples for Batch {
         let positions = indices.iter().flat_map(|row| row * len..(row + 1) * len);
         Vec::<i64>::into(match &self.values {
             Features::Bytes(values) => positions.map(|at| values[at].into()).collect(),
-            Features::Fixed(values) => positions.map(|at| values[at].into()).collect(),
+            Features::Fixed(values) | Features::Tokens(values) => {
+                positions.map(|at| values[at].into()).collect()
+            }
         })
     }
 }
