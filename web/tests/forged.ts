@@ -30,12 +30,13 @@ export function forged(name: string, declaration: Declaration, size?: number): s
   const [training, no, yes] = [Buffer.of(0), Buffer.of(0), Buffer.of(1)];
   const [text, meaning] = [block(Buffer.from(spec)), Buffer.alloc(32)];
   const data = [number(examples), number(features), no];
+  const oneTarget = [number(1), no];
   const preamble = Buffer.concat([
     Buffer.from("ZKDLPROF"),
     Buffer.of(version, 0, 0, 0),
     ...(version === 1
       ? [text, no, ...data]
-      : [training, text, block(Buffer.alloc(tensors)), yes, ...data, meaning]),
+      : [training, text, block(Buffer.alloc(tensors)), yes, ...data, ...oneTarget, meaning]),
   ]);
   const rest = Buffer.alloc(size ? size - preamble.length : 0, IDENTITY);
   return write(name, Buffer.concat([preamble, rest]));
