@@ -10,15 +10,15 @@ pub(crate) mod cpu;
 #[cfg(feature = "cuda")]
 pub(crate) mod cuda;
 pub(crate) mod heap;
-mod in_memory;
 mod integers;
 mod operands;
+mod pages;
 pub(crate) mod reference;
 mod tensors;
 mod wiped;
 
 pub(crate) use ark_bls12_381::{Fr, G1Affine, G1Projective};
-pub(crate) use integers::{Integers, Values, signed_width};
+pub(crate) use integers::{Integers, Recycling, signed_width};
 pub(crate) use operands::{BitRow, Pair, SparseMatrix, View};
 pub(crate) use tensors::{MAX_BOUND, MatrixProduct, Operation, Tensor, Tensors};
 pub(crate) use wiped::{Wiped, wipe};

@@ -164,6 +164,6 @@ impl Tensor for Integers {
     }
 
     fn has_negative(&self) -> bool {
-        self.iter().any(|value| value < 0)
+        self.has_negative()
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use zkdl_verifier::graph::{AxisMap, Gather, Graph, Hint, NodeId, Op, Part, Range, Update};
 
 use super::contraction::Contraction;
-use crate::backend::{Axis, Integers, Operation, Tensor, Tensors};
+use crate::backend::{Axis, Integers, Operation, Recycling, Tensor, Tensors};
 use crate::{Error, Result};
 
 /// A rounded gradient that fits this many bits everywhere has lost its signal.
@@ -29,6 +29,7 @@ pub(crate) struct Trainer<'a, B> {
     sole_sum: Vec<Option<usize>>,
     /// For each of [`Graph::watches`], the number of steps in which it underflowed.
     pub underflows: Vec<usize>,
+    _recycling: Recycling,
     /// Lets a cheating prover carry on with what fits of a value that is out of range.
     #[cfg(test)]
     pub wraps: bool,
@@ -76,6 +77,7 @@ impl<'a, B: Tensors> Trainer<'a, B> {
             schedule: schedule.collect(),
             sole_sum,
             underflows: vec![0; graph.watches.len()],
+            _recycling: Recycling::begin(),
             #[cfg(test)]
             wraps: false,
         }

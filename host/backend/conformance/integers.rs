@@ -3,7 +3,7 @@
 use ark_ff::Field;
 
 use super::{Fill, Inputs, LENGTHS, Reference, Stored, assert_same, bit_fields};
-use crate::backend::{Axis, Backend, BitField, Fr, Integers, Values};
+use crate::backend::{Axis, Backend, BitField, Fr, Integers};
 
 pub(crate) fn store(backend: &impl Backend) {
     for len in LENGTHS {
@@ -38,8 +38,7 @@ pub(crate) fn store_case<B: Backend>(
     let mut inputs = Inputs::new(len);
     let mut stored = inputs.planes(backend, len + 5, planes, Fill::Mixed);
     stored.store(backend, 3, &inputs.integers(len, value_width).into(), width);
-    let small_but_wide = Integers::with_width(Values::Wide(vec![-2]), 2);
-    stored.store(backend, len + 4, &small_but_wide, width);
+    stored.store(backend, len + 4, &Integers::from(vec![-2i64]), width);
     read(&stored);
 }
 

@@ -191,6 +191,8 @@ pub(crate) fn bit_fields() -> Vec<BitField> {
         field(7, 52, true, true),
         field(3, 53, true, false),
         field(5, 64, true, true),
+        field(64, 20, true, true),
+        field(65, 63, true, true),
         field(9, 104, false, true),
         field(1, 127, true, true),
         field(2, 126, false, true),

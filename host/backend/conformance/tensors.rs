@@ -4,7 +4,9 @@ use std::fmt::Debug;
 use std::sync::Arc;
 
 use super::{Fill, Inputs, LENGTHS, Reference, assert_same, bit_fields};
-use crate::backend::{Axis, Gather, Integers, MatrixProduct, Operation, Tensor, Tensors, Values};
+use crate::backend::{
+    Axis, Gather, Integers, MatrixProduct, Operation, Tensor, Tensors, signed_width,
+};
 
 /// Checks an operation, written once for both back ends, on `$inputs` bound to the pattern `$names`.
 macro_rules! check {
@@ -30,7 +32,8 @@ fn assert_equal<B: Tensors>(
 ) {
     let values = Vec::from_iter(expected.iter());
     assert_same(&Vec::from_iter(backend.download(actual).unwrap().iter()), &values, &case);
-    let summary = (Integers::from(values).width(), expected.has_negative());
+    let widths = values.iter().map(|&value| signed_width(value));
+    let summary = (widths.fold(1, u32::max), values.iter().any(|&value| value < 0));
     assert_eq!((actual.width(), actual.has_negative()), summary, "{case:?}");
 }
 
@@ -42,14 +45,18 @@ pub(crate) fn pointwise(backend: &impl Tensors) {
     for len in LENGTHS {
         pointwise_case(backend, len, [20, 9]);
     }
-    for widths in [[1, 1], [32, 32], [33, 32], [64, 3], [65, 60], [3, 100]] {
+    for widths in
+        [[1, 1], [32, 32], [33, 32], [64, 3], [30, 70], [97, 20], [98, 2], [65, 60], [3, 100]]
+    {
         pointwise_case(backend, 37, widths);
     }
     for field in bit_fields() {
-        for width in [40, 64, 128] {
-            check!(backend, [random(0, 37, width)], (field, width), |[x]| Operation::Field(
-                x, field
-            ));
+        for width in [9, 33, 64, 65, 80, 128] {
+            let signed = random(0, 37, width);
+            let unsigned = Integers::from(Vec::from_iter(signed.iter().map(|x| x.max(!x))));
+            for input in [signed, unsigned] {
+                check!(backend, [input], (field, width), |[x]| Operation::Field(x, field));
+            }
         }
     }
 }
@@ -59,6 +66,13 @@ pub(crate) fn pointwise_case(backend: &impl Tensors, len: usize, widths: [u32; 2
     check!(backend, inputs(), case, |[x, _]| Operation::Affine(&[(-3, x)], 1 << 40));
     check!(backend, inputs(), case, |[x, y]| Operation::Affine(&[(1, x), (-1 << 20, y)], 0));
     check!(backend, inputs(), case, |[x, y]| Operation::Affine(&[(7, x), (0, y), (5, y)], -9));
+    for shift in
+        [0, 1, 63, 64, 65].into_iter().filter(|shift| shift + widths[0].max(widths[1]) < 120)
+    {
+        let [power, odd] = [1 << shift, (5 << shift) + 1];
+        check!(backend, inputs(), case, |[x, _]| Operation::Affine(&[(power, x)], 0));
+        check!(backend, inputs(), case, |[x, y]| Operation::Affine(&[(-power, x), (odd, y)], -odd));
+    }
     check!(backend, inputs(), case, |[x, y]| Operation::Hadamard(x, y));
     check!(backend, inputs(), case, |[x, y]| Operation::Quotient(x, y));
     check!(backend, inputs(), case, |[x, _]| Operation::IsZero(x));
@@ -104,7 +118,8 @@ pub(crate) fn look_up(backend: &impl Tensors) {
 }
 
 pub(crate) fn rearrange(backend: &impl Tensors) {
-    for [outer, len, inner] in [[1, 1, 1], [0, 2, 2], [5, 7, 1], [1, 3, 35], [3, 9, 4]] {
+    for [outer, len, inner] in [[1, 1, 1], [0, 2, 2], [5, 7, 1], [1, 3, 35], [3, 9, 4], [2, 19, 1]]
+    {
         for width in [1, 30, 64, 100] {
             rearrange_case(backend, Axis { outer, len, inner }, width);
         }
@@ -124,9 +139,14 @@ pub(crate) fn rearrange_case(backend: &impl Tensors, axis: Axis, width: u32) {
     let spread = Gather { divisor: 2, ..Gather::strided(&[(len + 2, 1), (3, -1)], 1) };
     let patches = Gather::strided(&[(3, 1), (len, 2)], -2);
     let volume = Gather::strided(&[(2, 2), (2, 0), (3, 1)], -1);
-    let repeat = Gather::strided(&[(3, 0)], 0);
+    let repeat = Gather::strided(&[(9, 0)], 0);
     let picks = [0, len - 1, len].map(|index| Gather::strided(&[], index as i64));
-    for map in [spread, patches, volume, repeat, Gather::stretch(len, 3)].into_iter().chain(picks) {
+    let slices = [(len, 0), (len / 2, 1)].map(|(len, first)| Gather::strided(&[(len, 1)], first));
+    for map in [spread, patches, volume, repeat, Gather::stretch(len, 3)]
+        .into_iter()
+        .chain(picks)
+        .chain(slices)
+    {
         check!(backend, input(), case, |[x]| Operation::Gather(x, axis, &map));
     }
     let [a, b, c] = [(outer, len * inner), (len, inner), (inner, 1)];
@@ -179,12 +199,14 @@ pub(crate) fn batched_matmul_case<B: Tensors>(
         Fill::Mixed => inputs.integers(batches * len, width),
         Fill::Extreme => vec![i128::MIN >> (128 - width); batches * len],
     };
-    // Small values may be stored wide, and one operand is.
-    let left = Integers::with_width(Values::Wide(matrix(rows * depth, widths[0])), widths[0]);
-    let right = matrix(depth * columns, widths[1]).into_iter().map(|value| value as i64);
-    let right = Integers::with_width(Values::Narrow(right.collect()), widths[1]);
+    let left = Integers::from(matrix(rows * depth, widths[0]));
+    let right = Integers::from(matrix(depth * columns, widths[1]));
     let before = Arc::new(Integers::from(matrix(rows * columns, 50)));
-    let uploaded = [&left, &right].map(|input| backend.upload(Arc::new(input.clone())).unwrap());
+    let [narrow_left, uploaded_right] =
+        [&left, &right].map(|input| backend.upload(Arc::new(input.clone())).unwrap());
+    // Terms that cancel raise the bound, so a back end may store these small values wide.
+    let terms = [(1, &*narrow_left), (1 << 59, &*narrow_left), (-1 << 59, &*narrow_left)];
+    let uploaded_left = backend.apply(&Operation::Affine(&terms, 0)).unwrap();
 
     let mut added = 0;
     for transposed in [[false, false], [false, true], [true, false], [true, true]] {
@@ -208,7 +230,7 @@ pub(crate) fn batched_matmul_case<B: Tensors>(
         }
         let shape = (batches, shape);
         let case = (shape, widths, transposed, fill);
-        let actual = || product([&*uploaded[0], &*uploaded[1]], shape, transposed);
+        let actual = || product([&uploaded_left, &*uploaded_right], shape, transposed);
         let expected = Operation::Product(product([&left, &right], shape, transposed));
         let expected = Reference.apply(&expected).unwrap();
         let alone = backend.apply(&Operation::Product(actual())).unwrap();

@@ -2,7 +2,7 @@
 //!
 //! The module named after an operation holds its algorithm, and cuts the work into tasks for the
 //! ambient rayon pool. Its inner loops are in the modules of the same name under `portable`,
-//! `avx2` and `avx512`. Commitments are in `curve`.
+//! `avx2` and `avx512`. Commitments are in `curve`, and the trainer's operations in `trainer`.
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
@@ -24,6 +24,7 @@ mod sumcheck;
 mod tables;
 #[cfg(test)]
 mod tests;
+mod trainer;
 
 use std::sync::Arc;
 
@@ -33,7 +34,7 @@ use self::curve::Bases;
 use self::planes::Planes;
 use super::{
     Axis, Backend, BitRow, Fr, G1Affine, G1Projective, Integers, LANES, MatrixProduct, Operation,
-    Pair, SparseMatrix, Tensors, View, Wiped, in_memory,
+    Pair, SparseMatrix, Tensors, View, Wiped,
 };
 use crate::Result;
 
@@ -84,7 +85,7 @@ impl Tensors for Cpu {
     }
 
     fn apply(&self, operation: &Operation<'_, Integers>) -> Result<Integers> {
-        Ok(in_memory::apply(operation, |product| matmul::matmul(self.path, product)))
+        Ok(trainer::apply(self.path, operation))
     }
 
     fn try_add_product(
@@ -92,7 +93,7 @@ impl Tensors for Cpu {
         sum: &mut Arc<Integers>,
         product: &MatrixProduct<'_, Integers>,
     ) -> bool {
-        matmul::try_add(self.path, sum, product)
+        trainer::try_add_product(self.path, sum, product)
     }
 }
 

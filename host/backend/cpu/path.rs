@@ -40,6 +40,30 @@ impl Path {
         Self::available()[0]
     }
 
+    /// Runs `work`, compiled for this path's instructions as far as it is inlined.
+    #[inline(always)]
+    pub fn vectorised<R>(self, work: impl FnOnce() -> R) -> R {
+        #[cfg(target_arch = "x86_64")]
+        #[target_feature(enable = "avx512bw,avx512dq,avx512vl")]
+        fn with_avx512<R>(work: impl FnOnce() -> R) -> R {
+            work()
+        }
+        #[cfg(target_arch = "x86_64")]
+        #[target_feature(enable = "avx2,fma")]
+        fn with_avx2<R>(work: impl FnOnce() -> R) -> R {
+            work()
+        }
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: the path proves the features.
+            Self::Ifma => unsafe { with_avx512(work) },
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: as above.
+            Self::Avx2 => unsafe { with_avx2(work) },
+            Self::Portable => work(),
+        }
+    }
+
     /// The value of `ZKDL_CPU` that asks for this path, and its name for people to read.
     pub fn names(self) -> (&'static str, &'static str) {
         match self {

@@ -3,9 +3,10 @@
 use rayon::prelude::*;
 
 use super::Path;
-use super::memory::{take_front, with_huge_pages};
+use super::memory::take_front;
 use super::path::kernel;
-use crate::backend::{Integers, Values, Wiped};
+use crate::backend::pages::with_huge_pages;
+use crate::backend::{Integers, Wiped};
 
 const CACHE_LINE: usize = 64;
 
@@ -61,10 +62,8 @@ impl Planes {
             .collect();
         tasks.par_chunks_mut(self.plane_count).enumerate().for_each(|(task, planes)| {
             let range = task * GRAIN..len.min((task + 1) * GRAIN);
-            match values.values() {
-                Values::Narrow(all) => kernel!(path, planes::store(planes, &all[range], width)),
-                Values::Wide(all) => kernel!(path, planes::store(planes, &all[range], width)),
-            }
+            let high = values.high().map(|high| &high[range.clone()]);
+            kernel!(path, planes::store(planes, &values.low()[range], high, width));
         });
     }
 }

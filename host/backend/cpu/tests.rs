@@ -5,7 +5,7 @@ use ark_ff::AdditiveGroup;
 
 use super::{Cpu, Path, Planes, booleanity};
 use crate::backend::conformance::{Fill, Inputs, bit_fields, bits, integers, tables, tensors};
-use crate::backend::{Axis, Backend, BitField, BitRow, Fr};
+use crate::backend::{Axis, Backend, BitField, BitRow, Fr, Recycling};
 
 mod detected {
     use super::{Cpu, Path};
@@ -25,6 +25,43 @@ fn on_every_path(check: impl Fn(&Cpu, Fill)) {
 }
 
 #[test]
+fn every_path_runs_the_trainers_operations() {
+    for cpu in &Cpu::all() {
+        tensors::pointwise(cpu);
+        tensors::roots_and_quotients(cpu);
+        tensors::look_up(cpu);
+        tensors::rearrange(cpu);
+        tensors::batched_matmul(cpu);
+    }
+}
+
+#[test]
+fn the_trainers_operations_span_tasks_in_recycled_memory() {
+    let _recycling = Recycling::begin();
+    for cpu in &Cpu::all() {
+        tensors::pointwise_case(cpu, 66_001, [70, 40]);
+        for ([outer, len, inner], width) in
+            [([3, 37, 601], 70), ([1100, 5, 1], 63), ([700, 97, 1], 30)]
+        {
+            tensors::rearrange_case(cpu, Axis { outer, len, inner }, width);
+        }
+    }
+}
+
+#[test]
+fn batches_span_tiles_and_blocks() {
+    on_every_path(|cpu, fill| {
+        for widths in [[14, 20], [40, 33]] {
+            for shape in
+                [[67, 9, 35], [70, 9, 4], [200, 9, 1], [1, 9, 200], [30, 1, 17], [5, 4099, 5]]
+            {
+                tensors::batched_matmul_case(cpu, 3, shape, widths, fill);
+            }
+        }
+    });
+}
+
+#[test]
 fn products_span_tiles() {
     on_every_path(|cpu, fill| {
         for widths in [[14, 20], [24, 30], [20, 45]] {
@@ -38,18 +75,30 @@ fn products_span_tiles() {
 #[test]
 fn products_are_exact_where_the_kernel_changes() {
     on_every_path(|cpu, fill| {
-        for depth in [1, 2, 63, 64, 127, 128] {
-            for widths in [[23, 23], [23, 24], [26, 26], [29, 29], [32, 32], [33, 53], [1, 51]] {
-                tensors::matmul_case(cpu, [2, depth, 3], widths, fill);
+        for depth in [2, 3, 63, 64, 127, 128] {
+            for widths in
+                [[23, 23], [23, 24], [26, 26], [28, 29], [29, 29], [32, 32], [33, 53], [1, 51]]
+            {
+                tensors::matmul_case(cpu, [2, depth, 3 + 1024 / depth], widths, fill);
             }
         }
         for widths in [[32, 52], [33, 52], [52, 53], [64, 50], [50, 64], [57, 57]] {
             tensors::matmul_case(cpu, [2, 2047, 3], widths, fill);
         }
-        // The widest operands for each way of cutting them into floats.
-        for [left, right] in [[23, 23], [13, 64], [24, 64], [45, 45], [47, 64], [1, 64]] {
-            tensors::matmul_case(cpu, [2, 300, 3], [left, right], fill);
-            tensors::matmul_case(cpu, [2, 300, 3], [right, left], fill);
+        // The widest operands for each way of cutting them into limbs.
+        for [left, right] in [
+            [23, 23],
+            [25, 32],
+            [25, 63],
+            [49, 63],
+            [13, 64],
+            [24, 64],
+            [45, 45],
+            [47, 64],
+            [1, 64],
+        ] {
+            tensors::matmul_case(cpu, [2, 300, 4], [left, right], fill);
+            tensors::matmul_case(cpu, [2, 300, 4], [right, left], fill);
         }
     });
 }

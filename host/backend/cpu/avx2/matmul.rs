@@ -1,14 +1,51 @@
 //! The portable matrix product, compiled for registers that hold a whole strip.
 
-use crate::backend::cpu::matmul::{Product, STRIP};
-use crate::backend::cpu::portable::matmul::Kernel;
+use std::arch::x86_64::{_mm256_add_epi64, _mm256_mul_epi32, _mm256_set1_epi64x};
 
-#[target_feature(enable = "avx2,fma")]
-pub(crate) fn narrow(sums: &mut [i64], tile: &Product<'_>) -> i128 {
-    Kernel::<STRIP, true>::narrow(sums, tile)
+use bytemuck::cast;
+
+use crate::backend::cpu::matmul::{Product, STRIP};
+use crate::backend::cpu::portable::matmul::{Arithmetic, Floats, add_limbs, limb_counts};
+use crate::backend::integers::Slots;
+
+/// Products of 32-bit integers. They take two instructions to a float's one, but hold more bits.
+struct HalfWords;
+
+impl Arithmetic for HalfWords {
+    type Number = i64;
+    const LIMB_BITS: u32 = 31;
+    const SUM_BITS: u32 = 62;
+
+    #[inline(always)]
+    fn difference(minuend: u64, subtrahend: u64) -> i64 {
+        minuend.wrapping_sub(subtrahend) as i64
+    }
+
+    #[inline(always)]
+    fn add_products<const N: usize>(sums: &mut [i64; N], left: i64, right: &[i64; N]) {
+        for (sum, &right) in sums.as_chunks_mut::<4>().0.iter_mut().zip(right.as_chunks::<4>().0) {
+            // SAFETY: only `add_tile` uses this type, and it has AVX2.
+            *sum = cast(unsafe {
+                _mm256_add_epi64(
+                    cast(*sum),
+                    _mm256_mul_epi32(_mm256_set1_epi64x(left), cast(right)),
+                )
+            });
+        }
+    }
+
+    #[inline(always)]
+    fn to_integer(sum: i64) -> i64 {
+        sum
+    }
 }
 
 #[target_feature(enable = "avx2,fma")]
-pub(crate) fn wide(sums: &mut [i128], tile: &Product<'_>) -> i128 {
-    Kernel::<STRIP, true>::wide(sums, tile)
+pub(crate) fn add_tile(rows: &mut [Slots<'_>], tile: &Product<'_>) {
+    let passes = |[left, right]: [u32; 2]| left * right;
+    if passes(limb_counts::<HalfWords>(tile)) < passes(limb_counts::<Floats<true>>(tile)) {
+        add_limbs::<HalfWords, STRIP>(rows, tile);
+    } else {
+        add_limbs::<Floats<true>, STRIP>(rows, tile);
+    }
 }

@@ -13,8 +13,9 @@ use super::look_up::{BLOCK, LookUp};
 use super::vector::{BYTES, load_bytes, splat, transpose, unzip};
 use crate::backend::cpu::booleanity::{PATTERNS, PairWeights, TILE};
 use crate::backend::cpu::ifma::{LIMB_MASK, PackedFr, Wide, to_lanes, unroll};
-use crate::backend::cpu::memory::{with_huge_pages, zero_table};
+use crate::backend::cpu::memory::zero_table;
 use crate::backend::cpu::portable;
+use crate::backend::pages::with_huge_pages;
 use crate::backend::{Fr, LANES};
 
 const _: () = assert!(TILE <= PRODUCTS * WIDTH, "a tile's sums must fit their accumulators");

@@ -8,7 +8,8 @@ use std::arch::x86_64::*;
 
 use super::vector::{BYTES, load_bytes, prefetch, splat, transpose};
 use crate::backend::cpu::ifma::{LIMB_MASK, from_lanes, to_lanes, unroll};
-use crate::backend::cpu::matmul::{Lines, Product, STRIP};
+use crate::backend::cpu::matmul::{Lines, NARROW_WIDTH, Product, STRIP};
+use crate::backend::integers::{Double, Slots, nearest_integer};
 
 /// Depth per pass, which keeps a strip in the first-level cache.
 const DEPTH: usize = 64;
@@ -125,12 +126,12 @@ impl Upcoming {
 }
 
 /// Multiplies limbs of the tile's operands. Writes the sums' low 52 bits to `low`, and if `WIDE`
-/// their estimates to `estimates`, with [`BIAS`] added to the right operand. Returns the sum of each
+/// the bits of their estimates to `estimates`, with [`BIAS`] added to the right operand. Returns the sum of each
 /// left row.
 #[target_feature(enable = "avx512bw,avx512dq,avx512ifma")]
 fn multiply<const WIDE: bool>(
     low: &mut [[u64; STRIP]],
-    estimates: &mut [[__m512d; STRIP / 8]],
+    estimates: &mut [[u64; STRIP]],
     tile: &Product<'_>,
     [left_limb, right_limb]: [Limb; 2],
 ) -> Vec<i64> {
@@ -158,7 +159,9 @@ fn multiply<const WIDE: bool>(
                 let (mut sums, mut floats) = ([splat(0); 4], [_mm512_setzero_pd(); 4]);
                 if start > 0 {
                     unroll!(v in 0..4 => sums[v] = from_lanes(low[at].as_chunks().0[v]));
-                    floats = if WIDE { estimates[at] } else { floats };
+                    if WIDE {
+                        unroll!(v in 0..4 => floats[v] = _mm512_castsi512_pd(from_lanes(estimates[at].as_chunks().0[v])));
+                    }
                 }
                 for (&integer, &float) in list.integers[..list.len].iter().zip(&list.floats) {
                     let right = &strip[(integer >> DEPTH_SHIFT) as usize];
@@ -172,7 +175,7 @@ fn multiply<const WIDE: bool>(
                 }
                 unroll!(v in 0..4 => low[at].as_chunks_mut().0[v] = to_lanes(sums[v]));
                 if WIDE {
-                    estimates[at] = floats;
+                    unroll!(v in 0..4 => estimates[at].as_chunks_mut().0[v] = to_lanes(_mm512_castpd_si512(floats[v])));
                 }
             }
         }
@@ -203,70 +206,48 @@ fn list_nonzero<const WIDE: bool>(lists: &mut [List], left: Lines<'_>, depth: us
     });
 }
 
-/// The signed integers in the low 52 bits of the lanes.
-#[inline]
-#[target_feature(enable = "avx512f")]
-fn sign_extend(lanes: __m512i) -> __m512i {
-    _mm512_srai_epi64::<12>(_mm512_slli_epi64::<12>(lanes))
-}
-
-#[target_feature(enable = "avx512bw,avx512dq,avx512ifma")]
-pub(crate) fn narrow(sums: &mut [i64], tile: &Product<'_>) -> i128 {
-    let sums: &mut [u64] = bytemuck::cast_slice_mut(sums);
-    let limbs = [tile.left.width, tile.right.width].map(Limb::whole);
-    multiply::<false>(sums.as_chunks_mut().0, &mut [], tile, limbs);
-    let mut magnitudes = splat(0);
-    for row in sums.chunks_mut(tile.stride()) {
-        // Further vectors hold leftovers of earlier strips.
-        for lanes in &mut row.as_chunks_mut().0[..tile.right.count.div_ceil(8)] {
-            let sums = sign_extend(from_lanes(*lanes));
-            let magnitude = _mm512_xor_si512(sums, _mm512_srai_epi64::<63>(sums));
-            magnitudes = _mm512_or_si512(magnitudes, magnitude);
-            *lanes = to_lanes(sums);
+#[target_feature(enable = "avx512bw,avx512dq,avx512ifma,avx512vl")]
+pub(crate) fn add_tile(rows: &mut [Slots<'_>], tile: &Product<'_>) {
+    let mut low = vec![[0; STRIP]; rows.len() * tile.stride() / STRIP];
+    if tile.bound() <= NARROW_WIDTH {
+        let limbs = [tile.left.width, tile.right.width].map(Limb::whole);
+        multiply::<false>(&mut low, &mut [], tile, limbs);
+        for (row, low) in rows.iter_mut().zip(low.as_flattened().chunks(tile.stride())) {
+            let low = &low[..row.len()];
+            row.add(|column| sign_extend(low[column]).into());
         }
+        return;
     }
-    _mm512_reduce_or_epi64(magnitudes).into()
-}
-
-#[target_feature(enable = "avx512bw,avx512dq,avx512ifma")]
-pub(crate) fn wide(sums: &mut [i128], tile: &Product<'_>) -> i128 {
-    sums.fill(0);
-    let mut low = vec![[0; STRIP]; sums.len() / STRIP];
-    let mut estimates = vec![[_mm512_setzero_pd(); STRIP / 8]; low.len()];
-    for left_limb in Limb::cover(tile.left.width, 32) {
+    let mut estimates = low.clone();
+    for left in Limb::cover(tile.left.width, 32) {
         // Each of d roundings is below 2^-53 of d · 2^(width − 1) · 2^53, so they total below 2^50.
-        let most: usize = 1 << ((51 - left_limb.width) / 2);
-        for right_limb in Limb::cover(tile.right.width, 52) {
+        let most: usize = 1 << ((51 - left.width) / 2);
+        for right in Limb::cover(tile.right.width, 52) {
+            let shift = (left.shift + right.shift) as u32;
             for start in (0..tile.depth).step_by(most) {
-                let [left, right] =
-                    [tile.left, tile.right].map(|all| all.part(0, all.count, start));
-                let part = Product { left, right, depth: most.min(tile.depth - start) };
-                let totals =
-                    multiply::<true>(&mut low, &mut estimates, &part, [left_limb, right_limb]);
-                let (low, estimates) = (low.as_flattened().as_chunks().0, estimates.as_flattened());
-                for (row, sums) in sums.chunks_mut(tile.stride()).enumerate() {
-                    let vectors = sums[..right.count].chunks_mut(8).zip(row * tile.stride() / 8..);
-                    for (sums, at) in vectors {
-                        let exact = resolve(from_lanes(low[at]), estimates[at], totals[row]);
-                        for (sum, exact) in sums.iter_mut().zip(exact) {
-                            *sum = sum.wrapping_add(exact << (left_limb.shift + right_limb.shift));
-                        }
-                    }
+                let part = tile.slice(start, most);
+                let totals = multiply::<true>(&mut low, &mut estimates, &part, [left, right]);
+                for (index, (row, total)) in rows.iter_mut().zip(totals).enumerate() {
+                    let low = &low.as_flattened()[index * tile.stride()..][..row.len()];
+                    let estimates = &estimates.as_flattened()[index * tile.stride()..][..row.len()];
+                    row.add(move |column| resolve(low[column], estimates[column], total) << shift);
                 }
             }
         }
     }
-    sums.iter().fold(0, |all, sum| all | (sum ^ (sum >> 127)))
 }
 
-/// The exact sums, from the two results of [`multiply`] for a row whose entries add up to `total`.
-#[inline]
-#[target_feature(enable = "avx512dq")]
-fn resolve(low: __m512i, estimates: __m512d, total: i64) -> [i128; 8] {
-    let low = sign_extend(_mm512_sub_epi64(low, _mm512_set1_epi64(total << 51)));
-    let estimates = _mm512_fnmadd_pd(_mm512_set1_pd(BIAS), _mm512_set1_pd(total as f64), estimates);
-    let above = _mm512_sub_pd(estimates, _mm512_cvtepi64_pd(low));
-    let high = _mm512_cvtpd_epi64(_mm512_mul_pd(above, _mm512_set1_pd(1.0 / (1u64 << 52) as f64)));
-    let (low, high) = (to_lanes(low), to_lanes(high));
-    std::array::from_fn(|lane| (i128::from(high[lane] as i64) << 52) + i128::from(low[lane] as i64))
+/// The signed integer in the low 52 bits.
+#[inline(always)]
+fn sign_extend(word: u64) -> i64 {
+    (word << 12) as i64 >> 12
+}
+
+/// The exact sum, from the two results of [`multiply`] for a row whose entries add up to `total`.
+#[inline(always)]
+fn resolve(low: u64, estimate: u64, total: i64) -> Double {
+    let low = sign_extend(low.wrapping_sub((total << 51) as u64));
+    let estimate = (-BIAS).mul_add(total as f64, f64::from_bits(estimate));
+    let high = nearest_integer((estimate - low as f64) / (1u64 << 52) as f64);
+    (Double::from(high) << 52) + low.into()
 }

@@ -3,6 +3,6 @@
 use crate::backend::cpu::portable;
 
 #[target_feature(enable = "avx512bw,avx512vl,avx512vbmi")]
-pub(crate) fn store<T: Copy + Into<i128>>(planes: &mut [&mut [u8]], values: &[T], width: u32) {
-    portable::planes::store(planes, values, width);
+pub(crate) fn store(planes: &mut [&mut [u8]], low: &[i64], high: Option<&[i64]>, width: u32) {
+    portable::planes::store(planes, low, high, width);
 }

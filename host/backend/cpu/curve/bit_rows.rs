@@ -9,8 +9,8 @@ use super::adder::Adder;
 use super::buckets::{Buckets, Entry, Totals};
 use super::matrices::{PackedRows, SignExtendedRows, Slice, SlicedRows};
 use super::subset_sums::subset_sums;
-use crate::backend::cpu::memory::with_huge_pages;
 use crate::backend::cpu::planes::Planes;
+use crate::backend::pages::with_huge_pages;
 use crate::backend::{BitRow, G1Affine, LANES};
 
 /// How a row's bytes become columns. Rows of a kind share their generators.

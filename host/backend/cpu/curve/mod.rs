@@ -26,8 +26,8 @@ use self::matrices::{PackedRows, ScalarBits};
 use self::portable::PortableAdder;
 use self::subset_sums::subset_sums;
 use super::Path;
-use super::memory::with_huge_pages;
 use super::planes::Planes;
+use crate::backend::pages::with_huge_pages;
 use crate::backend::{BitRow, Fr, G1Affine, G1Projective, View};
 
 /// Points per task in work on single points: enough to outweigh handing it to a thread.

@@ -7,7 +7,7 @@ use zkdl_gpu_kernels::tables::tensor::Axis as Along;
 
 use super::driver::{Argument, Buffer, Device};
 use crate::Result;
-use crate::backend::{self, Axis, Gather, Integers, Operation, Tensor as _, Values, Wiped};
+use crate::backend::{self, Axis, Gather, Integers, Operation, Tensor as _, Wiped};
 
 /// Integers of one or two words each.
 pub(crate) struct Tensor {
@@ -38,9 +38,10 @@ fn words_for(bound: u32) -> usize {
 
 impl Tensor {
     pub(super) fn new(device: &Device, integers: &Integers) -> Result<Self> {
-        let (all_words, words): (&[i64], usize) = match integers.values() {
-            Values::Narrow(values) => (values, 1),
-            Values::Wide(values) => (bytemuck::cast_slice(values), 2),
+        let wide = integers.high().map(|_| Wiped::from(Vec::from_iter(integers.iter())));
+        let (all_words, words): (&[i64], usize) = match &wide {
+            None => (integers.low(), 1),
+            Some(values) => (bytemuck::cast_slice(values), 2),
         };
         let mut values = device.allocate_lasting(all_words.len())?;
         values.write(0, all_words)?;

@@ -1,13 +1,15 @@
 //! Each operation as its definition, in plain arkworks: for reading, and to test the others against.
 
+mod tensors;
+
 use std::sync::Arc;
 
 use ark_ec::{CurveGroup, VariableBaseMSM};
 use ark_ff::{AdditiveGroup, Field};
 
 use super::{
-    Axis, Backend, BitRow, Fr, G1Affine, G1Projective, Integers, LANES, MatrixProduct, Operation,
-    Pair, SparseMatrix, Tensors, View, in_memory,
+    Axis, Backend, BitRow, Fr, G1Affine, G1Projective, Integers, LANES, Operation, Pair,
+    SparseMatrix, Tensors, View,
 };
 use crate::Result;
 
@@ -40,20 +42,6 @@ fn commit((generators, blinder): &(Vec<G1Affine>, G1Affine), row: &[Fr], blind: 
     (G1Projective::msm_unchecked(generators, row) + *blinder * blind).into_affine()
 }
 
-fn matmul(product: &MatrixProduct<'_, Integers>) -> Integers {
-    let &MatrixProduct { left, right, batches, rows, depth, columns, .. } = product;
-    let term = |batch: usize, row: usize, k: usize, column: usize| {
-        let of_left = if product.left_transposed { k * rows + row } else { row * depth + k };
-        let of_right =
-            if product.right_transposed { column * depth + k } else { k * columns + column };
-        left.get(batch * rows * depth + of_left) * right.get(batch * depth * columns + of_right)
-    };
-    let sum = |n: usize| {
-        (0..depth).map(|k| term(n / columns / rows, n / columns % rows, k, n % columns)).sum()
-    };
-    (0..batches * rows * columns).map(sum).collect::<Vec<i128>>().into()
-}
-
 impl Tensors for Reference {
     type Tensor = Integers;
 
@@ -66,7 +54,7 @@ impl Tensors for Reference {
     }
 
     fn apply(&self, operation: &Operation<'_, Integers>) -> Result<Integers> {
-        Ok(in_memory::apply(operation, matmul))
+        Ok(tensors::apply(operation))
     }
 }
 
