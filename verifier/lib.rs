@@ -11,6 +11,7 @@
 pub mod crypto;
 mod error;
 pub mod graph;
+pub mod model;
 pub mod program;
 pub mod protocol;
 pub mod spec;

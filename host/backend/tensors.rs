@@ -59,13 +59,10 @@ pub(crate) enum Operation<'a, T> {
     /// 1 where the tensor is zero, and 0 elsewhere.
     IsZero(&'a T),
     /// The square root, rounded down, and −1 for a negative value.
-    #[allow(dead_code)]
     Root(&'a T),
     /// `1 << clamp(x, 0, count − 1)`, for a `count` from 1 to 62.
-    #[allow(dead_code)]
     OneHot(&'a T, u32),
     /// `Σ weights[k] · (bit k of x)`, for at most 62 weights of 48 bits. It is fastest on few set bits.
-    #[allow(dead_code)]
     WeighBits(&'a T, &'a [i64]),
     Field(&'a T, BitField),
     /// The sums along an axis that is not empty.

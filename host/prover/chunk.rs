@@ -160,7 +160,7 @@ impl<B: Backend> Party for Prover<'_, B> {
         &mut self.sender.clear.transcript
     }
 
-    fn products(&mut self, instances: &[Instance<'_>], rounds: usize) -> Result<ProductMessages> {
+    fn products(&mut self, instances: &[Instance], rounds: usize) -> Result<ProductMessages> {
         let Rows { backend, chunk, witness } = *self.rows;
         let builder = &TableBuilder { backend, chunk, trace: witness.trace, start: witness.start };
         let recipes = instances.iter().map(|instance| Recipe {
@@ -201,7 +201,7 @@ impl<B: Backend> Party for Prover<'_, B> {
                 term.outer.for_each(|index, weight| outer[index] += weight);
                 let inner = backend.table(&tensor_product(Fr::ONE, &term.inner))?;
                 let axis = Axis { outer: layout.outer, len: layout.inner, inner: 1 };
-                let right = backend.contract(rows.view(matrix, term.field), axis, &inner)?;
+                let right = backend.contract(rows.view(matrix, term.reading), axis, &inner)?;
                 Ok(Tables {
                     left: backend.table(&outer)?,
                     right,

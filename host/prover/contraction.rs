@@ -1,11 +1,13 @@
-//! A product that sums over its shared axes, as one matrix product.
+//! A product whose operands differ in shape: a batch of matrix products, or else a broadcast.
 
 use std::sync::Arc;
 
 use zkdl_verifier::graph::Einsum;
 
 use crate::Result;
-use crate::backend::{Axis, BitField, MAX_BOUND, MatrixProduct, Operation, Tensor, Tensors};
+use crate::backend::{
+    Axis, BitField, Gather, MAX_BOUND, MatrixProduct, Operation, Tensor, Tensors,
+};
 
 /// Where an operand too wide for a matrix product is cut in two.
 const LOW_BITS: u32 = 63;
@@ -33,17 +35,17 @@ impl Labelled<'_> {
         self.axes(labels).iter().map(|&(len, _)| len).product()
     }
 
-    /// `values` as a matrix of `rows` by `columns`, and whether that is stored transposed.
+    /// `values` as `batches` matrices of `rows` by `columns`, and whether those are stored transposed.
     fn as_matrix<B: Tensors>(
         self,
         backend: &B,
         values: &Arc<B::Tensor>,
-        [rows, columns]: [&[u8]; 2],
+        [batches, rows, columns]: [&[u8]; 3],
     ) -> Result<(Arc<B::Tensor>, bool)> {
-        let order = [rows, columns].concat();
+        let order = [batches, rows, columns].concat();
         Ok(if self.labels == order {
             (values.clone(), false)
-        } else if self.labels == [columns, rows].concat() {
+        } else if self.labels == [batches, columns, rows].concat() {
             (values.clone(), true)
         } else {
             (Arc::new(backend.apply(&Operation::Permute(&**values, &self.axes(&order)))?), false)
@@ -51,13 +53,40 @@ impl Labelled<'_> {
     }
 }
 
+/// Whether `einsum` sums nothing, and each operand has its axes in the order of the result.
+pub(super) fn only_broadcasts(einsum: &Einsum) -> bool {
+    let is_in_order =
+        |labels: &Vec<u8>| einsum.output.iter().filter(|it| labels.contains(it)).eq(labels);
+    is_in_order(&einsum.left) && is_in_order(&einsum.right)
+}
+
+/// An operand of such a product, with the axes `labels`, repeated up to the result's `shape`.
+pub(super) fn broadcast<B: Tensors>(
+    backend: &B,
+    (values, labels): (&Arc<B::Tensor>, &[u8]),
+    (shape, output): (&[usize], &[u8]),
+) -> Result<Arc<B::Tensor>> {
+    let (mut values, mut inner) = (values.clone(), 1);
+    let axes: Vec<_> = output.iter().map(|label| labels.contains(label)).zip(shape).collect();
+    for run in axes.chunk_by(|a, b| a.0 == b.0).rev() {
+        let len: usize = run.iter().map(|(_, len)| *len).product();
+        if !run[0].0 && len > 1 {
+            let axis = Axis { outer: values.len() / inner, len: 1, inner };
+            let repeat = Gather::strided(&[(len, 0)], 0);
+            values = Arc::new(backend.apply(&Operation::Gather(&values, axis, &repeat))?);
+        }
+        inner *= len;
+    }
+    Ok(values)
+}
+
 /// Two operands, arranged as matrices.
 pub(super) struct Contraction<'a, B: Tensors> {
     backend: &'a B,
     left: (Arc<B::Tensor>, bool),
     right: (Arc<B::Tensor>, bool),
-    /// Rows, depth and columns.
-    sizes: [usize; 3],
+    /// Batches, rows, depth and columns.
+    sizes: [usize; 4],
     /// How to turn the matrices' product into the result, if they differ.
     permutation: Option<Vec<(usize, usize)>>,
 }
@@ -75,26 +104,33 @@ impl<'a, B: Tensors> Contraction<'a, B> {
             einsum.left.iter().partition(|&&label| einsum.is_shared(label));
         let columns: Vec<u8> =
             einsum.right.iter().copied().filter(|label| !shared.contains(label)).collect();
+        let (batches, summed): (Vec<u8>, Vec<u8>) =
+            shared.iter().partition(|label| einsum.output.contains(label));
 
-        let product = Einsum { output: [&rows[..], &columns].concat(), ..einsum.clone() };
+        let product = Einsum { output: [&batches[..], &rows, &columns].concat(), ..einsum.clone() };
         let shape = &product.output_shape(left_shape, right_shape);
         Ok(Self {
             backend,
-            left: left_axes.as_matrix(backend, left, [&rows, &shared])?,
-            right: right_axes.as_matrix(backend, right, [&shared, &columns])?,
-            sizes: [left_axes.count(&rows), left_axes.count(&shared), right_axes.count(&columns)],
+            left: left_axes.as_matrix(backend, left, [&batches, &rows, &summed])?,
+            right: right_axes.as_matrix(backend, right, [&batches, &summed, &columns])?,
+            sizes: [
+                left_axes.count(&batches),
+                left_axes.count(&rows),
+                left_axes.count(&summed),
+                right_axes.count(&columns),
+            ],
             permutation: (product.output != einsum.output)
                 .then(|| Labelled { labels: &product.output, shape }.axes(&einsum.output)),
         })
     }
 
     fn of<'t>(&self, left: &'t B::Tensor, right: &'t B::Tensor) -> MatrixProduct<'t, B::Tensor> {
-        let [rows, depth, columns] = self.sizes;
+        let [batches, rows, depth, columns] = self.sizes;
         let (left_transposed, right_transposed) = (self.left.1, self.right.1);
         MatrixProduct {
             left,
             right,
-            batches: 1,
+            batches,
             rows,
             depth,
             columns,

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use zeroize::Zeroizing;
 use zkdl_verifier::crypto::multilinear::dot;
 use zkdl_verifier::protocol::Chunk;
-use zkdl_verifier::protocol::openings::{Lanes, Source};
+use zkdl_verifier::protocol::openings::{Lanes, Reading, Source};
 use zkdl_verifier::protocol::plan::{Matrix, Tensor};
 
 use super::commitment::Committed;
@@ -13,7 +13,7 @@ use super::inner_product::Opening;
 use super::random::SecretScalars;
 use super::trace::Trace;
 use crate::Result;
-use crate::backend::{Axis, Backend, BitField, BitRow, Fr, View};
+use crate::backend::{Axis, Backend, BitRow, Fr, View};
 
 /// All that the prover knows about a chunk.
 pub(crate) struct Witness<'a, B: Backend> {
@@ -49,10 +49,15 @@ impl<'a, B: Backend> Rows<'a, B> {
         (committed.view().planes, Some(committed))
     }
 
-    pub fn view(&self, matrix: &Matrix, field: Option<BitField>) -> View<'a, B::Planes> {
+    pub fn view(&self, matrix: &Matrix, reading: Option<Reading>) -> View<'a, B::Planes> {
         let (planes, committed) = self.contents(matrix);
-        let field = field.or(committed.map(|committed| committed.view().field));
-        View { planes, field: field.expect("a term on bits names a field") }
+        match reading {
+            Some(Reading::Field(field)) => View { planes, field },
+            Some(Reading::Lookup(node)) => {
+                self.witness.trace.view(node).expect("lookups are recorded").1
+            }
+            None => committed.expect("a term on bits says how to read them").view(),
+        }
     }
 
     fn of_plane(
@@ -79,7 +84,7 @@ impl<'a, B: Backend> Rows<'a, B> {
 
     /// `Σ_r weights[r] · source[r, ·]`.
     pub fn combine(&self, source: Source, weights: &[Fr]) -> Result<B::Table> {
-        let (matrix, field) = match source {
+        let (matrix, reading) = match source {
             Source::Bits => {
                 return self.backend.combine_bit_rows(
                     &self.of_all_bits(),
@@ -87,11 +92,11 @@ impl<'a, B: Backend> Rows<'a, B> {
                     self.chunk.circuit.scheme.slots,
                 );
             }
-            Source::Field(matrix, field) => (&self.chunk.matrices[matrix], Some(field)),
+            Source::Read(matrix, reading) => (&self.chunk.matrices[matrix], Some(reading)),
             Source::Integers(matrix) => (&self.chunk.matrices[matrix], None),
         };
         let axis = Axis { outer: 1, len: weights.len(), inner: matrix.layout.row_len() };
-        self.backend.contract(self.view(matrix, field), axis, &self.backend.table(weights)?)
+        self.backend.contract(self.view(matrix, reading), axis, &self.backend.table(weights)?)
     }
 
     /// For each row of bits and each lane, the bits there summed with the weights `slots`.

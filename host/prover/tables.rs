@@ -9,7 +9,7 @@ use zkdl_verifier::protocol::term::{Term, Weights};
 
 use super::commitment::Committed;
 use super::sumcheck::Tables;
-use super::trace::{Trace, multiple, outer_product_factors};
+use super::trace::{OuterProducts, Trace, multiple};
 use crate::Result;
 use crate::backend::{Axis, Backend, Fr, SparseMatrix, View};
 
@@ -33,25 +33,38 @@ pub(super) struct TableBuilder<'a, B: Backend> {
 }
 
 impl<B: Backend> TableBuilder<'_, B> {
-    pub fn instance(&self, instance: &Instance<'_>) -> Result<Tables<B::Table>> {
-        let operand =
-            |side: usize| self.node(instance.operands[side], Fr::ONE, &instance.free_weights(side));
-        let shape = &instance.shape;
+    pub fn instance(&self, instance: &Instance) -> Result<Tables<B::Table>> {
+        let operand = |side, node| self.node(node, Fr::ONE, &instance.free_weights(side));
+        let weights: Vec<_> = instance.terms.iter().map(|it| instance.shared_weights(it)).collect();
+        let shape: Vec<usize> = weights[0].iter().map(|weights| weights.len()).collect();
         let cost = |&split: &usize| {
-            let axis = Axis::of(shape, 0..split);
+            let axis = Axis::of(&shape, 0..split);
             axis.len + axis.inner
         };
         let split = (0..shape.len()).min_by_key(cost).unwrap_or(0);
-        let halves = |term: &Term| {
-            let weights = instance.shared_weights(term);
+        let halves = |(term, weights): (&Term, Vec<Weights>)| {
             (
                 tensor_product(term.scale, &weights[..split]),
                 tensor_product(Fr::ONE, &weights[split..]),
             )
         };
-        let mut left = operand(0)?;
-        self.backend.weigh(&mut left, &instance.terms.iter().map(halves).collect::<Vec<_>>())?;
-        Ok(Tables { left, right: operand(1)?, shape: shape.clone(), rest: 1 })
+        let mut left = match instance.product.left {
+            Some(left) => operand(0, left)?,
+            None => {
+                let Axis { len, inner, .. } = Axis::of(&shape, 0..split);
+                self.repeat(&self.backend.table(&vec![Fr::ONE; inner])?, inner, len)?
+            }
+        };
+        self.backend
+            .weigh(&mut left, &Vec::from_iter(instance.terms.iter().zip(weights).map(halves)))?;
+        let right = operand(1, instance.product.right)?;
+        Ok(Tables { left, right, shape: instance.shape.clone(), rest: 1 })
+    }
+
+    /// The `len` entries of `table`, so many `times` in a row.
+    fn repeat(&self, table: &B::Table, len: usize, times: usize) -> Result<B::Table> {
+        let copies = SparseMatrix { rows: vec![vec![(0, Fr::ONE)]; times] };
+        self.backend.map_axis(table, Axis { outer: 1, len: 1, inner: len }, &copies)
     }
 
     /// `scale` times `node`, contracted.
@@ -64,9 +77,17 @@ impl<B: Backend> TableBuilder<'_, B> {
         } else if let Op::Map { input, axis, map } = &graph.nodes[node].op {
             self.mapped(*input, 1 + axis, map, scale, contraction)
         } else {
-            let (state, factors) =
-                outer_product_factors(graph, node).expect("the trace holds every other operand");
-            self.running_sum(state, factors, scale, &contraction[1..])
+            let Op::State(index) = graph.nodes[node].op else {
+                unreachable!("the trace holds every other operand")
+            };
+            let (shape, contraction) = (graph.shape(node), &contraction[1..]);
+            let start = self.integers(self.start[index].view(), shape, scale, contraction)?;
+            let len = kept(shape, contraction).iter().product();
+            let mut table = self.repeat(&start, len, self.chunk.steps.len())?;
+            if let Some(sum) = OuterProducts::of(graph, node) {
+                self.backend.add(&mut table, &self.running_sum(&sum, scale, contraction)?)?;
+            }
+            Ok(table)
         }
     }
 
@@ -152,28 +173,29 @@ impl<B: Backend> TableBuilder<'_, B> {
         self.backend.map_axis(&table, Axis::of(&kept(&shape, &inner), input_axes), &matrix)
     }
 
-    /// W_t = W_0 + Σ_{s<t} Σ_b first[s, b, ·] ⊗ second[s, b, ·] for every step t, where all the axes
+    /// W_t − W_0 = Σ_{s<t} Σ_b first[s, b, ·] ⊗ second[s, b, ·] for every step t, where all the axes
     /// of one factor are contracted.
     fn running_sum(
         &self,
-        state: usize,
-        [first, second]: [NodeId; 2],
+        sum: &OuterProducts,
         scale: Fr,
         contraction: &Contraction,
     ) -> Result<B::Table> {
         let (backend, graph, steps) =
             (self.backend, &self.chunk.circuit.graph, self.chunk.steps.len());
-        let (of_first, of_second) = contraction.split_at(graph.shape(first).len() - 1);
+        let ([first, second], summed) = (sum.factors, 1..1 + sum.summed);
+        let (of_first, of_second) = contraction.split_at(sum.axes_of_first(graph));
         let mut sides = [(first, of_first), (second, of_second)];
         if of_first.iter().any(Option::is_none) {
             sides.reverse();
         }
         let [(whole, of_whole), (other, of_other)] = sides;
         let (factor, view) = self.trace.view(other).expect("the trace holds both factors");
-        let per_example = self.node(whole, scale * factor, &[&[None, None], of_whole].concat())?;
+        let per_example =
+            self.node(whole, scale * factor, &[&vec![None; summed.end], of_whole].concat())?;
         let mut shape = self.chunk.shape(other);
-        let changes = backend.contract(view, Axis::of(&shape, 1..2), &per_example)?;
-        shape.remove(1);
+        let changes = backend.contract(view, Axis::of(&shape, summed.clone()), &per_example)?;
+        shape.drain(summed);
         let inner = kept(&shape[1..], of_other).iter().product();
         let mut sums = self.contract(changes, shape, &[&[None], of_other].concat())?;
 
@@ -192,17 +214,6 @@ impl<B: Backend> TableBuilder<'_, B> {
         for doubling in (0..).map(|round| 1 << round).take_while(|&back| back < steps) {
             sums = look_back(&sums, &[0, doubling])?;
         }
-        let start = self.integers(
-            self.start[state].view(),
-            graph.shape(graph.states[state].node),
-            scale,
-            contraction,
-        )?;
-        let repeat = SparseMatrix { rows: vec![vec![(0, Fr::ONE)]; steps] };
-        backend.add(
-            &mut sums,
-            &backend.map_axis(&start, Axis { outer: 1, len: 1, inner }, &repeat)?,
-        )?;
         Ok(sums)
     }
 }

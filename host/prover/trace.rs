@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use ark_ff::Field;
-use zkdl_verifier::graph::{Graph, NodeId, Op, Update};
+use zkdl_verifier::graph::{Graph, InnerProduct, NodeId, Op, Update};
 use zkdl_verifier::protocol::planes_for;
 
 use crate::Result;
@@ -74,6 +74,9 @@ impl<'a, B: Backend> Trace<'a, B> {
         if let Op::Field { bits, field } = self.graph.nodes[node].op {
             return Some((Fr::ONE, View { planes: self.planes(bits), field }));
         }
+        if let Op::Reshape { input } = self.graph.nodes[node].op {
+            return self.view(input);
+        }
         let (factor, input) = multiple(self.graph, node)?;
         self.view(input).map(|(scale, view)| (scale * Fr::from(factor), view))
     }
@@ -93,41 +96,68 @@ pub(super) fn multiple(graph: &Graph, node: NodeId) -> Option<(i128, NodeId)> {
     }
 }
 
-/// If `node` is a state that sums outer products of two nodes, the state's index and those nodes.
-/// Such a state is never stored step by step: contracting the factors first is far cheaper.
-pub(super) fn outer_product_factors(graph: &Graph, node: NodeId) -> Option<(usize, [NodeId; 2])> {
-    let Op::State(index) = graph.nodes[node].op else { return None };
-    let Update::Accumulate(change) = graph.states[index].update else { return None };
-    let Op::Product { left, right, einsum } = &graph.nodes[change].op else { return None };
-    einsum.is_sum_of_outer_products().then_some((index, [*left, *right]))
+/// A state that sums outer products of two nodes. It is never stored step by step: contracting the
+/// factors first is far cheaper.
+pub(super) struct OuterProducts {
+    pub factors: [NodeId; 2],
+    /// The leading axes of both, which are summed over.
+    pub summed: usize,
+}
+
+impl OuterProducts {
+    pub fn of(graph: &Graph, node: NodeId) -> Option<Self> {
+        let Op::State(index) = graph.nodes[node].op else { return None };
+        let Update::Accumulate(change) = graph.states[index].update else { return None };
+        let Op::Product { left, right, einsum } = &graph.nodes[change].op else { return None };
+        Some(Self { factors: [*left, *right], summed: einsum.axes_of_outer_products()? })
+    }
+
+    /// How many of the state's axes come from the first factor.
+    pub fn axes_of_first(&self, graph: &Graph) -> usize {
+        graph.shape(self.factors[0]).len() - self.summed
+    }
 }
 
 /// The nodes to keep, with their widths.
 fn recorded_nodes(graph: &Graph, run_steps: usize) -> Vec<(NodeId, u32)> {
-    let mut operands = BTreeSet::new();
-    let mut keep = |mut node: NodeId, through_maps: bool| {
+    let is_lookup = |&node: &NodeId| matches!(graph.nodes[node].op, Op::Lookup { .. });
+    let mut operands: BTreeSet<NodeId> = (0..graph.nodes.len()).filter(is_lookup).collect();
+    // A table can be built through maps, and of a state that never changes. A view cannot.
+    let mut keep = |mut node: NodeId, mut needs_view: bool| {
         loop {
             node = match (&graph.nodes[node].op, multiple(graph, node)) {
                 (Op::Field { .. }, _) => return,
-                (Op::Map { input, .. }, _) if through_maps => *input,
+                (Op::State(index), _)
+                    if !needs_view && graph.states[*index].update.node().is_none() =>
+                {
+                    return;
+                }
+                (Op::Map { input, .. }, _) if !needs_view => *input,
+                (Op::Reshape { input }, _) => {
+                    needs_view = true;
+                    *input
+                }
                 (_, Some((_, input))) => input,
                 _ => break,
             };
         }
         operands.insert(node);
     };
-    for node in &graph.nodes {
-        let Op::Product { left, right, einsum } = &node.op else { continue };
-        for (operand, labels) in [(*left, &einsum.left), (*right, &einsum.right)] {
-            let contracts_a_factor = |&(_, [first, _]): &(usize, [NodeId; 2])| {
-                let (first, second) = labels.split_at(graph.shape(first).len() - 1);
+    for node in 0..graph.nodes.len() {
+        let Some(InnerProduct { left, right, einsum, .. }) = graph.inner_product(node) else {
+            continue;
+        };
+        for (operand, labels) in [(left, &einsum.left), (Some(right), &einsum.right)] {
+            let Some(operand) = operand else { continue };
+            let contracts_a_factor = |sum: &OuterProducts| {
+                let (first, second) = labels.split_at(sum.axes_of_first(graph));
                 [first, second]
                     .iter()
                     .any(|axes| axes.iter().all(|&label| !einsum.is_shared(label)))
             };
-            match outer_product_factors(graph, operand).filter(contracts_a_factor) {
-                Some((_, factors)) => factors.into_iter().for_each(|factor| keep(factor, false)),
-                None => keep(operand, true),
+            match OuterProducts::of(graph, operand).filter(contracts_a_factor) {
+                Some(sum) => sum.factors.into_iter().for_each(|factor| keep(factor, true)),
+                None => keep(operand, false),
             }
         }
     }

@@ -1,11 +1,13 @@
 //! Executes a graph, step after step, in exact integer arithmetic on the back end.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use zkdl_verifier::graph::{AxisMap, Gather, Graph, Hint, NodeId, Op, Part, Range, Update};
+use rayon::prelude::*;
+use zkdl_verifier::graph::{AxisMap, Gather, Graph, Hint, Mask, NodeId, Op, Part, Range, Update};
 
-use super::contraction::Contraction;
-use crate::backend::{Axis, Integers, Operation, Recycling, Tensor, Tensors};
+use super::contraction::{Contraction, broadcast, only_broadcasts};
+use crate::backend::{Axis, BitField, Integers, Operation, Recycling, Tensor, Tensors};
 use crate::{Error, Result};
 
 /// A rounded gradient that fits this many bits everywhere has lost its signal.
@@ -25,6 +27,8 @@ pub(crate) struct Trainer<'a, B> {
     backend: &'a B,
     /// The nodes to compute, in order, each with the nodes whose last use it is.
     schedule: Vec<(NodeId, Vec<NodeId>)>,
+    /// For each node, the states that it updates.
+    updated: Vec<Vec<usize>>,
     /// For each node that is needed only to be added to a state, that state.
     sole_sum: Vec<Option<usize>>,
     /// For each of [`Graph::watches`], the number of steps in which it underflowed.
@@ -36,14 +40,20 @@ pub(crate) struct Trainer<'a, B> {
 }
 
 impl<'a, B: Tensors> Trainer<'a, B> {
-    /// Computes the updates, every range check, and the nodes in `observed`.
+    /// Computes the updates, every range check that can fail, and the nodes in `observed`.
     pub fn new(graph: &'a Graph, backend: &'a B, observed: &[NodeId]) -> Self {
         let mut last_use: Vec<Option<NodeId>> = vec![None; graph.nodes.len()];
-        let committed = graph.committed().map(|(node, _)| node);
+        let is_checked = |&node: &NodeId| matches!(graph.nodes[node].op, Op::Bits { range, .. } if !range.is_certain());
         let watched = graph.watches.iter().flat_map(|watch| [watch.exact, watch.rounded]);
-        let shown: Vec<NodeId> = committed.chain(watched).chain(observed.iter().copied()).collect();
-        let states = graph.states.iter().flat_map(|state| [state.node, state.update.node()]);
-        for node in states.chain(shown.iter().copied()) {
+        let checked = (0..graph.nodes.len()).filter(is_checked);
+        let shown: BTreeSet<NodeId> =
+            checked.chain(watched).chain(observed.iter().copied()).collect();
+        let mut updated = vec![Vec::new(); graph.nodes.len()];
+        for (index, state) in graph.states.iter().enumerate() {
+            state.update.node().into_iter().for_each(|node| updated[node].push(index));
+        }
+        let states = graph.states.iter().flat_map(|state| [Some(state.node), state.update.node()]);
+        for node in states.flatten().chain(shown.iter().copied()) {
             last_use[node] = Some(node);
         }
         for node in (0..graph.nodes.len()).rev() {
@@ -56,12 +66,12 @@ impl<'a, B: Tensors> Trainer<'a, B> {
         // A state is updated once nothing reads it any more, while its change is still in cache.
         let mut sole_sum = vec![None; graph.nodes.len()];
         for (index, state) in graph.states.iter().enumerate() {
-            let change = state.update.node();
+            let Update::Accumulate(change) = state.update else { continue };
             last_use[change] = last_use[change].max(last_use[state.node]);
-            let updated = graph.states.iter().filter(|other| other.update.node() == change).count();
-            let is_sole =
-                updated == 1 && last_use[change] == Some(change) && !shown.contains(&change);
-            if is_sole && matches!(state.update, Update::Accumulate(_)) {
+            if updated[change].len() == 1
+                && last_use[change] == Some(change)
+                && !shown.contains(&change)
+            {
                 sole_sum[change] = Some(index);
             }
         }
@@ -75,6 +85,7 @@ impl<'a, B: Tensors> Trainer<'a, B> {
             graph,
             backend,
             schedule: schedule.collect(),
+            updated,
             sole_sum,
             underflows: vec![0; graph.watches.len()],
             _recycling: Recycling::begin(),
@@ -108,11 +119,18 @@ impl<'a, B: Tensors> Trainer<'a, B> {
                 Op::Constant(constants) => {
                     self.backend.upload(Arc::new(constants.clone().into()))?
                 }
+                Op::Mask(mask) => {
+                    self.backend.upload(Arc::new(draw(mask, step, graph.nodes[node].len())))?
+                }
                 Op::State(index) => states[*index].clone(),
                 Op::Bits { hint: Hint::Copy(input), .. } => computed(&values, *input).clone(),
-                _ => Arc::new(
-                    self.compute(step, node, &values)?.ok_or_else(|| self.overflow(step, node))?,
-                ),
+                _ => match graph.same_entries(node) {
+                    Some(input) => computed(&values, input).clone(),
+                    None => Arc::new(
+                        self.compute(step, node, &values)?
+                            .ok_or_else(|| self.overflow(step, node))?,
+                    ),
+                },
             };
             if let Op::Bits { range, .. } = graph.nodes[node].op {
                 self.check_range(step, node, &value, range)?;
@@ -121,17 +139,13 @@ impl<'a, B: Tensors> Trainer<'a, B> {
             widths[node] = value.width();
             values[node] = Some(value);
 
-            let expired: Vec<_> =
-                expiring.iter().map(|&node| (node, values[node].take())).collect();
-            let updates = graph.states.iter().enumerate().filter_map(|(index, state)| {
-                let (_, value) = expired.iter().find(|(node, _)| *node == state.update.node())?;
-                Some((index, value.clone()?))
-            });
-            let updates: Vec<_> = updates.collect();
-            drop(expired);
-            for (index, value) in updates {
-                self.update(step, index, &mut states[index], value)?;
+            let mut updates = Vec::new();
+            for &node in expiring {
+                let value = values[node].take().expect("a value expires once");
+                updates
+                    .extend(self.updated[node].iter().map(|&index| (index, node, value.clone())));
             }
+            updates.into_iter().try_for_each(|update| self.update(step, update, states))?;
         }
         for (count, watch) in self.underflows.iter_mut().zip(&graph.watches) {
             *count +=
@@ -150,7 +164,7 @@ impl<'a, B: Tensors> Trainer<'a, B> {
         Ok(self.contraction(node, values)?.is_some_and(|product| product.try_add_to(state)))
     }
 
-    /// `node`, if it is a product that sums.
+    /// `node`, if it is a product of matrices.
     fn contraction(
         &self,
         node: NodeId,
@@ -158,7 +172,7 @@ impl<'a, B: Tensors> Trainer<'a, B> {
     ) -> Result<Option<Contraction<'a, B>>> {
         let operand = |input: &NodeId| (computed(values, *input), self.graph.shape(*input));
         match &self.graph.nodes[node].op {
-            Op::Product { left, right, einsum } if !einsum.is_elementwise() => {
+            Op::Product { left, right, einsum } if !only_broadcasts(einsum) => {
                 Contraction::new(self.backend, einsum, operand(left), operand(right)).map(Some)
             }
             _ => Ok(None),
@@ -195,13 +209,32 @@ impl<'a, B: Tensors> Trainer<'a, B> {
                     AxisMap::Gather(gather) => apply(Operation::Gather(input, axis, gather)),
                 }
             }
+            Op::Permute { input, axes } => {
+                let along = |&axis: &usize| Axis::of(graph.shape(*input), axis..axis + 1);
+                let axes: Vec<_> = axes.iter().map(along).map(|it| (it.len, it.inner)).collect();
+                apply(Operation::Permute(value(input), &axes))
+            }
             Op::Scale { input, multiplier } => {
                 apply(Operation::Affine(&[((multiplier.at_step)(step), value(input))], 0))
             }
-            Op::Product { left, right, .. } => {
-                apply(Operation::Hadamard(value(left), value(right)))
+            Op::Product { left, right, einsum } => {
+                let result = (graph.shape(node), &einsum.output[..]);
+                let [left, right] =
+                    [(left, &einsum.left), (right, &einsum.right)].map(|(input, labels)| {
+                        broadcast(self.backend, (computed(values, *input), labels), result)
+                    });
+                apply(Operation::Hadamard(&*left?, &*right?))
             }
             Op::Field { bits, field } => apply(Operation::Field(value(bits), *field)),
+            Op::Lookup { bits, weights } => apply(Operation::WeighBits(value(bits), weights)),
+            Op::Bits { hint: Hint::OneHot(input), range } => {
+                apply(Operation::OneHot(value(input), range.width))
+            }
+            Op::Bits { hint: Hint::Root(input, shift), .. } => {
+                let width = value(input).width().saturating_sub(*shift).max(1);
+                let high = BitField { low: *shift, ..BitField::whole(width, true) };
+                apply(Operation::Root(&self.backend.apply(&Operation::Field(value(input), high))?))
+            }
             Op::Bits { hint: Hint::IsZero(input), .. } => apply(Operation::IsZero(value(input))),
             Op::Bits { hint: Hint::Quotient(numerator, divisor), .. } => {
                 apply(Operation::Quotient(value(numerator), value(divisor)))
@@ -219,29 +252,31 @@ impl<'a, B: Tensors> Trainer<'a, B> {
             Op::Batch(_)
             | Op::State(_)
             | Op::Constant(_)
+            | Op::Mask(_)
+            | Op::Reshape { .. }
             | Op::Bits { hint: Hint::Copy(_), .. } => {
                 unreachable!("these nodes are read, not computed")
             }
         }
     }
 
+    /// Updates state number `index` with the `value` of `node`.
     fn update(
         &self,
         step: usize,
-        index: usize,
-        state: &mut Arc<B::Tensor>,
-        value: Arc<B::Tensor>,
+        (index, node, value): (usize, NodeId, Arc<B::Tensor>),
+        states: &mut [Arc<B::Tensor>],
     ) -> Result<()> {
-        let definition = &self.graph.states[index];
+        let (definition, state) = (&self.graph.states[index], &mut states[index]);
         *state = match definition.update {
-            Update::Replace(_) => value,
-            Update::Accumulate(node) => {
+            Update::Accumulate(_) => {
                 let terms = [(1, &**state), (1, &*value)];
                 let sum = self.backend.apply_if_it_fits(&Operation::Affine(&terms, 0))?;
                 Arc::new(sum.ok_or_else(|| self.overflow(step, node))?)
             }
+            _ => value,
         };
-        self.check_range(step, definition.update.node(), state, definition.range)
+        self.check_range(step, node, state, definition.range)
     }
 
     fn check_range(
@@ -270,6 +305,13 @@ impl<'a, B: Tensors> Trainer<'a, B> {
     fn out_of_range(&self, step: usize, node: NodeId, fix: &str) -> Error {
         Error::OutOfRange { step, place: self.graph.nodes[node].place.to_string(), fix: fix.into() }
     }
+}
+
+fn draw(mask: &Mask, step: usize, len: usize) -> Integers {
+    const PIECE: usize = 1 << 14;
+    let starts = (0..len).into_par_iter().step_by(PIECE);
+    let entries = starts.flat_map_iter(|start| mask(step, start..len.min(start + PIECE)));
+    entries.collect::<Vec<i64>>().into()
 }
 
 fn computed<T>(values: &[Option<Arc<T>>], node: NodeId) -> &Arc<T> {

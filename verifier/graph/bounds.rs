@@ -13,8 +13,7 @@ impl Graph {
     /// For each node, the bits of two's complement that hold it whatever bits a prover commits to,
     /// in a run of `steps` steps from initial weights in range.
     pub fn worst_case_widths(&self, steps: usize) -> Vec<u64> {
-        let mut bounds = vec![None; self.nodes.len()];
-        (0..self.nodes.len()).map(|node| self.bound(node, steps, &mut bounds).bits() + 1).collect()
+        self.bounds(steps).iter().map(|bound| bound.bits() + 1).collect()
     }
 
     /// A node that could reach half the prime, if there is one.
@@ -23,18 +22,27 @@ impl Graph {
         self.worst_case_widths(steps).iter().position(|&width| width > limit)
     }
 
-    /// A bound on absolute values. Every path back from an update ends at committed bits or at a
-    /// state that is updated from them, so the recursion ends.
-    fn bound(&self, node: NodeId, steps: usize, known: &mut [Option<BigUint>]) -> BigUint {
-        if let Some(bound) = &known[node] {
-            return bound.clone();
+    /// Bounds on absolute values. An update follows from committed bits and not from states, so
+    /// the first pass bounds all updates, and the second all else.
+    fn bounds(&self, steps: usize) -> Vec<BigUint> {
+        let mut known = vec![None; self.nodes.len()];
+        for node in (0..self.nodes.len()).chain(0..self.nodes.len()) {
+            if known[node].is_none() {
+                known[node] = self.bound(node, steps, &known);
+            }
         }
+        known.into_iter().map(|bound| bound.expect("no update reads a state")).collect()
+    }
+
+    fn bound(&self, node: NodeId, steps: usize, known: &[Option<BigUint>]) -> Option<BigUint> {
         let power = |bits: u32| BigUint::from(1u8) << bits;
-        let mut of = |input: NodeId| self.bound(input, steps, known);
+        let of = |input: NodeId| known[input].as_ref();
         let bound = match &self.nodes[node].op {
             Op::Batch(_) => power(DATA_WIDTH),
+            Op::Mask(_) => power(0),
             Op::Bits { range, .. } => power(range.width),
             Op::Field { field, .. } => power(field.width - u32::from(field.signed)),
+            Op::Lookup { weights, .. } => weights.iter().map(|it| it.unsigned_abs()).sum(),
             Op::Constant(values) => {
                 values.iter().map(|v| v.unsigned_abs()).max().unwrap_or(0).into()
             }
@@ -42,28 +50,26 @@ impl Graph {
                 let state = &self.states[*index];
                 let initial = power(state.range.width - 1);
                 match state.update {
-                    Update::Accumulate(change) => initial + of(change) * steps,
-                    Update::Replace(next) => initial.max(of(next)),
+                    Update::Accumulate(change) => initial + of(change)? * steps,
+                    Update::Replace(next) => initial.max(of(next)?.clone()),
+                    Update::Keep => initial,
                 }
             }
             Op::Sum { terms, constant } => {
-                let terms = terms.iter().map(|&(factor, input)| of(input) * factor.unsigned_abs());
-                terms.sum::<BigUint>() + constant.unsigned_abs()
+                let term = |&(factor, input): &(i128, _)| Some(of(input)? * factor.unsigned_abs());
+                terms.iter().map(term).sum::<Option<BigUint>>()? + constant.unsigned_abs()
             }
-            Op::Map { input, axis, map: AxisMap::Total } => of(*input) * self.shape(*input)[*axis],
-            Op::Map { input, .. } => of(*input),
-            Op::Scale { input, multiplier } => of(*input) * multiplier.max.unsigned_abs(),
+            Op::Map { input, axis, map: AxisMap::Total } => of(*input)? * self.shape(*input)[*axis],
+            Op::Map { input, .. } | Op::Permute { input, .. } | Op::Reshape { input } => {
+                of(*input)?.clone()
+            }
+            Op::Scale { input, multiplier } => of(*input)? * multiplier.max.unsigned_abs(),
             Op::Product { left, right, einsum } => {
-                let summed = if einsum.is_elementwise() {
-                    vec![]
-                } else {
-                    einsum.shared_shape(self.shape(*left))
-                };
-                of(*left) * of(*right) * summed.iter().product::<usize>()
+                of(*left)? * of(*right)? * einsum.depth(self.shape(*left))
             }
         };
-        known[node] = Some(bound.clone());
-        bound
+        // A chain of squares would otherwise double the digits at every node. This wraps already.
+        Some(bound.min(power(Fr::MODULUS_BIT_SIZE)))
     }
 }
 
@@ -90,7 +96,14 @@ mod tests {
                     state
                 },
             );
-        let expected: [(_, u64); 12] = [
+        let kept = graph.state(&[2, 3], range, false);
+        let expected: [(_, u64); 18] = [
+            (kept, 128),
+            (graph.mask(Arc::new(|_, _| vec![]), &[2]), 1),
+            (graph.lookup(bits, [1, -2, 3, -4, 5, -6, 7, -8]), 36),
+            (graph.permute(byte, &[1, 0]), 128),
+            (graph.reshape(byte, &[6]), 128),
+            (graph.product("bi,bi->b", byte, seven), 3 * 128 * 7),
             (data, 1 << 32),
             (byte, 128),
             (graph.field(bits, BitField::whole(3, false)), 8),
@@ -106,7 +119,7 @@ mod tests {
         ];
         let widths = graph.worst_case_widths(STEPS);
         for (node, bound) in expected {
-            assert_eq!(graph.bound(node, STEPS, &mut vec![None; widths.len()]), bound.into());
+            assert_eq!(graph.bounds(STEPS)[node], bound.into());
             assert_eq!(widths[node], u64::from(bound.ilog2()) + 2);
         }
     }

@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use super::{
-    AxisMap, BitField, Einsum, Gather, Graph, Hint, Multiplier, Node, NodeId, Op, Part, Range,
-    State, Update,
+    AxisMap, BitField, Einsum, Gather, Graph, Hint, Mask, Multiplier, Node, NodeId, Op, Part,
+    Place, Range, State, Update, common_runs,
 };
 
 impl Graph {
     /// Names the part of the spec that the following nodes belong to. Returns the previous one.
-    pub fn enter(&mut self, place: &str) -> Arc<str> {
-        std::mem::replace(&mut self.place, place.into())
+    pub fn enter(&mut self, place: Place) -> Place {
+        std::mem::replace(&mut self.place, place)
     }
 
     fn push(&mut self, op: Op, shape: Vec<usize>) -> NodeId {
@@ -22,15 +22,15 @@ impl Graph {
         self.push(Op::Batch(part), vec![batch_size, values])
     }
 
-    /// A new state. Its update is a placeholder until [`set_update`](Self::set_update).
+    /// A new state. It keeps its value until [`set_update`](Self::set_update).
     pub fn state(&mut self, shape: &[usize], range: Range, starts_at_zero: bool) -> NodeId {
         let node = self.push(Op::State(self.states.len()), shape.to_vec());
-        self.states.push(State { node, range, update: Update::Replace(node), starts_at_zero });
+        self.states.push(State { node, range, update: Update::Keep, starts_at_zero });
         node
     }
 
     pub fn set_update(&mut self, state: NodeId, update: Update) {
-        assert_eq!(self.shape(state), self.shape(update.node()));
+        update.node().inspect(|&node| assert_eq!(self.shape(state), self.shape(node)));
         let Op::State(index) = self.nodes[state].op else { panic!("only a state has an update") };
         self.states[index].update = update;
     }
@@ -40,6 +40,10 @@ impl Graph {
         let len = values.len();
         let vector = self.push(Op::Constant(values), vec![len]);
         self.broadcast(vector, &[axis], shape)
+    }
+
+    pub fn mask(&mut self, mask: Mask, shape: &[usize]) -> NodeId {
+        self.push(Op::Mask(mask), shape.to_vec())
     }
 
     /// `constant + Σ coefficient · node`.
@@ -83,6 +87,31 @@ impl Graph {
         })
     }
 
+    pub fn permute(&mut self, input: NodeId, axes: &[usize]) -> NodeId {
+        if axes.is_sorted() {
+            return input;
+        }
+        let shape = axes.iter().map(|&axis| self.shape(input)[axis]).collect();
+        self.push(Op::Permute { input, axes: axes.to_vec() }, shape)
+    }
+
+    /// The same entries in `shape`. It is free unless it merges axes.
+    pub fn reshape(&mut self, input: NodeId, shape: &[usize]) -> NodeId {
+        let runs = common_runs(self.shape(input), shape);
+        if runs.iter().any(|[from, _]| from.len() > 1) {
+            return self.push(Op::Reshape { input }, shape.to_vec());
+        }
+        runs.into_iter().rev().fold(input, |node, [from, to]| match from.len() {
+            0 => self.map(node, from.start, AxisMap::Repeat(1)),
+            _ => self.gather(node, from.start, Gather::split(&shape[to])),
+        })
+    }
+
+    /// `input` itself, behind a sumcheck that reduces all claims on it to one.
+    pub fn funnel(&mut self, input: NodeId) -> NodeId {
+        self.push(Op::Reshape { input }, self.shape(input).to_vec())
+    }
+
     pub fn scale(&mut self, input: NodeId, multiplier: Multiplier) -> NodeId {
         self.push(Op::Scale { input, multiplier }, self.shape(input).to_vec())
     }
@@ -97,7 +126,7 @@ impl Graph {
         self.einsum(Einsum::elementwise(self.shape(left).len()), left, right)
     }
 
-    fn einsum(&mut self, einsum: Einsum, left: NodeId, right: NodeId) -> NodeId {
+    pub fn einsum(&mut self, einsum: Einsum, left: NodeId, right: NodeId) -> NodeId {
         let shape = einsum.output_shape(self.shape(left), self.shape(right));
         self.push(Op::Product { left, right, einsum }, shape)
     }
@@ -105,9 +134,11 @@ impl Graph {
     /// Committed bits, which the caller must pin down with [`require_zero`](Self::require_zero).
     pub(super) fn advice(&mut self, hint: Hint, range: Range) -> NodeId {
         let shape = match &hint {
-            Hint::Copy(input) | Hint::IsZero(input) | Hint::Quotient(input, _) => {
-                self.shape(*input).to_vec()
-            }
+            Hint::Copy(input)
+            | Hint::IsZero(input)
+            | Hint::Quotient(input, _)
+            | Hint::OneHot(input)
+            | Hint::Root(input, _) => self.shape(*input).to_vec(),
             Hint::Max(input, axes) => {
                 let kept =
                     self.shape(*input).iter().enumerate().filter(|(axis, _)| !axes.contains(axis));
@@ -121,6 +152,14 @@ impl Graph {
         let Op::Bits { range, .. } = self.nodes[bits].op else { panic!("only bits have fields") };
         assert!(field.low + field.width <= range.width);
         self.push(Op::Field { bits, field }, self.shape(bits).to_vec())
+    }
+
+    /// `Σ weights[k] · bit k`, with a weight for each of the bits.
+    pub fn lookup(&mut self, bits: NodeId, weights: impl IntoIterator<Item = i64>) -> NodeId {
+        let Op::Bits { range, .. } = self.nodes[bits].op else { panic!("only bits are weighed") };
+        let weights: Arc<[i64]> = weights.into_iter().collect();
+        assert_eq!(weights.len(), range.width as usize);
+        self.push(Op::Lookup { bits, weights }, self.shape(bits).to_vec())
     }
 
     /// Has the proof show that `constant + Σ coefficient · node` is zero everywhere.

@@ -2,8 +2,9 @@
 
 /// One letter per axis of the operands and the result, as in `"bi,oi->bo"`.
 ///
-/// A product is either element-wise, or sums over all the axes that its operands share. Shared
-/// axes come in the same order in both, so the prover never transposes a table.
+/// Each letter is in at least two of the three. One that both operands have is *shared*: it is a
+/// batch axis if the result has it too, and is summed over if not. Shared axes come in the same order
+/// in both operands, so the prover never transposes a table.
 #[derive(Clone)]
 pub struct Einsum {
     pub left: Vec<u8>,
@@ -16,17 +17,18 @@ impl Einsum {
     pub fn parse(notation: &str) -> Self {
         let (operands, output) = notation.split_once("->").expect("an einsum has an arrow");
         let (left, right) = operands.split_once(',').expect("an einsum has two operands");
-        let einsum = Self { left: left.into(), right: right.into(), output: output.into() };
+        Self::new(left.into(), right.into(), output.into())
+    }
+
+    /// Panics likewise.
+    pub fn new(left: Vec<u8>, right: Vec<u8>, output: Vec<u8>) -> Self {
+        let einsum = Self { left, right, output };
         let shared = |labels: &[u8]| -> Vec<u8> {
             labels.iter().copied().filter(|&label| einsum.is_shared(label)).collect()
         };
         assert_eq!(shared(&einsum.left), shared(&einsum.right), "shared axes differ in order");
-        let summed_if_shared =
-            |label: &u8| einsum.is_shared(*label) != einsum.output.contains(label);
-        assert!(
-            einsum.is_elementwise()
-                || einsum.left.iter().chain(&einsum.right).all(summed_if_shared)
-        );
+        let mut labels = einsum.left.iter().chain(&einsum.right);
+        assert!(labels.all(|label| einsum.is_shared(*label) || einsum.output.contains(label)));
         einsum
     }
 
@@ -43,9 +45,16 @@ impl Einsum {
         self.left.contains(&label) && self.right.contains(&label)
     }
 
-    /// Whether this is `out[x…, y…] = Σ_b left[b, x…] · right[b, y…]`.
-    pub fn is_sum_of_outer_products(&self) -> bool {
-        self.left[0] == self.right[0] && self.output == [&self.left[1..], &self.right[1..]].concat()
+    /// If this is `out[x…, y…] = Σ left[b…, x…] · right[b…, y…]`, the number of axes in `b…`.
+    pub fn axes_of_outer_products(&self) -> Option<usize> {
+        let summed = self.left.iter().zip(&self.right).take_while(|(a, b)| a == b).count();
+        (self.output == [&self.left[summed..], &self.right[summed..]].concat()).then_some(summed)
+    }
+
+    /// The lengths of the axes that are summed over, multiplied.
+    pub fn depth(&self, left_shape: &[usize]) -> usize {
+        let axes = self.left.iter().zip(left_shape);
+        axes.filter(|(label, _)| !self.output.contains(label)).map(|(_, &len)| len).product()
     }
 
     /// The position of `label` among the result's axes, unless it is summed over.

@@ -1,4 +1,4 @@
-//! The operations that commit bits. Each leaves the prover exactly one choice of them, and says why.
+//! Rounding, division and roots, which commit bits. Each leaves the prover exactly one choice of them, and says why.
 
 use super::{BitField, Graph, Hint, NodeId, Op};
 
@@ -12,6 +12,18 @@ pub struct Range {
 }
 
 impl Range {
+    const CERTAIN: &str = "this cannot happen unless zkdl has a bug; please report it";
+
+    /// An unsigned range that only a cheating prover can leave.
+    pub fn certain(width: u32) -> Self {
+        Self { width, signed: false, fix: Self::CERTAIN }
+    }
+
+    /// Training without a proof need not compute what is certain.
+    pub fn is_certain(self) -> bool {
+        self.fix == Self::CERTAIN
+    }
+
     pub fn whole(self) -> BitField {
         BitField::whole(self.width, self.signed)
     }
@@ -81,10 +93,10 @@ impl Graph {
         let quotient = self.whole(quotient);
         let multiple = self.hadamard(quotient, d);
         let remainder = self.sum(&[(1, n), (-1, multiple)]);
-        let remainder = self.bits(remainder, range.unsigned(divisor_width + 1));
+        let remainder = self.bits(remainder, Range::certain(divisor_width + 1));
         let remainder = self.whole(remainder);
         let slack = self.affine(&[(1, d), (-1, remainder)], -1);
-        self.bits(slack, range.unsigned(divisor_width + 1));
+        self.bits(slack, Range::certain(divisor_width + 1));
         quotient
     }
 
@@ -100,75 +112,21 @@ impl Graph {
         self.divide(numerator, constant, divisor.ilog2() + 1, range)
     }
 
-    /// A selector of the zeros of `input`, which must have exactly one in each group. `total` sums
-    /// a tensor of the input's shape over each group.
+    /// Half the square root of `input / 2^shift`, to the nearest integer in the unsigned `range`.
     ///
-    /// Each group's selector bits sum to 1, so one is set, and their products with the input sum
-    /// to 0, so it is set at a zero. The caller sees to it that a group's values are distinct.
-    pub fn select_zero(
-        &mut self,
-        input: NodeId,
-        fix: &'static str,
-        total: impl Fn(&mut Self, NodeId) -> NodeId,
-    ) -> NodeId {
-        let selector = self.advice(Hint::IsZero(input), Range { width: 1, signed: false, fix });
-        let selector = self.whole(selector);
-        let count = total(self, selector);
-        self.require_zero(&[(1, count)], -1);
-        let selected = self.hadamard(selector, input);
-        let selected = total(self, selected);
-        self.require_zero(&[(1, selected)], 0);
-        selector
-    }
-
-    /// The largest of each group of values in the signed `range`, with ties going to the first.
-    ///
-    /// A key is a value followed by bits that rank its position, so a group's keys are distinct.
-    /// The committed key is at least each of them, as the gaps are unsigned, and is one of them,
-    /// as one gap is zero.
-    pub fn max(&mut self, input: NodeId, groups: &impl Groups, range: Range) -> Maximum {
-        let rank_width = groups.size().next_power_of_two().ilog2();
-        let positions = groups.positions(self, input);
-        let keys = self.affine(&[(1 << rank_width, input), (-1, positions)], (1 << rank_width) - 1);
-        let key_range = range.widened(rank_width + 1);
-
-        let (grouped, axes) = groups.expose(self, keys);
-        let best_bits = self.advice(Hint::Max(grouped, axes), key_range);
-        let best = self.whole(best_bits);
-        let spread = groups.spread(self, best);
-        let gaps = self.sum(&[(1, spread), (-1, keys)]);
-        let gaps = self.bits(gaps, range.unsigned(key_range.width));
-        let gaps = self.whole(gaps);
-        let selector = self.select_zero(gaps, range.fix, |graph, node| groups.total(graph, node));
-
-        let value =
-            BitField { low: rank_width, width: range.width + 1, signed: true, round: false };
-        Maximum { value: self.field(best_bits, value), selector }
-    }
-}
-
-/// The result of [`Graph::max`].
-pub struct Maximum {
-    /// One value per group.
-    pub value: NodeId,
-    /// The input's shape, with a 1 at the first maximum of each group.
-    pub selector: NodeId,
-}
-
-/// A partition of a tensor's entries into groups of one size.
-pub trait Groups {
-    fn size(&self) -> usize;
-    /// Each entry's position in its group, from 0.
-    fn positions(&self, graph: &mut Graph, like: NodeId) -> NodeId;
-    /// Rearranges `node` so that the returned axes run over the entries of a group.
-    fn expose(&self, graph: &mut Graph, node: NodeId) -> (NodeId, Vec<usize>);
-    /// Copies one value per group to each of the group's entries.
-    fn spread(&self, graph: &mut Graph, node: NodeId) -> NodeId;
-
-    /// Sums each group.
-    fn total(&self, graph: &mut Graph, node: NodeId) -> NodeId {
-        let (exposed, axes) = self.expose(graph, node);
-        graph.total(exposed, &axes)
+    /// It proves z² ≤ `input` / 2^`shift` < (z + 1)², by the two distances to those squares. Only
+    /// one unsigned z does that, and none if `input` is negative. The result is z / 2, ties up.
+    pub fn half_root(&mut self, input: NodeId, shift: u32, range: Range) -> NodeId {
+        let bits = self.advice(Hint::Root(input, shift), range.widened(1));
+        let root = self.whole(bits);
+        let square = self.hadamard(root, root);
+        let distance = Range::certain(range.width + 2 + shift);
+        let above = self.sum(&[(1, input), (-1 << shift, square)]);
+        let above = self.bits(above, distance);
+        let above = self.whole(above);
+        let below = self.affine(&[(2 << shift, root), (-1, above)], (1 << shift) - 1);
+        self.bits(below, distance);
+        self.field(bits, BitField { low: 1, width: range.width, signed: false, round: true })
     }
 }
 
@@ -178,27 +136,6 @@ mod tests {
     use crate::graph::Part;
 
     const BYTE: Range = Range { width: 8, signed: true, fix: "" };
-
-    /// Every value is a group of its own.
-    struct Singles;
-
-    impl Groups for Singles {
-        fn size(&self) -> usize {
-            1
-        }
-
-        fn positions(&self, graph: &mut Graph, like: NodeId) -> NodeId {
-            graph.sum(&[(0, like)])
-        }
-
-        fn expose(&self, _: &mut Graph, node: NodeId) -> (NodeId, Vec<usize>) {
-            (node, vec![])
-        }
-
-        fn spread(&self, _: &mut Graph, node: NodeId) -> NodeId {
-            node
-        }
-    }
 
     /// What is committed is part of the proof format, and no fixture divides by a power of two.
     #[test]
@@ -210,15 +147,5 @@ mod tests {
             Vec::from_iter(graph.committed().map(|(_, width)| width))
         };
         assert_eq!([1, 4, 6].map(widths), [vec![8], vec![10], vec![8, 4, 4]]);
-    }
-
-    #[test]
-    fn a_maximum_holds_the_largest_result_of_a_rounding() {
-        let mut graph = Graph::default();
-        let input = graph.batch(Part::Features, 1, 1);
-        let value = graph.max(input, &Singles, BYTE).value;
-        let Op::Field { field, .. } = graph.nodes[value].op else { panic!("not a field") };
-        // A rounding negates a signed byte, so it can reach 128.
-        assert_eq!([-128, 128].map(|key| field.of(key)), [-128, 128]);
     }
 }

@@ -34,6 +34,13 @@ impl Gather {
         Self { axes: vec![(len * times, 1)], offset: 0, divisor: times as i64, exact: false }
     }
 
+    /// Whether it only gives an axis of `input_len` entries another shape.
+    pub fn is_split_of(&self, input_len: usize) -> bool {
+        let shape: Vec<usize> = self.axes.iter().map(|&(len, _)| len).collect();
+        (self.offset, self.divisor, self.len()) == (0, 1, input_len)
+            && self.axes == Self::split(&shape).axes
+    }
+
     /// The number of output positions.
     pub fn len(&self) -> usize {
         self.axes.iter().map(|&(len, _)| len).product()

@@ -11,6 +11,9 @@ mod builder;
 mod einsum;
 mod gadgets;
 mod gather;
+mod place;
+mod runs;
+mod selectors;
 
 use std::sync::Arc;
 
@@ -18,8 +21,11 @@ pub use axis::Axis;
 pub use axis_map::AxisMap;
 pub use bit_field::BitField;
 pub use einsum::Einsum;
-pub use gadgets::{Groups, Range, Rounding};
+pub use gadgets::{Range, Rounding};
 pub use gather::Gather;
+pub use place::{Place, Purpose};
+pub use runs::common_runs;
+pub use selectors::{Axes, Groups, Partition, Pieces};
 
 /// An index into [`Graph::nodes`].
 pub type NodeId = usize;
@@ -43,10 +49,17 @@ pub enum Op {
     State(usize),
     /// A public vector.
     Constant(Vec<i128>),
+    /// Public zeros and ones that differ from step to step.
+    Mask(Mask),
     /// `constant + Σ coefficient · node`, element by element.
     Sum { terms: Vec<(i128, NodeId)>, constant: i128 },
     /// A public linear map along one axis.
     Map { input: NodeId, axis: usize, map: AxisMap },
+    /// `input` with its axes in this order.
+    Permute { input: NodeId, axes: Vec<usize> },
+    /// The entries of `input` in the node's shape. It costs a sumcheck, which can merge axes as no
+    /// map can, and which leaves one claim on `input` however many there were on the node.
+    Reshape { input: NodeId },
     /// `input` times a public number that depends on the step.
     Scale { input: NodeId, multiplier: Multiplier },
     /// A product of two tensors.
@@ -54,9 +67,14 @@ pub enum Op {
     /// Bits that the prover commits to. The proof knows only that they are bits: `hint` tells the
     /// trainer what to put there, and [`Graph::zeros`] must leave the prover no other choice.
     Bits { hint: Hint, range: Range },
-    /// A number read from a [`Op::Bits`] node, which nothing else may read.
+    /// A number read from a [`Op::Bits`] node. Only this and a lookup may read one.
     Field { bits: NodeId, field: BitField },
+    /// `Σ weights[k] · bit k`. If exactly one bit is set, that is an entry of a public table.
+    Lookup { bits: NodeId, weights: Arc<[i64]> },
 }
+
+/// Given a step, the entries at some positions.
+pub type Mask = Arc<dyn Fn(usize, std::ops::Range<usize>) -> Vec<i64> + Send + Sync>;
 
 /// How the trainer fills a [`Op::Bits`] node.
 pub enum Hint {
@@ -67,6 +85,10 @@ pub enum Hint {
     IsZero(NodeId),
     /// The largest value along the given axes, which are in increasing order.
     Max(NodeId, Vec<usize>),
+    /// The one bit whose position is nearest to the node's value.
+    OneHot(NodeId),
+    /// The square root of the node without this many of its low bits, rounded down.
+    Root(NodeId, u32),
 }
 
 /// A public integer for each step, between 0 and `max`.
@@ -79,8 +101,7 @@ pub struct Multiplier {
 pub struct Node {
     pub op: Op,
     pub shape: Vec<usize>,
-    /// The part of the spec that built this node, for error messages.
-    pub place: Arc<str>,
+    pub place: Place,
 }
 
 impl Node {
@@ -96,12 +117,16 @@ pub enum Update {
     Accumulate(NodeId),
     /// The node replaces it.
     Replace(NodeId),
+    /// It never changes.
+    Keep,
 }
 
 impl Update {
-    pub fn node(self) -> NodeId {
-        let (Self::Accumulate(node) | Self::Replace(node)) = self;
-        node
+    pub fn node(self) -> Option<NodeId> {
+        match self {
+            Self::Accumulate(node) | Self::Replace(node) => Some(node),
+            Self::Keep => None,
+        }
     }
 }
 
@@ -120,6 +145,17 @@ pub struct Watch {
     pub rounded: NodeId,
 }
 
+/// A product or a reshape.
+#[derive(Clone)]
+pub struct InnerProduct {
+    /// A reshape has ones in its place.
+    pub left: Option<NodeId>,
+    pub right: NodeId,
+    pub einsum: Einsum,
+    /// The lengths of the axes that both operands have.
+    pub shared: Vec<usize>,
+}
+
 /// The nodes of one step, each after its inputs, and the relations that must hold among them.
 #[derive(Default)]
 pub struct Graph {
@@ -128,7 +164,7 @@ pub struct Graph {
     /// Nodes that the proof shows to be zero everywhere.
     pub zeros: Vec<NodeId>,
     pub watches: Vec<Watch>,
-    place: Arc<str>,
+    place: Place,
 }
 
 impl Graph {
@@ -139,16 +175,48 @@ impl Graph {
     /// The nodes that the trainer reads to compute `node`.
     pub fn inputs(&self, node: NodeId) -> Vec<NodeId> {
         match &self.nodes[node].op {
-            Op::Batch(_) | Op::State(_) | Op::Constant(_) => vec![],
+            Op::Batch(_) | Op::State(_) | Op::Constant(_) | Op::Mask(_) => vec![],
             Op::Sum { terms, .. } => terms.iter().map(|&(_, node)| node).collect(),
-            Op::Map { input, .. } | Op::Scale { input, .. } => vec![*input],
+            Op::Map { input, .. }
+            | Op::Permute { input, .. }
+            | Op::Reshape { input }
+            | Op::Scale { input, .. } => vec![*input],
             Op::Product { left, right, .. } => vec![*left, *right],
-            Op::Field { bits, .. } => vec![*bits],
+            Op::Field { bits, .. } | Op::Lookup { bits, .. } => vec![*bits],
             Op::Bits { hint, .. } => match *hint {
-                Hint::Copy(input) | Hint::IsZero(input) | Hint::Max(input, _) => vec![input],
+                Hint::Copy(input)
+                | Hint::IsZero(input)
+                | Hint::Max(input, _)
+                | Hint::OneHot(input)
+                | Hint::Root(input, _) => vec![input],
                 Hint::Quotient(numerator, divisor) => vec![numerator, divisor],
             },
         }
+    }
+
+    /// The input of `node`, if that has the same entries in the same order.
+    pub fn same_entries(&self, node: NodeId) -> Option<NodeId> {
+        match self.nodes[node].op {
+            Op::Reshape { input } => Some(input),
+            Op::Map { input, axis, map: AxisMap::Gather(ref gather) } => {
+                gather.is_split_of(self.shape(input)[axis]).then_some(input)
+            }
+            Op::Map { input, .. } => {
+                (self.nodes[input].len() == self.nodes[node].len()).then_some(input)
+            }
+            _ => None,
+        }
+    }
+
+    /// `node` as a sumcheck sees it, if a claim on it needs one.
+    pub fn inner_product(&self, node: NodeId) -> Option<InnerProduct> {
+        let (left, right, einsum) = match &self.nodes[node].op {
+            Op::Product { left, right, einsum } => (Some(*left), *right, einsum.clone()),
+            Op::Reshape { input } => (None, *input, Einsum::elementwise(self.shape(*input).len())),
+            _ => return None,
+        };
+        let shared = einsum.shared_shape(self.shape(left.unwrap_or(right)));
+        Some(InnerProduct { left, right, einsum, shared })
     }
 
     /// Every [`Op::Bits`] node, with its width.

@@ -1,126 +1,169 @@
 //! The gradient of each loss at the model's output. The loss itself is not part of the proof.
 
-use super::builder::{Builder, Value};
+use super::formats::{Format, Formats};
+use super::layers::activations::SIGMOID;
+use super::layers::softmax::{PROBABILITY_FRACTION, probabilities};
+use super::ops::{Role, count};
 use super::real::Real;
-use crate::graph::{BitField, Graph, Groups, NodeId, Part, Range};
-use crate::protocol::DataShape;
-use crate::spec::Loss;
+use super::schedule::Rate;
+use super::value::Value;
 
-/// The fractional bits of softmax's exponentials, and of its probabilities.
-const EXP_FRACTION: u32 = 30;
-const PROBABILITY_FRACTION: u32 = 24;
-/// exp(−x) is defined as 0 from x = 2^4 on, where it is below 2^−23.
-const CUTOFF_BITS: u32 = 4;
+/// PyTorch's default for the label that is left out.
+const USUALLY_IGNORED: i32 = -100;
+/// The gradient's factor has this many more fractional bits than gradients, where it is private.
+const FACTOR_BITS: u32 = 8;
+const NOT_A_CLASS: &str = "a label is not a class; check the labels, and the model's outputs";
 
-/// The downhill gradient at `output`, which is in the format of activations.
-pub(super) fn gradient(net: &mut Builder<'_>, data: DataShape, output: Value) -> Value {
-    let outputs = Outputs { shape: net.graph.shape(output.node).to_vec() };
-    // Both losses have the gradient `target − prediction`, up to their mean factors.
-    let prediction = match net.spec.loss {
-        Loss::Mse => output,
-        Loss::CrossEntropy => {
-            softmax(&mut net.graph, output, &outputs, net.formats.activation.range)
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Loss {
+    Mse,
+    CrossEntropy,
+    /// On outputs that are logarithms of probabilities.
+    Nll,
+    /// On logits.
+    BinaryCrossEntropy,
+}
+
+impl Loss {
+    pub const ALL: [Self; 4] = [Self::Mse, Self::CrossEntropy, Self::Nll, Self::BinaryCrossEntropy];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Mse => "mse",
+            Self::CrossEntropy => "cross_entropy",
+            Self::Nll => "nll",
+            Self::BinaryCrossEntropy => "binary_cross_entropy",
         }
-    };
-    let target = if outputs.size() == 1 {
-        regression_target(net, data, &outputs)
-    } else {
-        one_hot(net, &outputs, output.node)
-    };
-    let fraction = prediction.fraction.max(target.fraction);
-    let unit = |value: Value| 1 << (fraction - value.fraction);
-    let error = net.graph.sum(&[(unit(target), target.node), (-unit(prediction), prediction.node)]);
-    let rate = &net.formats.at_loss;
-    Value {
-        node: net.graph.scale(error, rate.multiplier.clone()),
-        fraction: fraction + rate.fraction,
+    }
+
+    /// Whether it is a mean over labels, each of which picks a class, rather than over all outputs.
+    pub fn needs_classes(self) -> bool {
+        matches!(self, Self::CrossEntropy | Self::Nll)
     }
 }
 
-fn regression_target(net: &mut Builder<'_>, data: DataShape, outputs: &Outputs) -> Value {
-    let bits = net.checked_batch(data, Part::Targets);
-    let targets = net.graph.whole(bits);
-    Value { node: outputs.spread_column(&mut net.graph, targets), fraction: DataShape::FRACTION }
+/// A loss, and how an example's targets go with its outputs.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Objective {
+    pub loss: Loss,
+    /// The targets of an example.
+    pub targets: usize,
+    /// If each target is a class, the outputs that it chooses among. Otherwise each output has one.
+    pub classes: Option<usize>,
+    /// The label that is left out of the loss, and of its mean.
+    pub ignored: Option<i32>,
 }
 
-/// A label that equals no position has no selector, so this also shows that it is a class.
-fn one_hot(net: &mut Builder<'_>, outputs: &Outputs, like: NodeId) -> Value {
-    let graph = &mut net.graph;
-    let labels = graph.batch(Part::Targets, net.spec.batch_size, 1);
-    let (labels, classes) = (outputs.spread_column(graph, labels), outputs.positions(graph, like));
-    let difference = graph.sum(&[(1 << DataShape::FRACTION, classes), (-1, labels)]);
-    let node = graph.select_zero(difference, "a label is not a class", |graph, node| {
-        outputs.total(graph, node)
-    });
-    Value { node, fraction: 0 }
-}
-
-fn softmax(graph: &mut Graph, logits: Value, outputs: &Outputs, range: Range) -> Value {
-    let largest = graph.max(logits.node, outputs, range).value;
-    let largest = outputs.spread(graph, largest);
-    let gap = graph.sum(&[(1, largest), (-1, logits.node)]);
-    let exp = exp_of_negative(graph, Value { node: gap, ..logits }, range);
-
-    // The largest logit gives exactly 1, so the sum is positive.
-    let sum = outputs.total(graph, exp);
-    let sum = outputs.spread(graph, sum);
-    let numerator = graph.sum(&[(1 << PROBABILITY_FRACTION, exp)]);
-    let sum_width = EXP_FRACTION + outputs.size().ilog2() + 1;
-    let node = graph.divide(numerator, sum, sum_width, range.unsigned(PROBABILITY_FRACTION + 1));
-    Value { node, fraction: PROBABILITY_FRACTION }
-}
-
-/// exp(−x) for x ≥ 0, as the product of exp(−2^k) over the bits k of x, rounded after each factor.
-fn exp_of_negative(graph: &mut Graph, x: Value, range: Range) -> NodeId {
-    const ONE: i128 = 1 << EXP_FRACTION;
-    let used_bits = x.fraction + CUTOFF_BITS;
-    let width = range.width.max(used_bits) + 1;
-    let bits = graph.bits(x.node, range.unsigned(width));
-    let headroom = graph.affine(&[(-1, x.node)], 1 << used_bits);
-    let below_cutoff = graph.round(headroom, 0, Range { width: width + 1, ..range }).positive;
-
-    (0..used_bits).fold(graph.sum(&[(ONE, below_cutoff)]), |product, k| {
-        let factor =
-            Real::whole(1).ratio(1 << k, 1 << x.fraction).exp_of_negative().to_fixed(EXP_FRACTION);
-        let bit = graph.field(bits, BitField::bit(k));
-        let if_set = graph.hadamard(bit, product);
-        let exact = graph.sum(&[(ONE, product), (factor - ONE, if_set)]);
-        graph.round(exact, EXP_FRACTION, Range { width: EXP_FRACTION + 2, ..range }).rounded
-    })
-}
-
-/// The outputs of each example: all axes of `shape` but the first.
-struct Outputs {
-    shape: Vec<usize>,
-}
-
-impl Outputs {
-    /// Repeats a `[batch, 1]` tensor for each output.
-    fn spread_column(&self, graph: &mut Graph, column: NodeId) -> NodeId {
-        let vector = graph.total(column, &[1]);
-        self.spread(graph, vector)
-    }
-}
-
-impl Groups for Outputs {
-    fn size(&self) -> usize {
-        self.shape[1..].iter().product()
-    }
-
-    fn positions(&self, graph: &mut Graph, _: NodeId) -> NodeId {
-        let along = |axis: usize| {
-            let step = self.shape[axis + 1..].iter().product::<usize>() as i128;
-            (step, graph.constant((0..self.shape[axis] as i128).collect(), axis, &self.shape))
+impl Objective {
+    /// For an `output` of that shape and as many `targets`, both for one example.
+    pub fn new(
+        loss: Loss,
+        ignore_index: Option<i32>,
+        output: &[usize],
+        targets: usize,
+    ) -> Result<Self, String> {
+        let (outputs, last) = (count(output), output.last().map_or(1, |&last| last));
+        if targets == outputs && !loss.needs_classes() {
+            return Ok(Self { loss, targets, classes: None, ignored: None });
+        }
+        if last > 1 && targets == outputs / last {
+            let usual = (loss.needs_classes() && targets > 1).then_some(USUALLY_IGNORED);
+            return Ok(Self {
+                loss,
+                targets,
+                classes: Some(last),
+                ignored: ignore_index.or(usual),
+            });
+        }
+        let labels = (last > 1).then(|| format!("{} with a class each", outputs / last));
+        let quantities = (!loss.needs_classes()).then(|| format!("{outputs} with a number each"));
+        let wanted: Vec<_> = labels.into_iter().chain(quantities).collect();
+        let fix = if targets == 1 {
+            "add a flatten layer, or check the data"
+        } else {
+            "check the last layer and the data"
         };
-        let terms: Vec<_> = (1..self.shape.len()).map(along).collect();
-        graph.sum(&terms)
+        Err(format!(
+            "the data has {targets} target{} per example, but the model ends in shape {output:?}, for which {} needs {}; {fix}",
+            if targets == 1 { "" } else { "s" },
+            loss.name(),
+            wanted.join(", or ")
+        ))
     }
 
-    fn expose(&self, _: &mut Graph, node: NodeId) -> (NodeId, Vec<usize>) {
-        (node, (1..self.shape.len()).collect())
+    /// The factor of the gradient that comes from the loss's mean, if nothing is ignored.
+    pub fn mean_factor(&self, batch_size: usize) -> Real {
+        let labels = batch_size as u64 * self.targets as u64;
+        let outputs = labels * self.classes.unwrap_or(1) as u64;
+        match self.loss {
+            Loss::Mse => Real::whole(2).ratio(1, outputs),
+            Loss::BinaryCrossEntropy => Real::whole(1).ratio(1, outputs),
+            Loss::CrossEntropy | Loss::Nll => Real::whole(1).ratio(1, labels),
+        }
     }
 
-    fn spread(&self, graph: &mut Graph, node: NodeId) -> NodeId {
-        graph.broadcast(node, &[0], &self.shape)
+    /// The downhill gradient at `output`. `rate` has the mean's factor, and any learning rate.
+    pub(super) fn gradient<'p>(
+        &self,
+        output: Value<'p>,
+        targets: Value<'p>,
+        rate: &Rate,
+        formats: &Formats,
+    ) -> Value<'p> {
+        let (shape, last) = (output.shape(), output.rank() - 1);
+        let (target, counted) = match self.classes {
+            None => (targets.reshape(&shape), None),
+            Some(classes) => self.one_hot(targets.reshape(&shape[..last]), classes),
+        };
+        let error = match self.loss {
+            Loss::Mse => target - output.rounded(),
+            Loss::CrossEntropy => target - probabilities(output, last, None),
+            Loss::Nll => target,
+            Loss::BinaryCrossEntropy => {
+                target - output.on_curve(&SIGMOID, false, PROBABILITY_FRACTION)
+            }
+        };
+        let gradient = match counted {
+            None => error.exact().at_rate(rate),
+            Some(counted) => {
+                error.exact()
+                    * weights(counted, rate, formats.gradient)
+                        .split(last - 1, &[shape[last - 1], 1])
+            }
+        };
+        gradient.in_role(Role::Gradient)
     }
+
+    /// One-hot rows, of zeros for an ignored label. If any may be ignored, also 1 for each that is not.
+    fn one_hot<'p>(&self, labels: Value<'p>, classes: usize) -> (Value<'p>, Option<Value<'p>>) {
+        let Some(ignored) = self.ignored.map(f64::from) else {
+            return (labels.one_hot(classes, NOT_A_CLASS), None);
+        };
+        // An ignored label becomes a class after the last, which is then cut off.
+        let is_above =
+            |gap: Value<'p>| gap.in_format(Format::signed(34, 0, NOT_A_CLASS)).positive();
+        let is_ignored = 1.0 - is_above(labels - ignored) - is_above(ignored - labels);
+        let moved = labels + is_ignored * (classes as f64 - ignored);
+        let rows = moved.one_hot(classes + 1, NOT_A_CLASS).slice(labels.rank(), 0, classes);
+        (rows, Some(1.0 - is_ignored))
+    }
+}
+
+/// For each label that is `counted`, the `rate` as it would be for a mean over those alone. Their
+/// number stays as private as any other value. If there are none, all gradients are 0.
+fn weights<'p>(counted: Value<'p>, rate: &Rate, gradient: Format) -> Value<'p> {
+    let labels = count(&counted.shape());
+    let number = counted.total(&Vec::from_iter(0..counted.rank()));
+    let bits = labels.ilog2() + 2;
+    let whole = Format::signed(bits + 1, 0, gradient.range.fix);
+    let divisor = number + (1.0 - number).in_format(whole).positive();
+    let ratio = Format::signed(bits, PROBABILITY_FRACTION, gradient.range.fix);
+    let ratio = counted.program.filled(labels as f64, &[]).over(divisor, bits, None, ratio);
+    (counted
+        * ratio.at_rate(rate).in_format(Format::signed(
+            16,
+            gradient.fraction + FACTOR_BITS,
+            gradient.range.fix,
+        )))
+    .exact()
 }

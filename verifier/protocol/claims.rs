@@ -1,13 +1,14 @@
 //! The one running claim, and how it is rewritten through the graph's linear operations.
 
 use std::collections::BTreeMap;
+use std::mem::take;
 use std::sync::Arc;
 
 use ark_ff::{AdditiveGroup, Field};
 
 use super::chunk::Chunk;
-use super::circuit::{Initial, Release};
-use super::openings::{MatrixTerm, Outer};
+use super::circuit::{Initial, PublicTensor, Release};
+use super::openings::{MatrixTerm, Outer, Reading};
 use super::plan::Tensor;
 use super::term::{Term, Weights};
 use crate::crypto::Fr;
@@ -15,39 +16,45 @@ use crate::crypto::hiding::Hidden;
 use crate::crypto::multilinear::{dot, tensor_product};
 use crate::crypto::sumcheck::Rounds;
 use crate::crypto::transcript::Transcript;
-use crate::graph::{BitField, Einsum, Multiplier, NodeId, Op, Part, Update};
+use crate::graph::{InnerProduct, Multiplier, NodeId, Op, Part, Update};
 
 /// One inner product of a stage: `terms` of the product of two nodes.
 ///
 /// The right table is the right operand, contracted along the axes that it alone has. The left one
 /// is the left operand, likewise, times the terms' weights on the shared axes. Terms that differ
 /// only on shared axes can therefore share an instance, and those of an element-wise product do.
-pub struct Instance<'a> {
-    pub operands: [NodeId; 2],
-    pub einsum: &'a Einsum,
+///
+/// The terms of a reshape have its new shape, and its tables the old one.
+pub struct Instance {
+    pub product: InnerProduct,
     pub terms: Vec<Term>,
     /// The step axis and the shared axes.
     pub shape: Vec<usize>,
 }
 
-impl Instance<'_> {
+impl Instance {
     /// The weights of the first term on each axis of an operand, or `None` on the shared ones.
     pub fn free_weights(&self, side: usize) -> Vec<Option<Weights>> {
-        let labels = [&self.einsum.left, &self.einsum.right][side];
+        let einsum = &self.product.einsum;
         let free = |&label: &u8| {
-            let axis = self.einsum.output_axis(label).filter(|_| !self.einsum.is_shared(label))?;
+            let axis = einsum.output_axis(label).filter(|_| !einsum.is_shared(label))?;
             Some(self.terms[0].weights[1 + axis].clone())
         };
-        std::iter::once(None).chain(labels.iter().map(free)).collect()
+        std::iter::once(None).chain([&einsum.left, &einsum.right][side].iter().map(free)).collect()
     }
 
     /// The weights of `term` on the step axis and the shared axes. An axis that is summed has ones.
     pub fn shared_weights(&self, term: &Term) -> Vec<Weights> {
-        if self.einsum.is_elementwise() {
+        let einsum = &self.product.einsum;
+        if einsum.is_elementwise() {
             return term.weights.clone();
         }
-        let ones = self.shape[1..].iter().map(|&len| vec![Fr::ONE; len].into());
-        std::iter::once(term.weights[0].clone()).chain(ones).collect()
+        let shared = einsum.left.iter().filter(|&&label| einsum.is_shared(label));
+        let weights = shared.zip(&self.shape[1..]).map(|(&label, &len)| {
+            let batch = einsum.output_axis(label).map(|axis| term.weights[1 + axis].clone());
+            batch.unwrap_or_else(|| vec![Fr::ONE; len].into())
+        });
+        std::iter::once(term.weights[0].clone()).chain(weights).collect()
     }
 
     /// A term on one operand, with `shared` on the shared axes.
@@ -118,7 +125,7 @@ impl<'a> Claims<'a> {
             Initial::Zero => {}
             Initial::Public(tensor) => self.add_known(-term.of_public(tensor)),
             Initial::Private => {
-                let whole = circuit.graph.states[index].range.whole();
+                let whole = Reading::Field(circuit.graph.states[index].range.whole());
                 self.add_committed(Tensor::InitialBits(index), Some(whole), term.times(-1));
             }
         }
@@ -130,12 +137,12 @@ impl<'a> Claims<'a> {
         let graph = &self.chunk.circuit.graph;
         let (state, bits) = (&graph.states[index], Tensor::FinalBits(index));
         let term = Term::random(transcript, graph.shape(state.node));
-        self.add_committed(bits, Some(state.range.whole()), term.times(-1));
+        self.add_committed(bits, Some(Reading::Field(state.range.whole())), term.times(-1));
         self.add_known(term.of_constant(release.offset()));
         self.add_committed(Tensor::End(index), None, term);
 
         let term = Term::random(transcript, graph.shape(state.node));
-        self.add_committed(bits, Some(release.field), term.times(-1));
+        self.add_committed(bits, Some(Reading::Field(release.field)), term.times(-1));
         self.add_committed(Tensor::Released(index), None, term);
     }
 
@@ -153,7 +160,7 @@ impl<'a> Claims<'a> {
 
     /// Adds a term whose value everyone can compute, by moving it to the other side.
     fn add_known(&mut self, value: Fr) {
-        self.value = std::mem::take(&mut self.value) - &value.into();
+        self.value = take(&mut self.value) - &value.into();
     }
 
     /// Adds `term` of `node`, whose first axis is the step.
@@ -177,6 +184,15 @@ impl<'a> Claims<'a> {
                         * dot(&term.weights[1], &values),
                 );
             }
+            Op::Mask(mask) => {
+                for (step, weight) in self.chunk.steps.clone().zip(term.weights[0].iter()) {
+                    let mask = mask.clone();
+                    let values = Arc::new(move |positions| mask(step, positions));
+                    let in_step =
+                        Term { scale: term.scale * weight, weights: term.weights[1..].into() };
+                    self.add_known(in_step.of_public(&PublicTensor { values, shift: 0 }));
+                }
+            }
             Op::Sum { terms, constant } => {
                 self.add_known(term.of_constant(*constant));
                 terms.iter().for_each(|&(factor, input)| self.add(input, term.times(factor)));
@@ -185,14 +201,28 @@ impl<'a> Claims<'a> {
                 let input_len = graph.shape(*input)[*axis..axis + map.axes_read()].iter().product();
                 self.add(*input, term.before(map, 1 + axis, input_len));
             }
+            Op::Permute { input, axes } => {
+                let mut weights = term.weights.clone();
+                for (&axis, own) in axes.iter().zip(&term.weights[1..]) {
+                    weights[1 + axis] = own.clone();
+                }
+                self.add(*input, Term { scale: term.scale, weights });
+            }
             Op::Scale { input, multiplier } => {
                 let rates = self.rates(multiplier);
                 let steps =
                     rates.iter().zip(term.weights[0].iter()).map(|(rate, weight)| *rate * weight);
                 self.add(*input, term.with_steps(steps.collect()));
             }
-            Op::Product { .. } => self.on_products.entry(node).or_default().push(term),
-            Op::Field { bits, field } => self.add_committed(Tensor::Aux(*bits), Some(*field), term),
+            Op::Product { .. } | Op::Reshape { .. } => {
+                self.on_products.entry(node).or_default().push(term)
+            }
+            Op::Field { bits, field } => {
+                self.add_committed(Tensor::Aux(*bits), Some(Reading::Field(*field)), term)
+            }
+            Op::Lookup { bits, .. } => {
+                self.add_committed(Tensor::Aux(*bits), Some(Reading::Lookup(node)), term)
+            }
             Op::Bits { .. } => unreachable!("bits are read through fields"),
         }
     }
@@ -201,13 +231,15 @@ impl<'a> Claims<'a> {
     fn add_state(&mut self, index: usize, times: &[Fr], term: Term) {
         let update = self.chunk.circuit.graph.states[index].update;
         let mut times = times.to_vec();
-        if let Update::Accumulate(_) = update {
+        if let Update::Accumulate(_) | Update::Keep = update {
             // The start and each change count at every later time.
             (1..times.len()).rev().for_each(|t| times[t - 1] = times[t - 1] + times[t]);
         }
         self.add_committed(Tensor::Start(index), None, term.times(times[0]));
-        let weights = [&[times[1..].into()], &term.weights[..]].concat();
-        self.add(update.node(), Term { scale: term.scale, weights });
+        if let Some(node) = update.node() {
+            let weights = [&[times[1..].into()], &term.weights[..]].concat();
+            self.add(node, Term { scale: term.scale, weights });
+        }
     }
 
     /// Moves the weight of each place in each batch to the example that the public order puts there.
@@ -217,36 +249,35 @@ impl<'a> Claims<'a> {
             self.chunk.examples.iter().map(|&example| self.chunk.position(part, example));
         self.on_matrices.push(MatrixTerm {
             matrix: self.chunk.matrix(Tensor::Data(part)),
-            field: None,
+            reading: None,
             outer: Outer::Sparse(positions.zip(places).collect()),
             inner: term.weights[2..].to_vec(),
         });
     }
 
-    fn add_committed(&mut self, tensor: Tensor, field: Option<BitField>, mut term: Term) {
+    fn add_committed(&mut self, tensor: Tensor, reading: Option<Reading>, mut term: Term) {
         let matrix = self.chunk.matrix(tensor);
         let inner = term
             .weights
             .split_off(term.weights.len() - self.chunk.matrices[matrix].layout.inner_axes);
-        self.on_matrices.push(MatrixTerm { matrix, field, outer: Outer::Product(term), inner });
+        self.on_matrices.push(MatrixTerm { matrix, reading, outer: Outer::Product(term), inner });
     }
 
     /// Removes the terms on `products`. The caller takes their total out of `value`.
-    pub fn take_instances(&mut self, products: &[NodeId]) -> Vec<Instance<'a>> {
+    pub fn take_instances(&mut self, products: &[NodeId]) -> Vec<Instance> {
         let graph = &self.chunk.circuit.graph;
         let mut instances = Vec::new();
-        for product in products {
-            let Op::Product { left, right, einsum } = &graph.nodes[*product].op else { continue };
-            let terms = self.on_products.remove(product).unwrap_or_default();
-            let groups = if einsum.is_elementwise() {
+        for &node in products {
+            let Some(product) = graph.inner_product(node) else { continue };
+            let terms = self.on_products.remove(&node).unwrap_or_default();
+            let groups = if product.einsum.is_elementwise() {
                 vec![terms]
             } else {
                 terms.into_iter().map(|term| vec![term]).collect()
             };
-            let shape =
-                [vec![self.chunk.steps.len()], einsum.shared_shape(graph.shape(*left))].concat();
+            let shape = [&[self.chunk.steps.len()], &product.shared[..]].concat();
             let instance =
-                |terms| Instance { operands: [*left, *right], einsum, terms, shape: shape.clone() };
+                |terms| Instance { product: product.clone(), terms, shape: shape.clone() };
             instances.extend(groups.into_iter().map(instance));
         }
         instances
@@ -255,24 +286,25 @@ impl<'a> Claims<'a> {
     /// Adds the claims that `values` are what `rounds` left of the two tables of `instance`.
     pub fn add_operands(
         &mut self,
-        instance: &Instance<'_>,
+        instance: &Instance,
         rounds: &Rounds,
         values: &[Hidden; 2],
         transcript: &mut Transcript,
     ) {
         let (eq, factor) = rounds.weights(&instance.shape);
         let (alpha, beta) = (transcript.challenge(), transcript.challenge());
-        self.value = &values[0] * alpha + &(&values[1] * beta) + &self.value;
+        self.value = take(&mut self.value) + &(&values[0] * alpha) + &(&values[1] * beta);
         for term in &instance.terms {
+            let Some(left) = instance.product.left else {
+                self.add_known(alpha * factor * term.of_product(&eq));
+                continue;
+            };
             let weighted = instance.shared_weights(term).into_iter().zip(&eq);
             let weighted = weighted
                 .map(|(weights, eq)| weights.iter().zip(eq).map(|(w, eq)| *w * eq).collect());
-            self.add(
-                instance.operands[0],
-                instance.operand_term(0, alpha * factor * term.scale, weighted),
-            );
+            self.add(left, instance.operand_term(0, alpha * factor * term.scale, weighted));
         }
-        self.add(instance.operands[1], instance.operand_term(1, beta * factor, eq));
+        self.add(instance.product.right, instance.operand_term(1, beta * factor, eq));
     }
 
     /// The claim, now on committed tensors alone. A term left on a product would go unproved.

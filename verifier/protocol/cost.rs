@@ -2,19 +2,21 @@
 //!
 //! It follows the terms through the graph as [`claims`](super::claims) does, and only counts them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use super::circuit::{Circuit, Initial};
 use super::layout::{LANES, Layout};
 use super::openings::block_and_period;
 use super::plan::{Matrix, Plan, Tensor};
 use crate::crypto::Fr;
-use crate::graph::{NodeId, Op};
+use crate::graph::{Axis, NodeId, Op, common_runs};
 
 /// The work of some steps, in multiplications of scalars.
 const PER_TERM: u64 = 20;
 const PER_CHALLENGE: u64 = 50;
 const PER_EXAMPLE: u64 = 100;
+const PER_LINE: u64 = 10;
 const PER_RATE: u64 = 1500;
 const PER_OPENED_ROW: u64 = 600;
 /// Decoding what the proof carries, and checking that it is in its group.
@@ -73,7 +75,14 @@ impl Cost {
             DECODED_POINT_BYTES,
         );
         cost.add((plan.steps * circuit.batch_size) as u64, PER_EXAMPLE, SCALAR_BYTES);
-        cost.add(plan.steps as u64, 2 * PER_RATE, 2 * SCALAR_BYTES);
+        let rates = graph.nodes.iter().filter_map(|node| match &node.op {
+            Op::Scale { multiplier, .. } => Some(Arc::as_ptr(&multiplier.at_step).cast::<()>()),
+            _ => None,
+        });
+        let rates = rates.collect::<BTreeSet<_>>().len() as u64;
+        // Each is looked for among the others.
+        cost.add(rates, graph.nodes.len() as u64 / 16, 0);
+        cost.add(rates * plan.steps as u64, PER_RATE, SCALAR_BYTES);
         cost.add(plan.proof_bytes() as u64, PER_BYTE, 2);
         cost
     }
@@ -115,7 +124,15 @@ impl Tally<'_> {
             Op::State(index) => {
                 self.cost.add(count * steps, 1, SCALAR_BYTES);
                 self.add_committed(self.layout(Tensor::Start(*index)), false, count);
-                self.add(graph.states[*index].update.node(), count);
+                graph.states[*index].update.node().into_iter().for_each(|it| self.add(it, count));
+            }
+            Op::Mask(_) => {
+                // The weights are expanded in two halves, and an axis is never cut.
+                let (shape, len) = (graph.shape(node), graph.nodes[node].len() as u64);
+                let halves = (0..=shape.len()).map(|split| Axis::of(shape, 0..split));
+                let half = halves.map(|axis| (axis.len + axis.inner) as u64).min().unwrap_or(len);
+                self.largest_map = self.largest_map.max(half);
+                self.cost.add(count * steps, len / 2 + PER_LINE * half, 0);
             }
             Op::Constant(values) => self.cost.add(count, 2 * values.len() as u64 + steps, 0),
             Op::Sum { terms, constant } => {
@@ -136,8 +153,11 @@ impl Tally<'_> {
                 self.cost.add(count * steps, 1, SCALAR_BYTES);
                 self.add(*input, count);
             }
-            Op::Product { .. } => *self.on_products.entry(node).or_default() += count,
-            Op::Field { bits, .. } => {
+            Op::Permute { input, .. } => self.add(*input, count),
+            Op::Product { .. } | Op::Reshape { .. } => {
+                *self.on_products.entry(node).or_default() += count
+            }
+            Op::Field { bits, .. } | Op::Lookup { bits, .. } => {
                 self.add_committed(self.layout(Tensor::Aux(*bits)), true, count)
             }
             Op::Bits { .. } => unreachable!("bits are read through fields"),
@@ -158,15 +178,22 @@ impl Tally<'_> {
     }
 
     /// Passes the terms on a product to its operands.
-    fn reduce(&mut self, product: NodeId) {
+    fn reduce(&mut self, node: NodeId) {
         let graph = &self.circuit.graph;
-        let Op::Product { left, right, einsum } = &graph.nodes[product].op else { return };
-        let terms = self.on_products.remove(&product).unwrap_or_default();
-        let instances = if einsum.is_elementwise() { 1 } else { terms };
-        self.new_terms(&einsum.shared_shape(graph.shape(*left)), terms + instances);
-        // The running claim has a weight for each pad, and an instance adds to it.
-        self.cost.add(instances, self.plan.hidden as u64, 0);
-        self.add(*left, terms);
-        self.add(*right, instances);
+        let Some(product) = graph.inner_product(node) else { return };
+        let terms = self.on_products.remove(&node).unwrap_or_default();
+        let instances = if product.einsum.is_elementwise() { 1 } else { terms };
+        self.new_terms(&product.shared, terms + instances);
+        match product.left {
+            Some(left) => self.add(left, terms),
+            None => {
+                for [run, _] in common_runs(&product.shared, graph.shape(node)) {
+                    let len = product.shared[run].iter().product::<usize>() as u64;
+                    self.largest_map = self.largest_map.max(len);
+                    self.cost.add(terms, 3 * len, 0);
+                }
+            }
+        }
+        self.add(product.right, instances);
     }
 }

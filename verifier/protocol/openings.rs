@@ -21,7 +21,7 @@ use crate::crypto::Fr;
 use crate::crypto::multilinear::{add_scaled, dot, eq_weights, scaled, tensor_product, variables};
 use crate::crypto::sumcheck::Rounds;
 use crate::crypto::transcript::Transcript;
-use crate::graph::BitField;
+use crate::graph::{BitField, Graph, NodeId, Op};
 
 /// One value for each lane.
 pub type Lanes = [Fr; LANES];
@@ -51,10 +51,30 @@ impl Outer {
     }
 }
 
-/// A term on a committed tensor: on its integers, or on a `field` of its bits.
+/// A weighted sum of the bits of each entry.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Reading {
+    Field(BitField),
+    /// That of this [`Op::Lookup`].
+    Lookup(NodeId),
+}
+
+impl Reading {
+    fn weight_of_bit(self, graph: &Graph, bit: usize) -> Fr {
+        match self {
+            Self::Field(field) => field.weight_of_bit(bit as u32).into(),
+            Self::Lookup(node) => match &graph.nodes[node].op {
+                Op::Lookup { weights, .. } => weights.get(bit).map_or(Fr::ZERO, |&it| it.into()),
+                _ => unreachable!("claims name only lookups so"),
+            },
+        }
+    }
+}
+
+/// A term on a committed tensor: on its integers, or on a `reading` of its bits.
 pub struct MatrixTerm {
     pub matrix: usize,
-    pub field: Option<BitField>,
+    pub reading: Option<Reading>,
     pub outer: Outer,
     pub inner: Vec<Weights>,
 }
@@ -62,8 +82,8 @@ pub struct MatrixTerm {
 /// The rows that a [`ColumnTerm`] weighs, and what their columns hold.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Source {
-    /// A field of a matrix of bits: one column per slot.
-    Field(usize, BitField),
+    /// A reading of a matrix of bits: one column per slot.
+    Read(usize, Reading),
     /// A matrix of integers: one column per generator.
     Integers(usize),
     /// All rows of bits: one column per generator.
@@ -87,7 +107,7 @@ impl ColumnTerm {
 
     /// How many columns share a slot.
     pub fn lanes(&self) -> usize {
-        if matches!(self.source, Source::Field(..)) { 1 } else { LANES }
+        if matches!(self.source, Source::Read(..)) { 1 } else { LANES }
     }
 
     fn product_weights(&self) -> Vec<Fr> {
@@ -140,8 +160,8 @@ impl Columns {
         let mut by_source = BTreeMap::new();
         for (term, within_row) in terms.iter().zip(within_rows) {
             let source = term
-                .field
-                .map_or(Source::Integers(term.matrix), |field| Source::Field(term.matrix, field));
+                .reading
+                .map_or(Source::Integers(term.matrix), |it| Source::Read(term.matrix, it));
             let merged = by_source
                 .entry(source)
                 .or_insert_with(|| ColumnTerm::new(source, bound[term.matrix].0.clone(), vec![]));
@@ -278,15 +298,16 @@ impl LaneTerm {
                 Source::Integers(matrix) => {
                     add(LaneSource::Column(index), chunk.matrices[matrix].first_row, *bound)
                 }
-                // Recomposition: a field is a weighted sum of its bits. The fields of a matrix have
+                // Recomposition: a reading is a weighted sum of bits. The readings of a matrix have
                 // the same row weights, so they merge plane by plane.
-                Source::Field(matrix, field) => {
+                Source::Read(matrix, reading) => {
                     let placed = &chunk.matrices[matrix];
                     for (plane, first_row) in
                         placed.rows().step_by(placed.layout.rows()).enumerate()
                     {
                         let weight = |lane: usize| {
-                            Fr::from(field.weight_of_bit((plane * LANES + lane) as u32)) * bound[0]
+                            reading.weight_of_bit(&chunk.circuit.graph, plane * LANES + lane)
+                                * bound[0]
                         };
                         add(
                             LaneSource::Plane { matrix, plane },

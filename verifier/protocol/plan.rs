@@ -1,6 +1,8 @@
 //! The shape of a chunk's proof, from the statement alone: its matrices, its stages and its length.
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+use std::mem::take;
 use std::ops::Range;
 
 use super::circuit::{Circuit, Initial};
@@ -173,16 +175,18 @@ impl Plan {
     }
 }
 
-/// The products that a claim on `node` comes down to, once for each path to them.
+/// The products and reshapes that a claim on `node` comes down to, once for each path to them.
 fn products_under(graph: &Graph, node: NodeId) -> Vec<NodeId> {
-    match &graph.nodes[node].op {
-        Op::Product { .. } => vec![node],
-        Op::State(index) => products_under(graph, graph.states[*index].update.node()),
-        Op::Sum { .. } | Op::Map { .. } | Op::Scale { .. } => {
-            graph.inputs(node).into_iter().flat_map(|input| products_under(graph, input)).collect()
+    let inputs = match &graph.nodes[node].op {
+        Op::Product { .. } | Op::Reshape { .. } => return vec![node],
+        Op::State(index) => graph.states[*index].update.node().into_iter().collect(),
+        Op::Sum { .. } | Op::Map { .. } | Op::Permute { .. } | Op::Scale { .. } => {
+            graph.inputs(node)
         }
-        Op::Batch(_) | Op::Constant(_) | Op::Bits { .. } | Op::Field { .. } => vec![],
-    }
+        Op::Batch(_) | Op::Constant(_) | Op::Mask(_) => vec![],
+        Op::Bits { .. } | Op::Field { .. } | Op::Lookup { .. } => vec![],
+    };
+    inputs.into_iter().flat_map(|input| products_under(graph, input)).collect()
 }
 
 /// The field elements in the tables of the largest stage, and in those of the largest inner product.
@@ -198,44 +202,44 @@ pub fn table_entries(graph: &Graph, steps: usize) -> (usize, usize) {
 /// The stages of a chunk. This counts the inner products that `Claims` will make.
 fn stages(graph: &Graph, steps: usize) -> Vec<Stage> {
     let roots = graph.zeros.iter().copied().chain(graph.states.iter().map(|state| state.node));
-    let mut level: Vec<NodeId> = roots.flat_map(|root| products_under(graph, root)).collect();
-    let mut terms: BTreeMap<NodeId, usize> = BTreeMap::new();
-    level.iter().for_each(|&product| *terms.entry(product).or_default() += 1);
+    let mut terms = vec![0; graph.nodes.len()];
+    let mut unvisited: Vec<NodeId> = roots.flat_map(|root| products_under(graph, root)).collect();
+    unvisited.iter().for_each(|&product| terms[product] += 1);
 
     // A product waits for the last stage that can still add a claim on it.
-    let (mut stage_of, mut stage_count) = (BTreeMap::new(), 0);
-    while !level.is_empty() {
-        level.sort_unstable();
-        level.dedup();
-        stage_of.extend(level.iter().map(|&product| (product, stage_count)));
-        stage_count += 1;
-        let operands = level.iter().flat_map(|&product| graph.inputs(product));
-        level = operands.flat_map(|operand| products_under(graph, operand)).collect();
+    let (mut below, mut waits) = (BTreeMap::new(), vec![0; graph.nodes.len()]);
+    while let Some(node) = unvisited.pop() {
+        let (Entry::Vacant(entry), Some(product)) = (below.entry(node), graph.inner_product(node))
+        else {
+            continue;
+        };
+        let left = product.left.map_or(vec![], |left| products_under(graph, left));
+        let right = products_under(graph, product.right);
+        left.iter().chain(&right).for_each(|&product| waits[product] += 1);
+        unvisited.extend(left.iter().chain(&right));
+        entry.insert((product, left, right));
     }
-    let mut stages: Vec<Stage> = (0..stage_count)
-        .map(|_| Stage { products: vec![], rounds: 0, table_entries: vec![] })
-        .collect();
-    stage_of.into_iter().for_each(|(product, stage)| stages[stage].products.push(product));
 
-    for stage in &mut stages {
-        for &product in &stage.products {
-            let Op::Product { left, right, einsum } = &graph.nodes[product].op else { continue };
-            let term_count = terms[&product];
-            let instances = if einsum.is_elementwise() { 1 } else { term_count };
-            for (operand, added) in [(left, term_count), (right, instances)] {
-                for below in products_under(graph, *operand) {
-                    *terms.entry(below).or_default() += added;
+    let mut ready: Vec<NodeId> = below.keys().copied().filter(|&it| waits[it] == 0).collect();
+    let mut stages = Vec::new();
+    while !ready.is_empty() {
+        ready.sort_unstable();
+        let mut stage = Stage { products: take(&mut ready), rounds: 0, table_entries: vec![] };
+        for node in &stage.products {
+            let ((product, left, right), own) = (&below[node], terms[*node]);
+            let instances = if product.einsum.is_elementwise() { 1 } else { own };
+            for (operand, added) in [(left, own), (right, instances)] {
+                for &next in operand {
+                    terms[next] += added;
+                    waits[next] -= 1;
+                    ready.extend((waits[next] == 0).then_some(next));
                 }
             }
-            let shared = einsum.shared_shape(graph.shape(*left));
-            stage.table_entries.extend(vec![
-                shared.iter().fold(2 * steps, |entries, &len| entries
-                    .saturating_mul(len));
-                instances
-            ]);
-            let rounds = variables(steps) + rounds_for(&shared);
-            stage.rounds = stage.rounds.max(rounds);
+            let entries = product.shared.iter().copied().fold(2 * steps, usize::saturating_mul);
+            stage.table_entries.extend(vec![entries; instances]);
+            stage.rounds = stage.rounds.max(variables(steps) + rounds_for(&product.shared));
         }
+        stages.push(stage);
     }
     stages
 }

@@ -40,7 +40,7 @@ pub trait Party {
     fn transcript(&mut self) -> &mut Transcript;
     fn products(
         &mut self,
-        instances: &[Instance<'_>],
+        instances: &[Instance],
         rounds: usize,
     ) -> Result<ProductMessages, Self::Error>;
     fn booleanity(

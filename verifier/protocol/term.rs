@@ -11,9 +11,9 @@ use rayon::prelude::*;
 
 use super::circuit::PublicTensor;
 use crate::crypto::Fr;
-use crate::crypto::multilinear::{eq_weights, tensor_product, variables};
+use crate::crypto::multilinear::{dot, eq_weights, tensor_product, variables};
 use crate::crypto::transcript::Transcript;
-use crate::graph::{Axis, AxisMap};
+use crate::graph::{Axis, AxisMap, common_runs};
 
 pub type Weights = Arc<[Fr]>;
 
@@ -47,6 +47,18 @@ impl Term {
         }
         let totals = self.weights.iter().map(|weights| weights.iter().sum::<Fr>());
         self.scale * Fr::from(constant) * totals.product::<Fr>()
+    }
+
+    /// Its value on the tensor product of `vectors`, which has the same entries in another shape.
+    pub fn of_product(&self, vectors: &[Vec<Fr>]) -> Fr {
+        let own: Vec<usize> = self.weights.iter().map(|weights| weights.len()).collect();
+        let other: Vec<usize> = vectors.iter().map(Vec::len).collect();
+        common_runs(&own, &other).into_iter().fold(self.scale, |value, [own, other]| {
+            dot(
+                &tensor_product(value, &self.weights[own]),
+                &tensor_product(Fr::ONE, &vectors[other]),
+            )
+        })
     }
 
     /// Its value on a public tensor, a line at a time.

@@ -120,7 +120,7 @@ impl<M: Messages> Party for Listener<'_, M> {
 
     fn products(
         &mut self,
-        instances: &[Instance<'_>],
+        instances: &[Instance],
         rounds: usize,
     ) -> Result<ProductMessages, Rejection> {
         let (total, rounds) = (self.source.next()?, self.rounds(rounds)?);

@@ -1,8 +1,14 @@
-//! What a spec says, and its text.
+//! What a spec says.
 
-use std::fmt;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::limits;
+use crate::program::formats::Precision;
+use crate::program::layers::Layer;
+use crate::program::losses::{Loss, Objective};
+use crate::program::network::{Architecture, Network};
+use crate::program::optimizer::Optimizer;
+use crate::program::seeded::Rule;
 use crate::{Error, Result};
 
 /// A network and the way it is trained. It prints as TOML that parses back to an equal spec.
@@ -10,47 +16,16 @@ use crate::{Error, Result};
 pub struct Spec {
     pub input: Vec<usize>,
     pub layers: Vec<Layer>,
-    /// The `name` of each layer that has one.
-    pub names: Vec<Option<String>>,
     pub loss: Loss,
-    pub learning_rate: f64,
+    pub ignore_index: Option<i32>,
+    pub optimizer: Optimizer,
     pub batch_size: usize,
     pub length: Length,
     pub seed: u64,
     pub shuffle: bool,
-    pub momentum: f64,
-    pub weight_decay: f64,
-    pub schedule: Schedule,
+    pub initial: Vec<Initial>,
     pub precision: Precision,
     pub steps_per_chunk: Option<usize>,
-}
-
-/// A height and a width.
-pub type Size = [usize; 2];
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Layer {
-    Linear { out: usize, bias: bool },
-    Relu,
-    Conv2d(Convolution),
-    MaxPool2d(Size),
-    AvgPool2d(Size),
-    Flatten,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Convolution {
-    pub out: usize,
-    pub kernel: Size,
-    pub stride: Size,
-    pub padding: Size,
-    pub bias: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Loss {
-    Mse,
-    CrossEntropy,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -59,21 +34,11 @@ pub enum Length {
     Epochs(usize),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Schedule {
-    Constant,
-    Step { every: usize, factor: f64 },
-    Cosine,
-}
-
-/// The `[precision]` table.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Precision {
-    pub activation_bits: u32,
-    pub activation_fraction: u32,
-    pub gradient_bits: u32,
-    pub gradient_fraction: u32,
-    pub weight_integer_bits: u32,
+/// Tensors that start by another rule than their layers' own.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Initial {
+    pub tensors: Vec<String>,
+    pub rule: Rule,
 }
 
 impl Spec {
@@ -98,114 +63,67 @@ impl Spec {
         Ok(steps)
     }
 
-    /// The text of `[model]`, with all defaults filled in.
-    pub fn model_table(&self) -> String {
-        let mut text = format!("[model]\ninput = {:?}\nlayers = [\n", self.input);
-        for (layer, name) in self.layers.iter().zip(&self.names) {
-            let mut keys = vec![format!("type = \"{}\"", layer.name())];
-            keys.extend(
-                name.iter().map(|name| format!("name = \"{name}\"")).chain(layer.settings()),
-            );
-            text += &format!("  {{ {} }},\n", keys.join(", "));
+    pub fn architecture(&self) -> Architecture<'_> {
+        let (batch_size, activation) = (self.batch_size, self.precision.activation());
+        Architecture { input: &self.input, layers: &self.layers, batch_size, activation }
+    }
+
+    /// Its shapes and tensors, or whatever does not fit together.
+    pub fn network(&self) -> Result<Network> {
+        let mut network = self.architecture().network()?;
+        if self.loss.needs_classes() && network.output.last() == Some(&1) {
+            return Err(Error::Spec(format!(
+                "{} needs one output per class, but the model has one; give the last layer more, or use mse",
+                self.loss.name()
+            )));
         }
-        text + "]\n"
-    }
+        let known: BTreeSet<&String> = network.parameters.iter().map(|it| &it.name).collect();
+        let Optimizer { groups, frozen, .. } = &self.optimizer;
+        let grouped = groups.iter().flat_map(|group| &group.tensors);
+        check_names("training.frozen and training.groups", frozen.iter().chain(grouped), &known)?;
+        check_names("training.initial", self.initial.iter().flat_map(|it| &it.tensors), &known)?;
 
-    /// What the tensors of the layer at `index` are named after: its name, or else its position.
-    pub fn prefix(&self, index: usize) -> String {
-        self.names[index].clone().unwrap_or_else(|| index.to_string())
-    }
-
-    /// The number of weight and bias tensors.
-    pub fn tensors(&self) -> usize {
-        let tensors = |layer: &Layer| match *layer {
-            Layer::Linear { bias, .. } | Layer::Conv2d(Convolution { bias, .. }) => {
-                1 + usize::from(bias)
+        let rules =
+            self.initial.iter().flat_map(|it| it.tensors.iter().map(|name| (name, it.rule)));
+        let rules: BTreeMap<&String, Rule> = rules.collect();
+        let limit =
+            Rule::LIMIT.min((1u64 << (self.precision.weight_integer_bits - 1)) as f64 - 1.0);
+        for parameter in &mut network.parameters {
+            parameter.initial = rules.get(&parameter.name).map_or(parameter.initial, |&rule| rule);
+            // The bounds against wrapping rest on initial weights in range, and nothing else checks these.
+            if parameter.initial.largest() > limit {
+                return Err(Error::Spec(format!(
+                    "`{}` could start beyond ±{limit}; change its rule in training.initial, or raise precision.weight_integer_bits",
+                    parameter.name
+                )));
             }
-            _ => 0,
-        };
-        self.layers.iter().map(tensors).sum()
+        }
+        Ok(network)
     }
 
-    /// Whether updates are rounded and committed, rather than summed exactly.
-    pub fn rounds_updates(&self) -> bool {
-        self.momentum != 0.0 || self.weight_decay != 0.0
+    /// The loss on data with so many `targets` for each example. `network` must be its own.
+    pub fn objective(&self, network: &Network, targets: usize) -> Result<Objective> {
+        Objective::new(self.loss, self.ignore_index, &network.output, targets).map_err(Error::Spec)
     }
 }
 
-impl Layer {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Linear { .. } => "linear",
-            Self::Relu => "relu",
-            Self::Conv2d(_) => "conv2d",
-            Self::MaxPool2d(_) => "max_pool2d",
-            Self::AvgPool2d(_) => "avg_pool2d",
-            Self::Flatten => "flatten",
+fn check_names<'a>(
+    key: &str,
+    names: impl Iterator<Item = &'a String>,
+    known: &BTreeSet<&String>,
+) -> Result<()> {
+    let mut seen = BTreeSet::new();
+    for name in names {
+        if !known.contains(name) {
+            let known: Vec<&str> = known.iter().map(|name| &name[..]).collect();
+            let hint = super::table::nearest(name, &known).unwrap_or_default();
+            return Err(Error::Spec(format!(
+                "in {key}, `{name}` is no tensor of the model; {hint}correct or remove it"
+            )));
+        }
+        if !seen.insert(name) {
+            return Err(Error::Spec(format!("in {key}, `{name}` stands twice; keep one")));
         }
     }
-
-    /// Its keys other than `type`, as TOML.
-    pub fn settings(self) -> Vec<String> {
-        let size = |key: &str, [height, width]: Size| {
-            if height == width {
-                format!("{key} = {height}")
-            } else {
-                format!("{key} = [{height}, {width}]")
-            }
-        };
-        match self {
-            Self::Linear { out, bias } => vec![format!("out = {out}"), format!("bias = {bias}")],
-            Self::Conv2d(Convolution { out, kernel, stride, padding, bias }) => vec![
-                format!("out = {out}"),
-                size("kernel", kernel),
-                size("stride", stride),
-                size("padding", padding),
-                format!("bias = {bias}"),
-            ],
-            Self::MaxPool2d(kernel) | Self::AvgPool2d(kernel) => vec![size("kernel", kernel)],
-            Self::Relu | Self::Flatten => vec![],
-        }
-    }
-}
-
-impl Loss {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Mse => "mse",
-            Self::CrossEntropy => "cross_entropy",
-        }
-    }
-}
-
-impl fmt::Display for Spec {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "{}\n[training]\nloss = \"{}\"", self.model_table(), self.loss.name())?;
-        writeln!(f, "learning_rate = {:?}\nbatch_size = {}", self.learning_rate, self.batch_size)?;
-        match self.length {
-            Length::Steps(steps) => writeln!(f, "steps = {steps}")?,
-            Length::Epochs(epochs) => writeln!(f, "epochs = {epochs}")?,
-        }
-        writeln!(f, "seed = {}\nshuffle = {}", self.seed, self.shuffle)?;
-        writeln!(f, "momentum = {:?}\nweight_decay = {:?}", self.momentum, self.weight_decay)?;
-        match self.schedule {
-            Schedule::Constant => {}
-            Schedule::Cosine => writeln!(f, "schedule = {{ type = \"cosine\" }}")?,
-            Schedule::Step { every, factor } => {
-                writeln!(
-                    f,
-                    "schedule = {{ type = \"step\", every = {every}, factor = {factor:?} }}"
-                )?;
-            }
-        }
-        let precision = self.precision;
-        writeln!(f, "\n[precision]\nactivation_bits = {}", precision.activation_bits)?;
-        writeln!(f, "activation_fraction = {}", precision.activation_fraction)?;
-        writeln!(f, "gradient_bits = {}", precision.gradient_bits)?;
-        writeln!(f, "gradient_fraction = {}", precision.gradient_fraction)?;
-        writeln!(f, "weight_integer_bits = {}", precision.weight_integer_bits)?;
-        self.steps_per_chunk
-            .iter()
-            .try_for_each(|steps| writeln!(f, "\n[proof]\nsteps_per_chunk = {steps}"))
-    }
+    Ok(())
 }

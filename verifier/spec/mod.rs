@@ -1,11 +1,17 @@
 //! The spec: a network, how it is trained, and how its proof is cut into chunks.
 
 mod definition;
+mod layers;
 pub mod limits;
+mod optimizer;
 mod parse;
-pub mod shapes;
 mod table;
 #[cfg(test)]
 mod tests;
+mod text;
 
-pub use definition::{Convolution, Layer, Length, Loss, Precision, Schedule, Size, Spec};
+pub use definition::{Initial, Length, Spec};
+
+pub use crate::program::formats::Precision;
+pub use crate::program::losses::Loss;
+pub use crate::program::schedule::Schedule;

@@ -1,10 +1,10 @@
 //! From TOML to a [`Spec`]. The defaults here are part of the file format.
 
-use std::collections::BTreeMap;
 use std::str::FromStr;
 
 use super::table::{self, Entry};
-use super::{Convolution, Layer, Length, Loss, Precision, Schedule, Size, Spec, limits, shapes};
+use super::{Initial, Length, Loss, Precision, Spec, layers, limits, optimizer};
+use crate::program::seeded::Rule;
 use crate::{Error, Result};
 
 const DEFAULT_PRECISION: Precision = Precision {
@@ -23,9 +23,13 @@ impl FromStr for Spec {
     }
 }
 
+fn too_long() -> Error {
+    Error::Spec(format!("a spec may have at most {} bytes, with its defaults", limits::SPEC_BYTES))
+}
+
 fn spec(text: &str) -> Result<Spec> {
     if text.len() > limits::SPEC_BYTES {
-        return Err(Error::Spec(format!("a spec may have at most {} bytes", limits::SPEC_BYTES)));
+        return Err(too_long());
     }
     let text = text.trim_start_matches('\u{feff}');
     let document = table::parse(text)?;
@@ -33,34 +37,27 @@ fn spec(text: &str) -> Result<Spec> {
     root.allow(&["model", "training", "precision", "proof"])?;
     let (model, training) = (root.need("model")?, root.need("training")?);
     model.allow(&["input", "layers"])?;
-    training.allow(&[
-        "loss",
-        "learning_rate",
-        "batch_size",
-        "steps",
-        "epochs",
-        "seed",
-        "shuffle",
-        "momentum",
-        "weight_decay",
-        "schedule",
-    ])?;
+    let keys =
+        ["loss", "ignore_index", "batch_size", "steps", "epochs", "seed", "shuffle", "initial"];
+    training.allow(&keys.into_iter().chain(optimizer::keys()).collect::<Vec<_>>())?;
+    let loss = training.need("loss")?.choice("loss", &Loss::ALL, Loss::name)?;
+    let ignore_index = |index: &Entry<'_>| match loss.needs_classes() {
+        true => index.whole(-(limits::CLASSES as i32)..=limits::WIDTH as i32).map(Some),
+        false => Err(index.error("only cross_entropy and nll have an `ignore_index`; remove it")),
+    };
+    let axis = |axis: &Entry<'_>| axis.whole(1..=limits::WIDTH);
     let spec = Spec {
-        input: input(&model.need("input")?)?,
-        layers: layers(&model.need("layers")?)?,
-        names: names(&model.need("layers")?.items().unwrap_or_default())?,
-        loss: match training.need("loss")?.one_of("loss", &["mse", "cross_entropy"])? {
-            "mse" => Loss::Mse,
-            _ => Loss::CrossEntropy,
-        },
-        learning_rate: training.need("learning_rate")?.real(1e-9..=1e3)?,
+        input: model.need("input")?.list("axes", 1..=limits::AXES - 1, axis)?,
+        layers: layers::read(&model.need("layers")?)?,
+        loss,
+        ignore_index: training.or("ignore_index", None, ignore_index)?,
+        optimizer: optimizer::read(&training)?,
         batch_size: training.need("batch_size")?.whole(1..=limits::BATCH_SIZE)?,
         length: length(&training)?,
         seed: training.or("seed", 0, |seed| seed.whole(0..=i64::MAX as u64))?,
         shuffle: training.or("shuffle", true, Entry::flag)?,
-        momentum: training.or("momentum", 0.0, |momentum| momentum.real(0.0..=1.0))?,
-        weight_decay: training.or("weight_decay", 0.0, |decay| decay.real(0.0..=1.0))?,
-        schedule: training.or("schedule", Schedule::Constant, schedule)?,
+        initial: training
+            .or("initial", vec![], |it| it.list("rules", 0..=limits::TENSORS, initial))?,
         precision: root.or("precision", DEFAULT_PRECISION, precision)?,
         steps_per_chunk: root.or("proof", None, |proof| {
             proof.allow(&["steps_per_chunk"])?;
@@ -69,79 +66,31 @@ fn spec(text: &str) -> Result<Spec> {
             })
         })?,
     };
-    shapes::of_layers(&spec)?;
-    Ok(spec)
-}
-
-fn input(entry: &Entry<'_>) -> Result<Vec<usize>> {
-    let axes = entry.items().filter(|axes| matches!(axes.len(), 1 | 3));
-    let axes = axes.ok_or_else(|| entry.must_be("[features] or [channels, height, width]"))?;
-    axes.iter().map(|axis| axis.whole(1..=limits::WIDTH)).collect()
-}
-
-fn layers(entry: &Entry<'_>) -> Result<Vec<Layer>> {
-    let layers = entry.items().filter(|layers| (1..=limits::LAYERS).contains(&layers.len()));
-    let layers = layers
-        .ok_or_else(|| entry.must_be(format_args!("a list of 1 to {} layers", limits::LAYERS)))?;
-    layers.iter().map(layer).collect()
-}
-
-fn names(layers: &[Entry<'_>]) -> Result<Vec<Option<String>>> {
-    let names =
-        layers.iter().map(|layer| layer.or("name", None, |name| name.identifier().map(Some)));
-    let names: Vec<_> = names.collect::<Result<_>>()?;
-    let mut taken = BTreeMap::new();
-    for (index, (layer, name)) in layers.iter().zip(&names).enumerate() {
-        let name = name.clone().unwrap_or_else(|| index.to_string());
-        if let Some(earlier) = taken.insert(name.clone(), index) {
-            return Err(layer.error(format_args!(
-                "layers[{earlier}] and layers[{index}] both go by `{name}`, as a layer without a `name` goes by its position; give one another name"
-            )));
-        }
+    // A proof holds the text with its defaults and a chunk size, and that must parse too.
+    let longest = Spec { steps_per_chunk: Some(limits::STEPS_PER_CHUNK), ..spec.clone() };
+    if longest.to_string().len() > limits::SPEC_BYTES {
+        return Err(too_long());
     }
-    Ok(names)
+    spec.network().and(Ok(spec))
 }
 
-fn layer(entry: &Entry<'_>) -> Result<Layer> {
-    let types = ["linear", "relu", "conv2d", "max_pool2d", "avg_pool2d", "flatten"];
-    let out = || entry.need("out")?.whole(1..=limits::WIDTH);
-    let bias = || entry.or("bias", true, Entry::flag);
-    let kernel = || size(&entry.need("kernel")?, 1);
-    match entry.need("type")?.one_of("layer type", &types)? {
-        "linear" => {
-            entry.allow(&["type", "name", "out", "bias"])?;
-            Ok(Layer::Linear { out: out()?, bias: bias()? })
+fn initial(entry: &Entry<'_>) -> Result<Initial> {
+    const RULES: [&str; 4] = ["uniform", "normal", "constant", "private"];
+    entry.allow(&[&["tensors"][..], &RULES].concat())?;
+    let given = RULES.into_iter().map(|key| Ok(entry.get(key)?.map(|value| (key, value))));
+    let given: Vec<_> = given.filter_map(Result::transpose).collect::<Result<_>>()?;
+    let rule = match &given[..] {
+        [("uniform", bound)] => Rule::Uniform(bound.real(0.0..=Rule::LIMIT)?),
+        [("normal", deviation)] => Rule::Normal(deviation.real(0.0..=Rule::LIMIT)?),
+        [("constant", value)] => Rule::Constant(value.real(-Rule::LIMIT..=Rule::LIMIT)?),
+        [(_, private)] if private.flag()? => Rule::Private,
+        _ => {
+            return Err(entry.must_be(
+                "`tensors` with one of `uniform`, `normal`, `constant` and `private = true`",
+            ));
         }
-        "conv2d" => {
-            entry.allow(&["type", "name", "out", "kernel", "stride", "padding", "bias"])?;
-            let stride = entry.or("stride", [1, 1], |stride| size(stride, 1))?;
-            let padding = entry.or("padding", [0, 0], |padding| size(padding, 0))?;
-            Ok(Layer::Conv2d(Convolution {
-                out: out()?,
-                kernel: kernel()?,
-                stride,
-                padding,
-                bias: bias()?,
-            }))
-        }
-        "max_pool2d" => {
-            entry.allow(&["type", "name", "kernel"]).and(kernel()).map(Layer::MaxPool2d)
-        }
-        "avg_pool2d" => {
-            entry.allow(&["type", "name", "kernel"]).and(kernel()).map(Layer::AvgPool2d)
-        }
-        "relu" => entry.allow(&["type", "name"]).and(Ok(Layer::Relu)),
-        _ => entry.allow(&["type", "name"]).and(Ok(Layer::Flatten)),
-    }
-}
-
-fn size(entry: &Entry<'_>, least: usize) -> Result<Size> {
-    let side = |entry: &Entry<'_>| entry.whole(least..=limits::KERNEL);
-    match entry.items().as_deref() {
-        None => Ok([side(entry)?; 2]),
-        Some([height, width]) => Ok([side(height)?, side(width)?]),
-        Some(_) => Err(entry.must_be("a number or [height, width]")),
-    }
+    };
+    Ok(Initial { tensors: entry.need("tensors")?.names(0..=limits::TENSORS)?, rule })
 }
 
 fn length(training: &Entry<'_>) -> Result<Length> {
@@ -153,17 +102,6 @@ fn length(training: &Entry<'_>) -> Result<Length> {
         }
         (None, None) => Err(training.error("training has neither `steps` nor `epochs`; add one")),
     }
-}
-
-fn schedule(entry: &Entry<'_>) -> Result<Schedule> {
-    if entry.need("type")?.one_of("schedule", &["step", "cosine"])? == "cosine" {
-        return entry.allow(&["type"]).and(Ok(Schedule::Cosine));
-    }
-    entry.allow(&["type", "every", "factor"])?;
-    Ok(Schedule::Step {
-        every: entry.need("every")?.whole(1..=limits::STEPS)?,
-        factor: entry.need("factor")?.real(1e-9..=1.0)?,
-    })
 }
 
 fn precision(entry: &Entry<'_>) -> Result<Precision> {

@@ -17,18 +17,22 @@ fn error_at(text: &str, span: &Range<usize>, problem: impl Display) -> Error {
     Error::Spec(format!("line {line}: {problem}"))
 }
 
+/// Suggests the one of `known` that `name` may be a slip for.
+pub(super) fn nearest(name: &str, known: &[&str]) -> Option<String> {
+    let name = name.to_lowercase();
+    let scored =
+        known.iter().map(|known| (strsim::jaro_winkler(&name, &known.to_lowercase()), known));
+    let (similarity, nearest) = scored.max_by(|a, b| a.0.total_cmp(&b.0))?;
+    (similarity > 0.7).then(|| format!("did you mean `{nearest}`? "))
+}
+
 /// Says that `name` is not among `known`. The text may come from a hostile proof, so it is escaped.
 fn unknown(kind: &str, name: &str, known: &[&str]) -> String {
     let name: String = name.chars().take(QUOTE_LIMIT).collect();
-    let similarity = |candidate: &str| strsim::jaro_winkler(&name.to_lowercase(), candidate);
-    let nearest = known.iter().max_by(|a, b| similarity(a).total_cmp(&similarity(b)));
-    let hint = nearest
-        .filter(|nearest| similarity(nearest) > 0.7)
-        .map(|nearest| format!("did you mean `{nearest}`? "));
     format!(
         "unknown {kind} `{}`; {}(valid here: {})",
         name.escape_default(),
-        hint.unwrap_or_default(),
+        nearest(&name, known).unwrap_or_default(),
         known.join(", ")
     )
 }
@@ -103,6 +107,21 @@ impl<'a> Entry<'a> {
         Some(self.value.get_ref().as_array()?.iter().enumerate().map(item).collect())
     }
 
+    /// A list of `what`, each as `read` gives it.
+    pub fn list<T>(
+        &self,
+        what: &str,
+        lengths: RangeInclusive<usize>,
+        read: impl Fn(&Self) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let items = self.items().filter(|items| lengths.contains(&items.len()));
+        let items = items.ok_or_else(|| match lengths.into_inner() {
+            (least, most) if least == most => self.must_be(format_args!("a list of {most} {what}")),
+            (least, most) => self.must_be(format_args!("a list of {least} to {most} {what}")),
+        })?;
+        items.iter().map(read).collect()
+    }
+
     fn integer(&self) -> Option<i128> {
         let integer = self.value.get_ref().as_integer()?;
         i128::from_str_radix(integer.as_str(), integer.radix()).ok()
@@ -126,8 +145,8 @@ impl<'a> Entry<'a> {
         let value = float
             .or(self.integer().map(|value| value as f64))
             .filter(|value| range.contains(value));
-        // No range is negative, so `abs` only turns −0 into 0.
-        value.map(f64::abs).ok_or_else(|| {
+        // Adding 0 turns −0 into 0.
+        value.map(|value| value + 0.0).ok_or_else(|| {
             self.must_be(format_args!("a number from {:?} to {:?}", range.start(), range.end()))
         })
     }
@@ -137,28 +156,37 @@ impl<'a> Entry<'a> {
     }
 
     /// A name that needs no escaping in TOML, a terminal or a page.
-    pub fn identifier(&self) -> Result<String> {
+    pub fn identifier(&self, longest: usize) -> Result<String> {
         let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"_.-".contains(&byte);
         let name = self.value.get_ref().as_str();
-        let name = name.filter(|name| {
-            (1..=limits::NAME_BYTES).contains(&name.len()) && name.bytes().all(is_plain)
-        });
+        let name =
+            name.filter(|name| (1..=longest).contains(&name.len()) && name.bytes().all(is_plain));
         name.map(Into::into).ok_or_else(|| {
             self.must_be(format_args!(
-                "1 to {} ASCII letters, digits, dots, hyphens and underscores in quotes, such as \"fc1\"",
-                limits::NAME_BYTES
+                "1 to {longest} ASCII letters, digits, dots, hyphens and underscores in quotes, such as \"fc1\""
             ))
         })
     }
 
-    pub fn one_of(&self, kind: &str, known: &[&'static str]) -> Result<&'static str> {
-        let name = self.value.get_ref().as_str().ok_or_else(|| {
-            self.must_be(format_args!("a name in quotes, such as \"{}\"", known[0]))
+    /// The names of layers or tensors.
+    pub fn names(&self, lengths: RangeInclusive<usize>) -> Result<Vec<String>> {
+        self.list("names", lengths, |name| {
+            name.identifier(limits::NAME_BYTES + ".running_mean".len())
+        })
+    }
+
+    /// The one of `known` whose `name` it is.
+    pub fn choice<T: Copy>(
+        &self,
+        kind: &str,
+        known: &[T],
+        name: fn(T) -> &'static str,
+    ) -> Result<T> {
+        let names: Vec<_> = known.iter().copied().map(name).collect();
+        let given = self.value.get_ref().as_str().ok_or_else(|| {
+            self.must_be(format_args!("a name in quotes, such as \"{}\"", names[0]))
         })?;
-        known
-            .iter()
-            .copied()
-            .find(|&known| known == name)
-            .ok_or_else(|| self.error(unknown(kind, name, known)))
+        let position = names.iter().position(|&name| name == given);
+        position.map(|at| known[at]).ok_or_else(|| self.error(unknown(kind, given, &names)))
     }
 }

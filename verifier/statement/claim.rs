@@ -8,7 +8,7 @@ use super::overview::Overview;
 use super::setup::{Setup, Source, Version};
 use crate::crypto::encoding::PointBytes;
 use crate::crypto::hash::digest;
-use crate::program::Model;
+use crate::model::Model;
 use crate::spec::{Length, Spec};
 use crate::{Rejection, Result, v1};
 
@@ -58,12 +58,17 @@ impl Statement {
     pub fn new(setup: &Setup, header: &Header, end: &[PointBytes]) -> Self {
         let (model, rows) = (&setup.model, setup.model_rows(end));
         let model_digest = match setup.version {
-            Version::One => v1::model_digest(model, &setup.model_layouts(), rows),
+            Version::One => v1::model_digest(
+                &model.parameters,
+                model.formats.weight.fraction,
+                &setup.model_layouts(),
+                rows,
+            ),
             Version::Two => model_digest(model, header.data.head.meaning, rows),
         };
         let parameters_from = |wanted: Source| {
             let own = model.parameters.iter().zip(&setup.sources).filter(|(_, it)| **it == wanted);
-            own.map(|(parameter, _)| parameter.shape.iter().product::<usize>()).sum()
+            own.map(|(parameter, _)| parameter.len()).sum()
         };
         Self {
             version: setup.version as u32,
@@ -116,7 +121,7 @@ impl Statement {
 fn model_digest(model: &Model, meaning: Option<Meaning>, rows: &[PointBytes]) -> [u8; 32] {
     let (activation, weight) = (model.formats.activation, model.formats.released());
     let formats = [
-        model.data.bytes.into(),
+        u32::from(model.data.bytes) + 2 * u32::from(model.data.tokens),
         activation.range.width,
         activation.fraction,
         weight.range.width,

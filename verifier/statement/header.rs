@@ -87,12 +87,8 @@ pub struct Header {
 
 impl Header {
     /// The most bytes that [`read_setup`](Self::read_setup) looks at.
-    pub const LONGEST_PREAMBLE: usize = PREFIX_BYTES
-        + 1
-        + (8 + limits::SPEC_BYTES)
-        + (8 + 2 * limits::LAYERS)
-        + 1
-        + DataHead::BYTES;
+    pub const LONGEST_PREAMBLE: usize =
+        PREFIX_BYTES + 1 + (8 + limits::SPEC_BYTES) + (8 + limits::TENSORS) + 1 + DataHead::BYTES;
 
     pub fn new(setup: &Setup, data: DataCommitment, start: Vec<PointBytes>) -> Self {
         let mut writer = Preamble::write(setup, data.head);

@@ -1,9 +1,13 @@
 //! A description of a run for people, from its spec alone.
 
+use std::collections::BTreeSet;
+
 use serde::Serialize;
 
 use super::setup::Setup;
-use crate::program::Format;
+use crate::model::Model;
+use crate::program::formats::Format;
+use crate::program::optimizer::{Method, Optimizer, Settings};
 use crate::spec::Schedule;
 
 /// What a spec comes to on a data set of some size.
@@ -16,16 +20,20 @@ pub struct Overview {
     pub layers: Vec<LayerOverview>,
     /// The number of weights and biases.
     pub parameters: usize,
-    /// `mse` or `cross_entropy`.
+    /// `mse`, `cross_entropy`, `nll` or `binary_cross_entropy`.
     pub loss: &'static str,
-    /// The learning rate of the first step.
+    /// `sgd`, `adam` or `adamw`.
+    pub optimizer: &'static str,
+    /// The learning rate, before any schedule. Groups of tensors may have their own.
     pub learning_rate: f64,
     /// How the learning rate changes, in words, if it does.
     pub schedule: Option<String>,
     /// SGD's momentum, or 0.
     pub momentum: f64,
-    /// SGD's weight decay, or 0.
+    /// The weight decay, or 0.
     pub weight_decay: f64,
+    /// Whatever else the spec asks of the optimizer, in words.
+    pub other_settings: Vec<String>,
     /// The examples in a step.
     pub batch_size: usize,
     /// The seed of the batch order and of seeded initial weights.
@@ -62,6 +70,8 @@ pub struct LayerOverview {
     pub kind: &'static str,
     /// Its `name` in the spec, if it has one.
     pub name: Option<String>,
+    /// The positions of the layers whose outputs or tensors it reads. `None` stands for the examples.
+    pub inputs: Vec<Option<usize>>,
     /// Its other keys, such as `out = 128, bias = true`.
     pub settings: String,
     /// The shape of its output for one example.
@@ -86,13 +96,14 @@ impl Overview {
         let (model, spec) = (&setup.model, &setup.model.spec);
         let format =
             |format: Format| NumberFormat { bits: format.range.width, fraction: format.fraction };
-        let layers = spec.layers.iter().zip(&spec.names).zip(&model.layers);
-        let layers = layers.map(|((layer, name), shapes)| LayerOverview {
-            name: name.clone(),
-            kind: layer.name(),
-            settings: layer.settings().join(", "),
+        let layers = spec.layers.iter().zip(&model.layers);
+        let layers = layers.map(|(layer, shapes)| LayerOverview {
+            name: layer.name.clone(),
+            kind: layer.kind.name,
+            inputs: shapes.inputs.clone(),
+            settings: layer.keys().join(", "),
             output: shapes.output.clone(),
-            parameters: shapes.parameter_count(),
+            parameters: shapes.parameters,
         });
         let layers: Vec<_> = layers.collect();
         Self {
@@ -100,16 +111,12 @@ impl Overview {
             parameters: layers.iter().map(|layer| layer.parameters).sum(),
             layers,
             loss: spec.loss.name(),
-            learning_rate: spec.learning_rate,
-            schedule: match spec.schedule {
-                Schedule::Constant => None,
-                Schedule::Step { every, factor } => {
-                    Some(format!("multiplied by {factor} every {every} steps"))
-                }
-                Schedule::Cosine => Some("annealed to 0 along a cosine".into()),
-            },
-            momentum: spec.momentum,
-            weight_decay: spec.weight_decay,
+            optimizer: spec.optimizer.method.name(),
+            learning_rate: spec.optimizer.settings.learning_rate,
+            schedule: schedule(&spec.optimizer),
+            momentum: spec.optimizer.settings.momentum,
+            weight_decay: spec.optimizer.settings.weight_decay,
+            other_settings: other_settings(model),
             batch_size: spec.batch_size,
             seed: spec.seed,
             shuffle: spec.shuffle,
@@ -119,10 +126,45 @@ impl Overview {
             activations: format(model.formats.activation),
             gradients: format(model.formats.gradient),
             weights: format(model.formats.weight),
-            released_weights: format(setup.model_format()),
+            released_weights: format(model.final_format()),
             proof_bytes: header_bytes + setup.bytes_of_chunks(setup.chunks()),
             statement_bytes: header_bytes,
             memory_bytes: 0,
         }
     }
+}
+
+fn schedule(optimizer: &Optimizer) -> Option<String> {
+    let end = |floor: f64| if floor == 0.0 { "0".into() } else { format!("{floor} of that") };
+    let later = match optimizer.schedule {
+        Schedule::Constant => None,
+        Schedule::Step { every, factor } => {
+            Some(format!("multiplied by {factor} every {every} steps"))
+        }
+        Schedule::Cosine { floor } => Some(format!("annealed to {} along a cosine", end(floor))),
+        Schedule::Linear { floor } => Some(format!("lowered to {} along a line", end(floor))),
+    };
+    let warmup = (optimizer.warmup_steps > 0)
+        .then(|| format!("reached in {} steps", optimizer.warmup_steps));
+    warmup.into_iter().chain(later).reduce(|warmup, later| format!("{warmup}, then {later}"))
+}
+
+fn other_settings(model: &Model) -> Vec<String> {
+    let Optimizer { method, settings, groups, frozen, clip_norm, .. } = &model.spec.optimizer;
+    let Settings { nesterov, betas: [first, second], epsilon, .. } = *settings;
+    let frozen: BTreeSet<&String> = frozen.iter().collect();
+    let frozen = model.parameters.iter().filter(|parameter| frozen.contains(&parameter.name));
+    let frozen: usize = frozen.map(|parameter| parameter.len()).sum();
+    let grouped = groups.iter().filter(|group| group.settings != *settings);
+    let grouped: usize = grouped.map(|group| group.tensors.len()).sum();
+    let all = [
+        nesterov.then(|| "in Nesterov's form".into()),
+        (*method != Method::Sgd)
+            .then(|| format!("betas {first} and {second}, epsilon {epsilon:e}")),
+        clip_norm.map(|norm| format!("gradients clipped to a norm of {norm}")),
+        model.objective.ignored.map(|label| format!("labels of {label} ignored")),
+        (grouped > 0).then(|| format!("other settings for {grouped} of its tensors")),
+        (frozen > 0).then(|| format!("{frozen} of its parameters frozen")),
+    ];
+    all.into_iter().flatten().collect()
 }

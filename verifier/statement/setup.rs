@@ -4,17 +4,12 @@ use std::ops::Range;
 
 use crate::crypto::encoding::{POINT_BYTES, PointBytes};
 use crate::graph::{Graph, NodeId, Part, State};
-use crate::program::{Compiled, Format, Model, seeded};
+pub use crate::model::Version;
+use crate::model::{Compiled, Model};
+use crate::program::layers::Parameter;
 use crate::protocol::{Chunk, Circuit, DataShape, Initial, Layout, Plan, Release, Scheme, Size};
 use crate::spec::{Spec, limits};
 use crate::{Error, Result, v1};
-
-/// A version of the proof's format.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Version {
-    One = 1,
-    Two = 2,
-}
 
 /// Where a parameter's initial value comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,7 +32,11 @@ impl Declaration {
     /// All parameters are private, or all are seeded.
     pub fn new(version: Version, spec: &Spec, data: DataShape, is_private: bool) -> Self {
         let source = if is_private { Source::Private } else { Source::Seed };
-        Self { version, data, sources: vec![source; spec.tensors()] }
+        Self {
+            version,
+            data,
+            sources: vec![source; spec.network().map_or(0, |it| it.parameters.len())],
+        }
     }
 }
 
@@ -73,11 +72,7 @@ impl Setup {
     /// As [`new`](Self::new), but for the limit on lines.
     pub fn compile(spec: &Spec, declaration: &Declaration) -> Result<Self> {
         let Declaration { version, data, sources } = declaration.clone();
-        if version == Version::One {
-            v1::check_spec(spec)?;
-            v1::check_data(data)?;
-        }
-        let mut model = Model::new(spec, data)?;
+        let mut model = Model::new(version, spec, data)?;
         if sources.len() != model.parameters.len() {
             return Err(Error::Spec("there is not one source for each initial tensor".into()));
         }
@@ -93,7 +88,7 @@ impl Setup {
         let release = (version == Version::Two).then(|| Release::new(&graph, sources.len(), shift));
         let size = Size::new(&graph, data, release.as_ref(), steps_per_chunk);
         let circuit = Circuit {
-            initial: initial_conditions(&model, &graph, &sources),
+            initial: initial_conditions(&model, &graph, &sources)?,
             graph,
             data,
             batch_size: spec.batch_size,
@@ -127,7 +122,7 @@ impl Setup {
     }
 
     pub fn batches(&self, steps: Range<usize>) -> Vec<usize> {
-        seeded::batches(&self.model.spec, self.model.data.examples, steps)
+        self.model.batches(steps)
     }
 
     pub fn chunk(&self, index: usize) -> Chunk<'_> {
@@ -171,13 +166,7 @@ impl Setup {
         }
     }
 
-    /// The format of that model.
-    pub fn model_format(&self) -> Format {
-        let formats = &self.model.formats;
-        if self.circuit.release.is_some() { formats.released() } else { formats.weight }
-    }
-
-    /// Its rows, among those that the last chunk ends at.
+    /// That model's rows, among those that the last chunk ends at.
     pub fn model_rows<'a>(&self, end: &'a [PointBytes]) -> &'a [PointBytes] {
         let start = if self.circuit.release.is_some() { self.boundary_rows() } else { 0 };
         &end[start..][..self.model_layouts().into_iter().map(Layout::rows).sum()]
@@ -218,16 +207,19 @@ fn check_chunk_size(graph: &Graph, batch_size: usize, steps: usize) -> Result<()
 }
 
 /// The parameters come first among the states, and the optimizer's start at zero.
-fn initial_conditions(model: &Model, graph: &Graph, sources: &[Source]) -> Vec<Initial> {
+fn initial_conditions(model: &Model, graph: &Graph, sources: &[Source]) -> Result<Vec<Initial>> {
     let (seed, fraction) = (model.spec.seed, model.formats.weight.fraction);
     let initial = |(index, state): (usize, &State)| match state.starts_at_zero {
-        true => Initial::Zero,
-        false => match sources[index] {
-            Source::Seed => {
-                Initial::Public(model.parameters[index].initial.tensor(seed, index, fraction))
-            }
-            Source::Private => Initial::Private,
-        },
+        true => Ok(Initial::Zero),
+        false if sources[index] == Source::Private => Ok(Initial::Private),
+        false => {
+            let Parameter { name, initial, zeros, .. } = &model.parameters[index];
+            initial.tensor(seed, index, zeros.clone(), fraction).map(Initial::Public).ok_or_else(|| {
+                Error::Spec(format!(
+                    "`{name}` cannot start from the seed, as training.initial calls it private; pass initial weights, or give it a rule"
+                ))
+            })
+        }
     };
     graph.states.iter().enumerate().map(initial).collect()
 }

@@ -28,9 +28,19 @@ pub fn network(overview: &Overview) -> String {
 }
 
 pub fn training(overview: &Overview) -> String {
-    let loss = if overview.loss == "mse" { "mean squared error" } else { "cross-entropy" };
+    let loss = match overview.loss {
+        "mse" => "mean squared error",
+        "nll" => "negative log-likelihood",
+        "binary_cross_entropy" => "binary cross-entropy",
+        _ => "cross-entropy",
+    };
+    let optimizer = match overview.optimizer {
+        "adam" => "Adam",
+        "adamw" => "AdamW",
+        _ => "SGD",
+    };
     let mut words = format!(
-        "{} of SGD on {loss}, in batches of {}, with learning rate {}",
+        "{} of {optimizer} on {loss}, in batches of {}, with learning rate {}",
         count(overview.steps, "step"),
         overview.batch_size,
         overview.learning_rate
@@ -42,6 +52,7 @@ pub fn training(overview: &Overview) -> String {
             words += &format!(", {name} {value}");
         }
     }
+    words.extend(overview.other_settings.iter().map(|setting| format!(", {setting}")));
     words
 }
 

@@ -1,35 +1,24 @@
 //! All that only format version 1 needs. It is frozen: files that it reads must open for good.
 //!
-//! Version 1 sends its rows of bits, and its model is the last boundary. It shares the graph and the
-//! reduction with version 2.
+//! Version 1 builds its graph layer by layer, sends its rows of bits, and its model is the last
+//! boundary. It shares the integer operations and the reduction with version 2.
 
+mod builder;
+mod formats;
+mod layers;
+mod losses;
+mod optimizer;
+mod pooling;
+mod shapes;
+mod spec;
+mod step;
+
+pub use self::step::{Step, check_data};
 use crate::crypto::encoding::PointBytes;
 use crate::crypto::hash::digest;
 use crate::crypto::inner_product::rounds_to;
-use crate::program::Model;
-use crate::protocol::{DataShape, LANES, Layout, Scheme, Size};
-use crate::spec::Spec;
-use crate::{Error, Result};
-
-/// Refuses what version 1's grammar lacks.
-pub fn check_spec(spec: &Spec) -> Result<()> {
-    match spec.names.iter().position(Option::is_some) {
-        Some(index) => Err(Error::Spec(format!(
-            "layers[{index}] has a `name`, which format 1 does not know; remove it, or use format 2"
-        ))),
-        None => Ok(()),
-    }
-}
-
-/// Refuses data that version 1's commitment cannot describe.
-pub fn check_data(data: DataShape) -> Result<()> {
-    let problem = match data {
-        DataShape { tokens: true, .. } => "is read as tokens".into(),
-        DataShape { targets: 2.., .. } => format!("has {} targets for each example", data.targets),
-        _ => return Ok(()),
-    };
-    Err(Error::Spec(format!("the data set {problem}, which format 1 does not know; use format 2")))
-}
+use crate::program::layers::Parameter;
+use crate::protocol::{LANES, Layout, Scheme, Size};
 
 /// Rows are about 2.25 times the square root wide, rounded up to a few leading bits so that the
 /// opening can halve them. It stops at 1/32 of their width.
@@ -47,10 +36,15 @@ pub fn scheme(size: &Size) -> Scheme {
     }
 }
 
-/// `rows` commit to the parameters in the last boundary, under `layouts`.
-pub fn model_digest(model: &Model, layouts: &[Layout], rows: &[PointBytes]) -> [u8; 32] {
-    let mut text = model.formats.weight.fraction.to_string();
-    for (parameter, layout) in model.parameters.iter().zip(layouts) {
+/// `rows` commit to the `parameters`, of `fraction` fractional bits, in the last boundary, under `layouts`.
+pub fn model_digest(
+    parameters: &[Parameter],
+    fraction: u32,
+    layouts: &[Layout],
+    rows: &[PointBytes],
+) -> [u8; 32] {
+    let mut text = fraction.to_string();
+    for (parameter, layout) in parameters.iter().zip(layouts) {
         let shape: Vec<String> = parameter.shape.iter().map(usize::to_string).collect();
         text += &format!(" {}:{}:{}", parameter.name, shape.join("x"), layout.row_len());
     }

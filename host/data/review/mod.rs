@@ -18,7 +18,7 @@ mod view;
 pub(super) use self::classes::check as check_classes;
 pub(super) use self::held_out::findings as against_training;
 pub(super) use self::view::{Record, View};
-use zkdl_verifier::spec::{Spec, shapes};
+use zkdl_verifier::spec::Spec;
 
 use super::message::some;
 use crate::{Error, Result};
@@ -55,7 +55,7 @@ pub(super) fn against_spec(data: &View<'_>, spec: &Spec) -> Result<Vec<String>> 
     let outputs = outputs(spec)?;
     check_width(data, spec)?;
     let layout = images::review(data, spec)?;
-    if outputs > 1 {
+    if outputs > 1 && data.targets.len() == data.examples {
         check_classes(data, outputs)?;
     }
     let mut findings = [warnings(data), layout].concat();
@@ -77,8 +77,7 @@ pub(super) fn overflow_advice(data: &View<'_>, spec: &Spec) -> Option<String> {
 }
 
 fn outputs(spec: &Spec) -> Result<usize> {
-    let layers = shapes::of_layers(spec)?;
-    Ok(layers.last().map_or(1, |layer| layer.output[0]))
+    Ok(spec.network()?.output.last().map_or(1, |&last| last))
 }
 
 fn check_width(data: &View<'_>, spec: &Spec) -> Result<()> {

@@ -30,7 +30,7 @@ impl Proof {
         }
         let (expected, committed) = (
             setup.model.names_and_shapes(),
-            export(&setup.model, setup.model_format().fraction, &opening.parameters)?,
+            export(&setup.model, setup.model.final_format().fraction, &opening.parameters)?,
         );
         let disclosed =
             weights.arrange(&expected, false).map_err(|error| mismatch(error.to_string()))?;

@@ -46,7 +46,7 @@ impl ModelOpening {
         };
         let blinds =
             layouts.iter().map(|layout| blinds(layout.rows())).collect::<Result<_, _>>()?;
-        let width = setup.model_format().range.width;
+        let width = setup.model.final_format().range.width;
         let parameters = layouts
             .iter()
             .map(|layout| reader.tensor(layout.len(), width).map(Arc::new))

@@ -1,6 +1,5 @@
 //! What the owner of a run should know about its statement, before it starts.
 
-use zkdl_verifier::spec::Layer;
 use zkdl_verifier::statement::budget::{Budget, Demand};
 use zkdl_verifier::statement::setup::{Setup, Source};
 
@@ -12,11 +11,16 @@ pub(crate) fn of(setup: &Setup) -> Vec<String> {
 /// rows and columns, they are exactly what the change spans.
 fn few_examples(setup: &Setup) -> Option<String> {
     let (model, spec) = (&setup.model, &setup.model.spec);
-    let first = model.layers.iter().position(|layer| !layer.parameters.is_empty())?;
-    let (Layer::Linear { out, .. }, Source::Seed) = (spec.layers[first], setup.sources[0]) else {
+    let weight = &model.parameters[0];
+    let (first, &[out, inputs]) = (weight.layer, &weight.shape[..]) else { return None };
+    let is_of_examples =
+        spec.layers[first].kind.name == "linear" && model.layers[first].output.len() == 1;
+    if !is_of_examples
+        || setup.sources[0] != Source::Seed
+        || spec.optimizer.frozen.contains(&weight.name)
+    {
         return None;
-    };
-    let inputs = model.parameters[0].shape[1];
+    }
     let examples = model.data.examples.min(model.steps.saturating_mul(spec.batch_size));
     (examples < inputs && examples <= out).then(|| {
         format!(

@@ -1,6 +1,6 @@
 //! The setup of a run whose spec may leave the chunk size open.
 
-use zkdl_verifier::program::Model;
+use zkdl_verifier::model::Model;
 use zkdl_verifier::spec::Spec;
 use zkdl_verifier::statement::setup::{Declaration, Setup};
 
@@ -12,7 +12,7 @@ pub(crate) fn setup_for(spec: &Spec, declaration: &Declaration) -> Result<Setup>
     let steps = match spec.steps_per_chunk {
         Some(steps) => steps,
         None => {
-            let model = Model::new(spec, declaration.data)?;
+            let model = Model::new(declaration.version, spec, declaration.data)?;
             let mut steps =
                 memory::default_steps_per_chunk(&model.training()?.graph, spec).min(model.steps);
             while steps > 1

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use zkdl_verifier::program::{Compiled, Model};
+use zkdl_verifier::model::{Compiled, Model};
 
 use crate::Result;
 use crate::backend::Integers;
@@ -13,22 +13,14 @@ use crate::run::training::steps::States;
 pub(crate) struct Forward {
     pub model: Model,
     compiled: Compiled,
-    /// In the format of weights during training.
+    /// In the model's final format.
     parameters: States,
     backend: Cpu,
 }
 
 impl Forward {
-    /// `parameters` have `fraction` fractional bits, which is no more than the model's weights have.
-    pub fn new(model: Model, parameters: &States, fraction: u32) -> Self {
-        let shift = model.formats.weight.fraction - fraction;
-        let widen = |tensor: &Arc<Integers>| {
-            Arc::new(Integers::from_fn(tensor.len(), tensor.width() + shift, |at| {
-                tensor.get(at) << shift
-            }))
-        };
-        let parameters = parameters.iter().map(widen).collect();
-        Self { compiled: model.inference(), model, parameters, backend: Cpu::new() }
+    pub fn new(model: Model, parameters: States) -> Result<Self> {
+        Ok(Self { compiled: model.inference()?, model, parameters, backend: Cpu::new() })
     }
 
     /// The outputs of a batch that starts with `examples`, in the format of activations. An error

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use zkdl_verifier::program::Model;
+use zkdl_verifier::model::{Model, Version};
 use zkdl_verifier::statement::data_commitment::{read_shape, write_shape};
 use zkdl_verifier::wire::{Bytes, Kind, Reader, Writer};
 
@@ -19,47 +19,34 @@ const SHAPE_VERSION: u32 = 2;
 
 pub(crate) struct KeptModel {
     pub model: Model,
-    /// The model's exact values, and their fractional bits.
+    /// The model's exact values, in its final format.
     pub parameters: States,
-    pub fraction: u32,
     /// The text of `preprocessing.json`, if the run has one.
     pub preprocessing: Option<Bytes>,
 }
 
 /// `preprocessing` is empty for a run without any.
-pub(crate) fn to_bytes(
-    model: &Model,
-    parameters: &States,
-    fraction: u32,
-    preprocessing: &[u8],
-) -> Bytes {
+pub(crate) fn to_bytes(model: &Model, parameters: &States, preprocessing: &[u8]) -> Bytes {
     let mut writer = Writer::new(KIND);
-    writer.block(model.spec.to_string().as_bytes());
+    writer.raw(&[(model.version == Version::One).into()]).block(model.spec.to_string().as_bytes());
     write_shape(&mut writer, model.data, SHAPE_VERSION);
-    writer.block(preprocessing).number(fraction as usize).tensors(parameters).seal()
+    writer.block(preprocessing).tensors(parameters).seal()
 }
 
 impl KeptModel {
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Rejection> {
         let mut reader = Reader::unseal(KIND, bytes)?;
+        let version = if reader.flag()? { Version::One } else { Version::Two };
         let spec = String::from_utf8_lossy(reader.block()?);
         let data = read_shape(&mut reader, SHAPE_VERSION)?;
-        let model = spec.parse().and_then(|spec| Model::new(&spec, data));
+        let model = spec.parse().and_then(|spec| Model::new(version, &spec, data));
         let model = model.map_err(|error| Rejection::Statement(error.to_string()))?;
         let preprocessing = Some(reader.block()?).filter(|json| !json.is_empty());
-        let fraction = reader.number()?;
-        let mut formats = [model.formats.weight, model.formats.released()].into_iter();
-        let format =
-            formats.find(|it| it.fraction as usize == fraction).ok_or(Rejection::Length)?;
+        let format = model.final_format();
         let parameters = (model.parameters.iter())
-            .map(|it| reader.tensor(it.shape.iter().product(), format.range.width).map(Arc::new))
+            .map(|it| reader.tensor(it.len(), format.range.width).map(Arc::new))
             .collect::<Result<_, _>>()?;
         let preprocessing = preprocessing.map(|json| json.to_vec().into());
-        reader.finish().and(Ok(Self {
-            model,
-            parameters,
-            fraction: format.fraction,
-            preprocessing,
-        }))
+        reader.finish().and(Ok(Self { model, parameters, preprocessing }))
     }
 }

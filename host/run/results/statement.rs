@@ -1,6 +1,7 @@
 //! What a proof says, in the library's types.
 
 use serde::Serialize;
+use zkdl_verifier::program::seeded::Rule;
 use zkdl_verifier::protocol::DataShape;
 use zkdl_verifier::spec::limits;
 use zkdl_verifier::statement::claim::{self, as_text};
@@ -128,18 +129,22 @@ impl From<Statement> for claim::Statement {
 }
 
 impl Spec {
-    /// Describes a run on `examples` examples from seeded weights, without training.
+    /// Describes a run on `examples` examples from seeded weights if it can have them, without training.
     ///
     /// Sizes are for fixed-point features. Bytes make them a little smaller.
     pub fn overview(&self, examples: usize) -> Result<Overview> {
+        let network = self.0.network()?;
+        let (&last, rows) = network.output.split_last().unwrap_or((&1, &[]));
+        let has_labels = self.0.loss.needs_classes() || rows.is_empty();
         let data = DataShape {
             examples: examples.min(limits::EXAMPLES),
             features: self.0.input.iter().product(),
-            targets: 1,
+            targets: rows.iter().product::<usize>() * if has_labels { 1 } else { last },
             bytes: false,
             tokens: false,
         };
-        let setup = setup_for(&self.0, &Declaration::new(Version::Two, &self.0, data, false))?;
+        let is_private = network.parameters.iter().any(|it| it.initial == Rule::Private);
+        let setup = setup_for(&self.0, &Declaration::new(Version::Two, &self.0, data, is_private))?;
         let overview = Overview::new(&setup, Header::expected_len(&setup));
         Ok(with_memory(overview, &setup))
     }

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use serde::Serialize;
-use zkdl_verifier::program::Model;
+use zkdl_verifier::model::{Model, Version};
 use zkdl_verifier::protocol::DataShape;
 use zkdl_verifier::spec::Spec;
 use zkdl_verifier::statement::setup::Setup;
@@ -14,7 +14,8 @@ use super::{kept_model, loss_curve};
 use crate::backend::Integers;
 use crate::run::files::atomic::Staged;
 use crate::run::files::folder::{self, Folder};
-use crate::run::training::steps::{Log, States, Totals, final_model, measure, shape_of};
+use crate::run::training::measure::Totals;
+use crate::run::training::steps::{Log, States, final_model, shape_of};
 use crate::{Dataset, Result, Weights};
 
 /// A gradient that underflows in at least one step of this many gets a warning.
@@ -32,18 +33,18 @@ pub struct Trained {
     pub warnings: Vec<String>,
     spec: Spec,
     examples: usize,
-    /// The model's exact values, and their fractional bits.
+    /// The model's exact values, in its final format.
     pub(crate) parameters: States,
-    fraction: u32,
+    version: Version,
 }
 
 /// How well a model does on a data set.
 #[derive(Clone, Copy, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Score {
-    /// The spec's loss, averaged over the examples.
+    /// The spec's loss, averaged over the targets that it does not ignore.
     pub loss: f64,
-    /// The share of examples whose largest output is their class. A regression has none.
+    /// The share of those whose largest output is their class. A regression has none.
     pub accuracy: Option<f64>,
     /// The number of examples.
     pub examples: usize,
@@ -66,10 +67,10 @@ pub(crate) fn export(
 }
 
 /// The model of a run on `examples` examples, if it can take those of `data`.
-fn model_for(spec: &Spec, data: &Dataset, examples: usize) -> Result<Model> {
-    let model = Model::new(spec, DataShape { examples, ..shape_of(data) })?;
-    if model.outputs > 1 {
-        data.check_classes(model.outputs)?;
+fn model_for(version: Version, spec: &Spec, data: &Dataset, examples: usize) -> Result<Model> {
+    let model = Model::new(version, spec, DataShape { examples, ..shape_of(data) })?;
+    if let Some(classes) = model.objective.classes.filter(|_| model.data.targets == 1) {
+        data.check_classes(classes)?;
     }
     Ok(model)
 }
@@ -79,20 +80,24 @@ impl crate::Spec {
     ///
     /// A run checks its own data. This finds a problem with held-out data before the run, not after.
     pub fn check_data(&self, data: &Dataset) -> Result<()> {
-        model_for(&self.0, data, self.0.batch_size).map(drop)
+        model_for(Version::Two, &self.0, data, self.0.batch_size).map(drop)
     }
 }
 
 impl Trained {
     pub(crate) fn new(setup: &Setup, states: States, log: Log) -> Result<Self> {
         let (model, graph) = (&setup.model, &setup.circuit.graph);
-        let (parameters, fraction) = (final_model(setup, &states)?, setup.model_format().fraction);
+        let (parameters, fraction) =
+            (final_model(setup, &states)?, setup.model.final_format().fraction);
         let frequent = graph
             .watches
             .iter()
             .zip(log.underflows)
             .filter(|&(_, count)| count * UNDERFLOW_SHARE >= model.steps);
-        let warnings = frequent.map(|(watch, count)| {
+        // A layer may round several gradients, and one warning for it will do.
+        let mut frequent: Vec<_> = frequent.collect();
+        frequent.dedup_by_key(|(watch, _)| graph.nodes[watch.rounded].place.layer);
+        let warnings = frequent.into_iter().map(|(watch, count)| {
             let (place, steps) = (&graph.nodes[watch.rounded].place, model.steps);
             format!("the gradient from {place} underflowed in {count} of {steps} steps; raise precision.gradient_fraction")
         });
@@ -103,7 +108,7 @@ impl Trained {
             spec: model.spec.clone(),
             examples: model.data.examples,
             parameters,
-            fraction,
+            version: model.version,
         })
     }
 
@@ -116,20 +121,16 @@ impl Trained {
     /// Runs the model on held-out `data`, in the arithmetic of training.
     pub fn evaluate(&self, data: &Dataset) -> Result<Score> {
         // The formats follow from the length of the run, so from the size of the training set.
-        let model = model_for(&self.spec, data, self.examples)?;
+        let model = model_for(self.version, &self.spec, data, self.examples)?;
         let (forward, mut totals) =
-            (Forward::new(model, &self.parameters, self.fraction), Totals::default());
+            (Forward::new(model, self.parameters.clone())?, Totals::default());
         let all: Vec<_> = (0..data.examples()).collect();
         for (step, examples) in all.chunks(self.spec.batch_size).enumerate() {
-            let outputs = forward.run(step, data, examples)?;
-            let batch = measure(&forward.model, &outputs, data, examples);
-            totals.loss += batch.loss;
-            totals.correct += batch.correct;
+            totals.add(&forward.model, &*forward.run(step, data, examples)?, data, examples);
         }
-        let count = data.examples() as f64;
         Ok(Score {
-            loss: totals.loss / count,
-            accuracy: (forward.model.outputs > 1).then_some(totals.correct as f64 / count),
+            loss: totals.mean_loss(),
+            accuracy: totals.accuracy(&forward.model),
             examples: data.examples(),
         })
     }
@@ -141,7 +142,7 @@ impl Trained {
         preprocessing: &[u8],
         folder: &Folder,
     ) -> Result<Vec<Staged>> {
-        let kept = kept_model::to_bytes(model, &self.parameters, self.fraction, preprocessing);
+        let kept = kept_model::to_bytes(model, &self.parameters, preprocessing);
         let files: [(_, Bytes); 5] = [
             (folder::PREPROCESSING, preprocessing.to_vec().into()),
             (folder::LOSS_TABLE, loss_curve::csv(&self.losses).into_bytes().into()),

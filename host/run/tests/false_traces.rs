@@ -4,6 +4,7 @@ use zkdl_verifier::crypto::encoding::encode_point;
 use zkdl_verifier::crypto::generators::{Generators, to_arkworks};
 use zkdl_verifier::graph::{Hint, Node, NodeId, Op, Part};
 use zkdl_verifier::spec::{Length, Spec};
+use zkdl_verifier::statement::setup::Version;
 
 use super::forger::{Case, Cheat, Moment, at, edit_first, honestly, in_chunk};
 use super::{all_kinds, data_for, public, spec};
@@ -43,7 +44,9 @@ fn pooled(layer: &str, pixels: [u8; 3]) -> Case {
         Array::from_f64(&[0.5; 3], &[3]),
         false,
     );
-    Case::with(&spec, data.unwrap(), None)
+    // Format 2 averages by a product, and only format 1 by a quotient.
+    let version = if layer == "avg_pool2d" { Version::One } else { Version::Two };
+    Case::with(&spec, data.unwrap(), None).in_version(version)
 }
 
 /// Asserts that `cheat` makes exactly one relation false, and is caught. Returns that relation.
@@ -224,7 +227,7 @@ fn private_initial_weights_must_be_in_range_and_the_first_velocity_still_zero() 
     assert_eq!(verdict(&spec, 2, &|_| 1), in_chunk(0, Relations));
 
     // With exact updates, nothing else checks a weight's range.
-    spec.momentum = 0.0;
+    spec.optimizer.settings.momentum = 0.0;
     for state in [0, 1] {
         assert_eq!(verdict(&spec, state, &|limit| limit - 1), Ok(()));
         assert_eq!(verdict(&spec, state, &|limit| limit), in_chunk(0, Relations));
@@ -358,6 +361,10 @@ fn a_label_outside_the_classes_is_caught_whichever_class_is_selected() {
             false,
         );
         let case = Case::with(&spec, data.unwrap(), None);
+        let one_hot = case.bits(LOSS, |hint| matches!(hint, Hint::IsZero(_)))[0];
+        let cheat = at(0, one_hot, |bits| bits[..3].copy_from_slice(&selector));
+        assert_eq!(case.forger().verdict(&cheat), in_chunk(0, Relations));
+        let case = case.in_version(Version::One);
         let one_hot = case.bits(LOSS, |hint| matches!(hint, Hint::IsZero(_)))[0];
         breaks_one_relation(&case, &at(0, one_hot, |bits| bits[..3].copy_from_slice(&selector)));
     }

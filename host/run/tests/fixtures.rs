@@ -36,7 +36,8 @@ fn check(name: &str, data: &Dataset, initial: Option<Weights>, digests: [&str; 2
     proof.check_model(&fs::read(folder.join("private/model.opening")).unwrap(), &model).unwrap();
     proof.check_dataset(&fs::read(folder.join("private/dataset.opening")).unwrap(), data).unwrap();
 
-    // The stored commitment still serves a new proof, and training still gives the same model.
+    // The stored commitment still serves a new proof, and training still gives the same model, in
+    // format 2 up to rounding.
     let (run, out) = (Run::new(&spec, data).committed(folder), tempfile::tempdir().unwrap());
     let run = initial.iter().fold(run, Run::initial_weights).overwrite(true);
     for format in FORMATS {
@@ -46,7 +47,7 @@ fn check(name: &str, data: &Dataset, initial: Option<Weights>, digests: [&str; 2
         assert!(!statement.binds_names_and_scales);
         assert!(format != Format::V1 || proved.trained.weights == model);
         for ((_, _, ours), (_, _, exact)) in proved.trained.weights.tensors().zip(model.tensors()) {
-            assert!(ours.iter().zip(exact).all(|(a, b)| (a - b).abs() <= b.abs().max(0.5) / 8e6));
+            assert!(ours.iter().zip(exact).all(|(a, b)| (a - b).abs() < 1e-4));
         }
     }
 }

@@ -3,9 +3,9 @@
 //! It shares no code with the graph. It has no backward pass either: its gradients are central
 //! differences of its loss.
 
-use zkdl_verifier::spec::{Convolution, Layer, Loss, Schedule, Spec};
+use zkdl_verifier::spec::{Loss, Schedule, Spec};
 
-use super::{all_kinds, data_for, public, spec};
+use super::{FORMATS, all_kinds, data_for, public, spec};
 use crate::data::Features;
 use crate::run::api::run::Start;
 use crate::run::results::trained::export;
@@ -60,7 +60,8 @@ fn forward(spec: &Spec, parameters: &[Vec<f64>], mut x: Image, choices: &Choices
     let mut next = |wanted: bool, len: usize| {
         if wanted { parameters.next().unwrap().clone() } else { vec![0.0; len] }
     };
-    for &layer in &spec.layers {
+    for layer in &spec.layers {
+        let size = |key: &str| [0, 1].map(|side| layer.lengths(key)[side]);
         let [channels, height, width] = x.shape;
         let pool = |[kh, kw]: [usize; 2], reduce: &dyn Fn(&[f64]) -> f64| {
             Image::from_fn([channels, height / kh, width / kw], |c, row, column| {
@@ -71,16 +72,17 @@ fn forward(spec: &Spec, parameters: &[Vec<f64>], mut x: Image, choices: &Choices
                 )
             })
         };
-        x = match layer {
-            Layer::Flatten => continue,
-            Layer::Relu => Image::from_fn(x.shape, |c, row, column| {
+        x = match layer.kind.name {
+            "flatten" => continue,
+            "relu" => Image::from_fn(x.shape, |c, row, column| {
                 choices.first_largest(&[0.0, x.at(c, row, column)])
             }),
-            Layer::MaxPool2d(kernel) => pool(kernel, &|window| choices.first_largest(window)),
-            Layer::AvgPool2d(kernel) => {
-                pool(kernel, &|window| window.iter().sum::<f64>() / window.len() as f64)
+            "max_pool2d" => pool(size("kernel"), &|window| choices.first_largest(window)),
+            "avg_pool2d" => {
+                pool(size("kernel"), &|window| window.iter().sum::<f64>() / window.len() as f64)
             }
-            Layer::Linear { out, bias } => {
+            "linear" => {
+                let (out, bias) = (layer.length("out"), layer.flag("bias"));
                 let (weight, bias) = (next(true, 0), next(bias, out));
                 Image::from_fn([out, 1, 1], |o, _, _| {
                     bias[o]
@@ -91,13 +93,9 @@ fn forward(spec: &Spec, parameters: &[Vec<f64>], mut x: Image, choices: &Choices
                             .sum::<f64>()
                 })
             }
-            Layer::Conv2d(Convolution {
-                out,
-                kernel: [kh, kw],
-                stride: [sh, sw],
-                padding: [ph, pw],
-                bias,
-            }) => {
+            _ => {
+                let (out, bias) = (layer.length("out"), layer.flag("bias"));
+                let [[kh, kw], [sh, sw], [ph, pw]] = ["kernel", "stride", "padding"].map(size);
                 let (weight, bias, taps) = (next(true, 0), next(bias, out), channels * kh * kw);
                 Image::from_fn(
                     [out, (height + 2 * ph - kh) / sh + 1, (width + 2 * pw - kw) / sw + 1],
@@ -147,7 +145,7 @@ fn loss(
                     .sum::<f64>()
                     / count as f64
             }
-            (Loss::CrossEntropy, _) => outputs
+            _ => outputs
                 .iter()
                 .map(|output| (output - outputs[target as usize]).exp())
                 .sum::<f64>()
@@ -164,13 +162,12 @@ fn train(spec: &Spec, parameters: &mut [Vec<f64>], data: &Dataset, batches: &[us
     let mut velocities: Vec<Vec<f64>> =
         parameters.iter().map(|tensor| vec![0.0; tensor.len()]).collect();
     let step = |(step, batch): (usize, &[usize])| {
-        let rate = spec.learning_rate
-            * match spec.schedule {
+        let settings = spec.optimizer.settings;
+        let rate = settings.learning_rate
+            * match spec.optimizer.schedule {
                 Schedule::Constant => 1.0,
                 Schedule::Step { every, factor } => factor.powi((step / every) as i32),
-                Schedule::Cosine => {
-                    (1.0 + (std::f64::consts::PI * step as f64 / steps as f64).cos()) / 2.0
-                }
+                _ => (1.0 + (std::f64::consts::PI * step as f64 / steps as f64).cos()) / 2.0,
             };
         let (mut before, choices) = (parameters.to_vec(), Choices::default());
         let unmoved = loss(spec, &before, data, batch, &choices);
@@ -185,9 +182,9 @@ fn train(spec: &Spec, parameters: &mut [Vec<f64>], data: &Dataset, batches: &[us
             });
             before[tensor][index] = weight;
             let velocity = &mut velocities[tensor][index];
-            *velocity = spec.momentum * *velocity
+            *velocity = settings.momentum * *velocity
                 + (above - below) / (2.0 * NUDGE)
-                + spec.weight_decay * weight;
+                + settings.weight_decay * weight;
             parameters[tensor][index] -= rate * *velocity;
         }
         unmoved
@@ -240,14 +237,19 @@ fn every_network_tracks_with_every_loss_optimizer_and_schedule() {
             for (momentum, weight_decay, schedule) in [
                 (0.0, 0.0, Schedule::Constant),
                 (0.0, 0.0, Schedule::Step { every: 2, factor: 0.1 }),
-                (0.0, 0.0, Schedule::Cosine),
+                (0.0, 0.0, Schedule::Cosine { floor: 0.0 }),
                 (0.9, 0.0, Schedule::Constant),
-                (0.0, 0.2, Schedule::Cosine),
+                (0.0, 0.2, Schedule::Cosine { floor: 0.0 }),
                 (0.8, 0.05, Schedule::Step { every: 2, factor: 0.3 }),
-                (0.9, 0.01, Schedule::Cosine),
+                (0.9, 0.01, Schedule::Cosine { floor: 0.0 }),
             ] {
-                let spec = Spec { loss, momentum, weight_decay, schedule, ..network.clone() };
-                assert_tracks(&Run::new(public(&spec), &data), &spec, &data);
+                let mut spec = Spec { loss, ..network.clone() };
+                let settings = &mut spec.optimizer.settings;
+                (settings.momentum, settings.weight_decay) = (momentum, weight_decay);
+                spec.optimizer.schedule = schedule;
+                for format in FORMATS {
+                    assert_tracks(&Run::new(public(&spec), &data).format(format), &spec, &data);
+                }
             }
         }
     }

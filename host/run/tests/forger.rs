@@ -103,8 +103,15 @@ impl Case {
         Self::with(spec, data, None).declaring(|it| it.sources.fill(Source::Private))
     }
 
+    /// Each version has its own number formats, so it starts from the seed again.
     pub fn in_version(self, version: Version) -> Self {
-        self.declaring(|it| it.version = version)
+        let sources = self.setup.sources.clone();
+        let seeded = self.declaring(|it| {
+            it.version = version;
+            it.sources.fill(Source::Seed);
+        });
+        let initial = initial_states(&seeded.setup, None).unwrap();
+        Self { initial, ..seeded }.declaring(|it| it.sources = sources)
     }
 
     /// The same run, from the same weights, under another declaration.
@@ -123,7 +130,8 @@ impl Case {
     pub fn bits(&self, place: &str, wanted: impl Fn(&Hint) -> bool) -> Vec<NodeId> {
         let fits = |&node: &NodeId| {
             let node = &self.graph().nodes[node];
-            *node.place == *place && matches!(&node.op, Op::Bits { hint, .. } if wanted(hint))
+            node.place.to_string() == place
+                && matches!(&node.op, Op::Bits { hint, .. } if wanted(hint))
         };
         (0..self.graph().nodes.len()).filter(fits).collect()
     }

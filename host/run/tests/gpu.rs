@@ -6,7 +6,7 @@ use std::sync::Arc;
 use zkdl_verifier::spec::{Length, Spec};
 
 use super::honest::proof_bytes;
-use super::{all_kinds, data_for, public, spec};
+use super::{all_kinds, data_for, newer_kinds, public, spec};
 use crate::backend::cuda::Cuda;
 use crate::device::Choice;
 use crate::{Device, Run};
@@ -22,9 +22,8 @@ fn check_proof(spec: &Spec, gpu: &Arc<Cuda>) {
 #[test]
 fn proofs_are_those_of_the_cpu_and_every_kernel_is_launched() {
     let gpu = Arc::new(Cuda::open().unwrap());
-    all_kinds().iter().for_each(|spec| check_proof(spec, &gpu));
-    // No layer uses these.
-    assert_eq!(gpu.unlaunched_kernels(), ["one_hot", "root", "weigh_bits"]);
+    [all_kinds(), newer_kinds()].concat().iter().for_each(|spec| check_proof(spec, &gpu));
+    assert_eq!(gpu.unlaunched_kernels(), [""; 0]);
 }
 
 #[test]

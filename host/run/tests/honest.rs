@@ -10,18 +10,17 @@ use zkdl_verifier::statement::header::Header;
 use zkdl_verifier::statement::setup::{Declaration, Version};
 
 use super::forger::{Case, honestly};
-use super::{FORMATS, all_kinds, data_for, public};
+use super::{FORMATS, all_kinds, data_for, newer_kinds, public};
 use crate::backend::cpu::Cpu;
 use crate::device::Choice;
 use crate::prover::random::Secret;
 use crate::run::planning::chunk_size::setup_for;
-use crate::{Device, Error, Proof, Run, Stage};
+use crate::{Device, Error, Format, Proof, Run, Stage};
 
 #[test]
 fn every_kind_of_run_verifies_and_opens() {
-    for (spec, format) in
-        all_kinds().into_iter().flat_map(|spec| FORMATS.map(|it| (spec.clone(), it)))
-    {
+    let older = all_kinds().into_iter().flat_map(|spec| FORMATS.map(|it| (spec.clone(), it)));
+    for (spec, format) in older.chain(newer_kinds().into_iter().map(|spec| (spec, Format::V2))) {
         let (data, out) = (data_for(&spec, 11, 0), tempfile::tempdir().unwrap());
         let proved = Run::new(public(&spec), &data).format(format).prove(&out).unwrap();
         let mut proof = Proof::open(&proved.proof).unwrap();
@@ -39,7 +38,7 @@ fn every_kind_of_run_verifies_and_opens() {
 
 #[test]
 fn weights_depend_neither_on_the_chunk_size_nor_on_proving() {
-    for spec in all_kinds() {
+    for spec in [all_kinds(), newer_kinds()].concat() {
         let data = data_for(&spec, 7, 1);
         let trained = Run::new(public(&spec), &data).train().unwrap();
         for steps_per_chunk in [Some(1), Some(3), Some(9), None] {
@@ -129,7 +128,7 @@ pub(super) fn proof_bytes(spec: &Spec, device: &Device) -> Vec<u8> {
 
 #[test]
 fn every_back_end_gives_the_same_bytes() {
-    for spec in all_kinds() {
+    for spec in [all_kinds(), newer_kinds()].concat() {
         let expected = proof_bytes(&spec, &Device::reference());
         for cpu in Cpu::all() {
             assert!(proof_bytes(&spec, &Device(Choice::Cpu(cpu))) == expected, "{}", cpu.name());

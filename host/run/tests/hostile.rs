@@ -258,8 +258,9 @@ fn extreme_spec(
 
 /// The bytes of a proof before its first row.
 pub(super) fn preamble(version: Version, text: &str, examples: usize, private: bool) -> Vec<u8> {
-    let (features, tensors) =
-        text.parse().map_or((1, 1), |spec: Spec| (spec.input.iter().product(), spec.tensors()));
+    let (features, tensors) = text.parse().map_or((1, 1), |spec: Spec| {
+        (spec.input.iter().product(), spec.network().unwrap().parameters.len())
+    });
     let mut writer = Writer::new(Kind::PROOF.at(version as u32));
     match version {
         Version::One => writer.block(text.as_bytes()).raw(&[private.into()]),

@@ -22,7 +22,7 @@ mod privacy;
 
 use rand_chacha::ChaCha20Rng;
 use rand_core::{RngCore, SeedableRng};
-use zkdl_verifier::spec::Spec;
+use zkdl_verifier::spec::{Loss, Spec};
 use zkdl_verifier::statement::setup::Version;
 
 use crate::{Array, Dataset, Format};
@@ -45,7 +45,7 @@ fn spec(input: &str, layers: &str, training: &str) -> Spec {
     text.parse().unwrap()
 }
 
-/// Small specs that cover every layer, loss, optimizer and schedule, on odd shapes.
+/// Small specs that cover every layer, loss, optimizer and schedule of format 1, on odd shapes.
 fn all_kinds() -> Vec<Spec> {
     let dense = r#"{ type = "linear", out = 5 }, { type = "relu" }, { type = "linear", out = 3, bias = false }"#;
     let max_pooled = r#"{ type = "conv2d", out = 2, kernel = 2, padding = 1 }, { type = "relu" },
@@ -72,27 +72,70 @@ fn all_kinds() -> Vec<Spec> {
     ]
 }
 
-/// Random examples for `spec`: bytes if it takes images, and numbers between −1 and 1 if not.
+/// Small specs that cover what only format 2 has.
+fn newer_kinds() -> Vec<Spec> {
+    let transformer = "{ type = 'embedding', name = 'tokens', rows = 3, out = 4, padding_index = 0 },
+        { type = 'equal', inputs = ['input'], value = 0 }, { type = 'scale', factor = -1, offset = 1 },
+        { type = 'reshape', name = 'mask', shape = [0, 1, 1, 2] },
+        { type = 'layer_norm', inputs = ['tokens'] }, { type = 'reshape', shape = [0, 2, 2, 2] },
+        { type = 'permute', name = 'x', axes = [0, 2, 1, 3] },
+        { type = 'attention', inputs = ['x', 'x', 'x', 'mask'], causal = true, dropout = 0.25 },
+        { type = 'permute', axes = [0, 2, 1, 3] }, { type = 'reshape', shape = [0, 2, 4] }, { type = 'gelu', name = 'y' },
+        { type = 'add', name = 'stream', inputs = ['tokens', 'y'] },
+        { type = 'linear', inputs = ['stream', 'tokens.weight'], out = 3, bias = false }";
+    let residual = "{ type = 'conv1d', name = 'x', out = 2, kernel = 2, dilation = 2, padding = 1, groups = 2 },
+        { type = 'batch_norm' }, { type = 'relu6', name = 'y' }, { type = 'concat', inputs = ['x', 'y'], axis = 1 },
+        { type = 'max_pool1d', kernel = 2, stride = 1, padding = 1 }, { type = 'adaptive_avg_pool1d', out = 3 },
+        { type = 'flatten' }, { type = 'linear', name = 'head', out = 2 }, { type = 'log_softmax' }";
+    let gated = "{ type = 'tensor', name = 'gate', shape = [] }, { type = 'tensor', name = 'w', shape = [2, 3] },
+        { type = 'mul', name = 'both', inputs = ['gate', 'w'] }, { type = 'linear', inputs = ['input', 'both'], out = 2 },
+        { type = 'rms_norm' }, { type = 'tanh' }, { type = 'linear', out = 1 }";
+    vec![
+        spec(
+            "[2]",
+            transformer,
+            "loss = 'cross_entropy'; ignore_index = 1; optimizer = 'adamw'; learning_rate = 0.01; clip_norm = 0.5; warmup_steps = 2",
+        ),
+        spec(
+            "[2, 3]",
+            residual,
+            "loss = 'nll'; learning_rate = 0.1; momentum = 0.5; nesterov = true; frozen = ['head.weight']; \
+             groups = [{ tensors = ['x.weight'], momentum = 0, weight_decay = 0.1 }]",
+        ),
+        spec(
+            "[2, 3]",
+            gated,
+            "loss = 'binary_cross_entropy'; learning_rate = 0.1; initial = [{ tensors = ['gate', 'w'], normal = 1 }]",
+        ),
+    ]
+}
+
+/// Random examples for `spec`: indices if it looks them up, bytes if it takes images, and else
+/// numbers between −1 and 1.
 fn data_for(spec: &Spec, examples: usize, seed: u64) -> Dataset {
-    let mut random = ChaCha20Rng::seed_from_u64(seed);
+    let (mut random, network) = (ChaCha20Rng::seed_from_u64(seed), spec.network().unwrap());
     let shape = [examples, spec.input.iter().product()];
-    let outputs = public(spec).overview(examples).unwrap().layers.last().unwrap().output[0];
+    let (&outputs, positions) = network.output.split_last().unwrap();
     let bytes: Vec<u8> = (0..shape[0] * shape[1]).map(|_| random.next_u32() as u8).collect();
-    let numbers: Vec<f64> = bytes.iter().map(|&byte| f64::from(byte) / 128.0 - 1.0).collect();
-    let label = |draw: u32| {
-        if outputs == 1 {
-            f64::from(draw % 256) / 64.0 - 2.0
-        } else {
-            (draw as usize % outputs) as f64
-        }
+    let number = |&byte: &u8| match network.vocabulary {
+        Some(rows) => (usize::from(byte) * 131 % rows) as f64,
+        None => f64::from(byte) / 128.0 - 1.0,
     };
-    let labels: Vec<f64> = (0..examples).map(|_| label(random.next_u32())).collect();
+    let numbers: Vec<f64> = bytes.iter().map(number).collect();
+    let label = |draw: u32| match (outputs, spec.loss) {
+        (1, Loss::BinaryCrossEntropy) => f64::from(draw % 256) / 256.0,
+        (1, _) => f64::from(draw % 256) / 64.0 - 2.0,
+        _ => (draw as usize % outputs) as f64,
+    };
+    let targets = [&[examples], positions].concat();
+    let labels: Vec<f64> =
+        (0..targets.iter().product()).map(|_| label(random.next_u32())).collect();
     let features = if spec.input.len() == 3 {
         Array::from_u8(&bytes, &shape)
     } else {
         Array::from_f64(&numbers, &shape)
     };
-    Dataset::from_arrays(features, Array::from_f64(&labels, &[examples]), false).unwrap()
+    Dataset::from_arrays(features, Array::from_f64(&labels, &targets), false).unwrap()
 }
 
 fn all_differ<T: std::hash::Hash + Eq>(items: impl IntoIterator<Item = T>) -> bool {

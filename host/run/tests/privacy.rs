@@ -347,7 +347,7 @@ fn debug_output_errors_and_the_public_statement_do_not_depend_on_secrets() {
         let opening = |name: &str| fs::read(out.path().join("private").join(name)).unwrap();
 
         let mut narrow = spec.clone();
-        (narrow.precision.activation_bits, narrow.learning_rate) = (18, 1000.0);
+        (narrow.precision.activation_bits, narrow.optimizer.settings.learning_rate) = (18, 1000.0);
         let errors = [
             proof.check_model(&opening("model.opening"), &initial).unwrap_err(),
             proof

@@ -1,4 +1,5 @@
 //! Training, step by step.
 
+pub(crate) mod measure;
 pub(crate) mod progress;
 pub(crate) mod steps;

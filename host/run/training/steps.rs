@@ -5,11 +5,12 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use zkdl_verifier::graph::{NodeId, Part, State};
-use zkdl_verifier::program::{Model, Parameter};
+use zkdl_verifier::model::Model;
+use zkdl_verifier::program::layers::Parameter;
 use zkdl_verifier::protocol::{DataShape, Initial, PublicTensor};
-use zkdl_verifier::spec::Loss;
 use zkdl_verifier::statement::setup::Setup;
 
+use super::measure::Totals;
 use super::progress::{Listener, Stage};
 use crate::backend::{Backend, Integers, Tensors};
 use crate::data::Features;
@@ -201,58 +202,15 @@ impl<'a, B: Backend> Training<'a, B> {
         states: &mut Resident<B>,
         observer: &mut StepObserver<'_, B::Tensor>,
     ) -> Result<f64> {
-        let (setup, mut loss) = (self.setup, 0.0);
+        let (setup, mut totals) = (self.setup, Totals::default());
         let batch = setup.batches(step..step + 1);
         trainer.step(step, states, self.data, &batch, &mut |node, value| {
             if node == setup.output {
                 let outputs = self.backend.download(value)?;
-                loss = measure(&setup.model, &outputs, self.data, &batch).loss;
+                totals.add(&setup.model, &outputs, self.data, &batch);
             }
             observer(step, node, value)
         })?;
-        Ok(loss / batch.len() as f64)
+        Ok(totals.mean_loss())
     }
-}
-
-/// Sums over some examples.
-#[derive(Default)]
-pub(crate) struct Totals {
-    pub loss: f64,
-    pub correct: usize,
-}
-
-/// Compares the first outputs of a batch with the targets of `examples`, in floating point.
-pub(crate) fn measure(
-    model: &Model,
-    outputs: &Integers,
-    data: &Dataset,
-    examples: &[usize],
-) -> Totals {
-    let unit = 0.5f64.powi(model.formats.activation.fraction as i32);
-    let mut totals = Totals::default();
-    for (row, &example) in examples.iter().enumerate() {
-        let outputs: Vec<f64> = (0..model.outputs)
-            .map(|index| outputs.get(row * model.outputs + index) as f64 * unit)
-            .collect();
-        let target = f64::from(data.targets()[example]) / f64::from(1 << DataShape::FRACTION);
-        let best = outputs.iter().copied().fold(f64::MIN, f64::max);
-        let wanted = |index: usize| {
-            if model.outputs == 1 { target } else { f64::from(index as f64 == target) }
-        };
-        let pairs = outputs.iter().enumerate().map(|(index, &output)| (output, wanted(index)));
-        totals.loss += match model.spec.loss {
-            Loss::Mse => {
-                pairs.map(|(output, wanted)| (output - wanted).powi(2)).sum::<f64>()
-                    / model.outputs as f64
-            }
-            Loss::CrossEntropy => {
-                let log_sum =
-                    outputs.iter().map(|output| (output - best).exp()).sum::<f64>().ln() + best;
-                pairs.map(|(output, wanted)| (log_sum - output) * wanted).sum()
-            }
-        };
-        totals.correct +=
-            usize::from(outputs.iter().position(|&output| output == best) == Some(target as usize));
-    }
-    totals
 }

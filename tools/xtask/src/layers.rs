@@ -9,7 +9,10 @@ use crate::shell::{Result, cargo, output, root};
 
 /// Each folder, and its parts from the top down. A part that is not listed may be used by any.
 const ORDERS: [(&str, &[&str]); 3] = [
-    ("verifier", &["statement", "v1", "program", "spec", "protocol", "graph", "wire", "crypto"]),
+    (
+        "verifier",
+        &["statement", "model", "v1", "spec", "program", "protocol", "graph", "wire", "crypto"],
+    ),
     ("host", &["run", "data", "prover", "backend"]),
     ("host::run", &["api", "shards", "work", "results", "files", "training", "planning"]),
 ];

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use zkdl_verifier::program::Model;
+use zkdl_verifier::model::Model;
 use zkdl_verifier::wire::Bytes;
 
 use crate::run::api::proof::Proof;
@@ -40,7 +40,8 @@ pub(super) fn model_in(run: &Path) -> Result<KeptModel> {
     // The first release replaces a run without removing the files that it does not know.
     let exported = run.join(folder::MODEL);
     if exported.exists()
-        && Weights::load(&exported)? != export(&kept.model, kept.fraction, &kept.parameters)?
+        && Weights::load(&exported)?
+            != export(&kept.model, kept.model.final_format().fraction, &kept.parameters)?
     {
         return refuse(&format!(
             "holds a {} that is not the model in its private/ folder; restore the file, or train \
@@ -62,9 +63,8 @@ fn from_opening(run: &Path) -> Result<KeptModel> {
         .map_err(unusable(run, folder::MODEL_OPENING))?;
     let has_preprocessing = run.join(folder::PREPROCESSING).exists();
     Ok(KeptModel {
-        model: Model::new(&setup.model.spec, setup.model.data)?,
+        model: Model::new(setup.version, &setup.model.spec, setup.model.data)?,
         parameters: opening.parameters,
-        fraction: setup.model_format().fraction,
         preprocessing: has_preprocessing.then(|| read(run, folder::PREPROCESSING)).transpose()?,
     })
 }

@@ -75,7 +75,7 @@ impl Predictor {
     /// [`Run::prove`](crate::Run::prove) wrote.
     pub fn open(run: impl AsRef<Path>) -> Result<Self> {
         let run = run.as_ref();
-        let KeptModel { model, parameters, fraction, preprocessing } = finished::model_in(run)?;
+        let KeptModel { model, parameters, preprocessing } = finished::model_in(run)?;
         let json = preprocessing.as_ref().map(|json| &json[..]);
         let preprocessing =
             Preprocessing::from_json(json, model.data.features, Some(model.data.bytes))?;
@@ -83,7 +83,7 @@ impl Predictor {
             1 => preprocessing.classes().unwrap_or_default().to_vec(),
             outputs => (0..outputs).map(|output| preprocessing.class_name(output)).collect(),
         };
-        let forward = Forward::new(model, &parameters, fraction);
+        let forward = Forward::new(model, parameters)?;
         Ok(Self { run: run.into(), forward, preprocessing, classes })
     }
 

@@ -31,7 +31,8 @@ pub(super) fn classify(loss: Loss, outputs: &[f64], probabilities: &mut [f64]) -
             (&[index], _) => {
                 (1.0 - (index.clamp(0.0, classes - 1.0) - class as f64).abs()).max(0.0)
             }
-            (_, Loss::CrossEntropy) => (outputs[class] - best).exp(),
+            (_, Loss::CrossEntropy | Loss::Nll) => (outputs[class] - best).exp(),
+            (_, Loss::BinaryCrossEntropy) => 1.0 / (1.0 + (-outputs[class].max(-700.0)).exp()),
             // These outputs were trained on one-hot rows, so they estimate the probabilities.
             (_, Loss::Mse) if best > 0.0 => outputs[class].max(0.0),
             (_, Loss::Mse) => f64::from(outputs[class] == best),

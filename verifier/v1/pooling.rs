@@ -1,8 +1,8 @@
 //! Pooling over windows that do not overlap. Rows and columns that fill no window are dropped.
 
 use super::builder::{Backward, Builder, Value};
+use super::spec::Size;
 use crate::graph::{Gather, Graph, Groups, NodeId};
-use crate::spec::Size;
 
 pub(super) fn max(net: &mut Builder<'_>, input: Value, kernel: Size) -> (Value, Backward) {
     let input = net.activation(input);

@@ -2,9 +2,9 @@
 
 use super::builder::{Backward, Builder, Value};
 use super::pooling;
+use super::shapes::windows;
+use super::spec::{Convolution, Layer};
 use crate::graph::{Gather, NodeId};
-use crate::spec::shapes::windows;
-use crate::spec::{Convolution, Layer};
 
 pub(super) fn build(net: &mut Builder<'_>, layer: Layer, input: Value) -> (Value, Backward) {
     match layer {

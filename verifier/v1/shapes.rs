@@ -1,21 +1,21 @@
-//! The shapes that a spec's layers have in PyTorch, and the errors for those that don't fit.
+//! The shapes of version 1's layers, and its limits where they are narrower than version 2's.
 
-use super::{Convolution, Layer, Loss, Size, Spec, limits};
+use super::spec::{Convolution, Layer, Size, Spec};
+use crate::spec::limits;
 use crate::{Error, Result};
 
+/// Over all layers, the sides of their images times those of their kernels, and the lengths of the
+/// axes that they read.
+const TAPS: usize = 1 << 21;
+const AXIS_LENGTHS: usize = 1 << 20;
+
 /// One layer's shapes, without the batch axis.
-pub struct LayerShapes {
+pub(super) struct LayerShapes {
     pub output: Vec<usize>,
     /// Its weight and its bias, if it has them.
     pub parameters: Vec<Vec<usize>>,
-    /// Its share of [`limits::TAPS`].
+    /// Its share of [`TAPS`].
     taps: usize,
-}
-
-impl LayerShapes {
-    pub fn parameter_count(&self) -> usize {
-        self.parameters.iter().map(|shape| count(shape)).fold(0, usize::saturating_add)
-    }
 }
 
 fn count(shape: &[usize]) -> usize {
@@ -23,24 +23,17 @@ fn count(shape: &[usize]) -> usize {
 }
 
 /// How errors name the layer at `index`.
-pub fn place(index: usize, layer: Layer) -> String {
+pub(super) fn place(index: usize, layer: Layer) -> String {
     format!("layers[{index}] ({})", layer.name())
 }
 
 /// How many windows of `kernel` fit along an axis of `len` entries.
-pub fn windows(len: usize, kernel: usize, stride: usize, padding: usize) -> Option<usize> {
+pub(super) fn windows(len: usize, kernel: usize, stride: usize, padding: usize) -> Option<usize> {
     Some((len + 2 * padding).checked_sub(kernel)? / stride + 1)
 }
 
-pub fn of_layers(spec: &Spec) -> Result<Vec<LayerShapes>> {
+pub(super) fn of_layers(spec: &Spec) -> Result<Vec<LayerShapes>> {
     let refuse = |problem: String| Err(Error::Spec(problem));
-    if count(&spec.input) > limits::WIDTH {
-        return refuse(format!(
-            "model.input {:?} has more than the limit of {} values",
-            spec.input,
-            limits::WIDTH
-        ));
-    }
     let mut all: Vec<LayerShapes> = Vec::new();
     for (index, &layer) in spec.layers.iter().enumerate() {
         let input = all.last().map_or(&spec.input, |previous| &previous.output);
@@ -49,31 +42,27 @@ pub fn of_layers(spec: &Spec) -> Result<Vec<LayerShapes>> {
             shapes.map_err(|problem| Error::Spec(format!("{}: {problem}", place(index, layer))))?,
         );
     }
-    let parameters = all.iter().map(LayerShapes::parameter_count).fold(0, usize::saturating_add);
     let taps: usize = all.iter().map(|layer| layer.taps).fold(0, usize::saturating_add);
     let inputs = all.iter().map(|layer| &layer.output).rev().skip(1).chain([&spec.input]);
     let lengths: usize = inputs
         .map(|shape| spec.batch_size + shape.iter().sum::<usize>())
         .fold(0, usize::saturating_add);
     match all[all.len() - 1].output[..] {
-        _ if taps > limits::TAPS => refuse(format!(
-            "the layers' image sides times their kernel sides come to {taps}, over the limit of {}; use smaller images or kernels",
-            limits::TAPS
+        _ if taps > TAPS => refuse(format!(
+            "the layers' image sides times their kernel sides come to {taps}, over the limit of {TAPS}; use smaller images or kernels"
         )),
-        _ if lengths > limits::AXIS_LENGTHS => refuse(format!(
-            "the lengths of the layers' axes come to {lengths}, over the limit of {}; use a smaller training.batch_size, or fewer or narrower layers",
-            limits::AXIS_LENGTHS
+        _ if lengths > AXIS_LENGTHS => refuse(format!(
+            "the lengths of the layers' axes come to {lengths}, over the limit of {AXIS_LENGTHS}; use a smaller training.batch_size, or fewer or narrower layers"
         )),
-        _ if parameters == 0 => refuse("the model has nothing to train; add a linear or conv2d layer".into()),
-        _ if parameters > limits::PARAMETERS => {
-            refuse(format!("the model has {parameters} parameters, over the limit of {}", limits::PARAMETERS))
-        }
-        [1] if spec.loss == Loss::CrossEntropy => {
-            refuse("cross_entropy needs one output per class, but the model has one; give the last layer more, or use mse".into())
-        }
         [outputs] if outputs <= limits::CLASSES => Ok(all),
-        [outputs] => refuse(format!("the model has {outputs} outputs, over the limit of {}", limits::CLASSES)),
-        ref image => refuse(format!("the model ends in shape {image:?}, but the loss needs [{}]; add a flatten layer", count(image))),
+        [outputs] => refuse(format!(
+            "the model has {outputs} outputs, over the limit of {}",
+            limits::CLASSES
+        )),
+        ref image => refuse(format!(
+            "the model ends in shape {image:?}, but the loss needs [{}]; add a flatten layer",
+            count(image)
+        )),
     }
 }
 

@@ -1,11 +1,10 @@
 //! What layers, losses and optimizers build with: a graph, and fixed-point values on it.
 
-use std::sync::Arc;
-
-use super::formats::{Format, Formats};
+use super::formats::Formats;
+use super::spec::Spec;
 use crate::graph::{BitField, Gather, Graph, NodeId, Part, Range, Rounding, Watch};
+use crate::program::formats::Format;
 use crate::protocol::DataShape;
-use crate::spec::Spec;
 
 /// A node whose integers stand for multiples of 2^−`fraction`. Its first axis is the batch.
 ///
@@ -35,12 +34,12 @@ impl Builder<'_> {
 
     /// Rounds `value` to `format`, which checks its range too. Errors name the layer that made it.
     pub fn round(&mut self, value: Value, format: Format) -> Rounding {
-        let place = Arc::clone(&self.graph.nodes[value.node].place);
-        let current = self.graph.enter(&place);
+        let place = self.graph.nodes[value.node].place.clone();
+        let current = self.graph.enter(place);
         let fraction = value.fraction.max(format.fraction);
         let exact = self.graph.sum(&[(1 << (fraction - value.fraction), value.node)]);
         let rounding = self.graph.round(exact, fraction - format.fraction, format.range);
-        self.graph.enter(&current);
+        self.graph.enter(current);
         rounding
     }
 

@@ -1,0 +1,121 @@
+//! A spec on data of some shape, and its graphs in either version of the format.
+
+use std::ops::Range;
+
+use crate::program::formats::{Format, Formats, too_wide};
+use crate::program::layers::Parameter;
+use crate::program::losses::Objective;
+use crate::program::network::{LayerShapes, Network};
+use crate::program::seeded::{self, Order};
+pub use crate::program::step::Compiled;
+use crate::program::step::Step;
+use crate::protocol::DataShape;
+use crate::spec::{Spec, limits};
+use crate::{Error, Result, v1};
+
+/// A version of the proof's format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Version {
+    One = 1,
+    Two = 2,
+}
+
+/// A spec, for a given number of steps on data of a given shape.
+pub struct Model {
+    pub version: Version,
+    pub spec: Spec,
+    pub data: DataShape,
+    pub layers: Vec<LayerShapes>,
+    pub parameters: Vec<Parameter>,
+    /// The values that it gives for each example.
+    pub outputs: usize,
+    pub objective: Objective,
+    pub steps: usize,
+    pub formats: Formats,
+}
+
+impl Model {
+    pub fn new(version: Version, spec: &Spec, data: DataShape) -> Result<Self> {
+        let (network, steps) = (spec.network()?, spec.steps(data.examples)?);
+        let inputs: usize = spec.input.iter().product();
+        if inputs != data.features {
+            return Err(Error::Spec(format!(
+                "model.input {:?} takes {inputs} values, but the data has {1} per example; set input = [{1}], or check the data",
+                spec.input, data.features
+            )));
+        }
+        let frozen =
+            (version == Version::One).then(|| v1::Step::new(spec, data, steps)).transpose()?;
+        let objective = spec.objective(&network, data.targets)?;
+        let mean = objective.mean_factor(spec.batch_size);
+        let formats = frozen
+            .map_or_else(|| spec.optimizer.formats(spec.precision, mean, steps), |it| it.formats());
+        if formats.weight.range.width > limits::WIDEST {
+            return Err(too_wide("a weight", formats.weight.range.width));
+        }
+        let Network { layers, parameters, output, .. } = network;
+        let (spec, outputs) = (spec.clone(), output.iter().product());
+        Ok(Self { version, spec, data, layers, parameters, outputs, objective, steps, formats })
+    }
+
+    /// The tensors that a weights file must hold.
+    pub fn names_and_shapes(&self) -> Vec<(String, Vec<usize>)> {
+        self.parameters
+            .iter()
+            .map(|parameter| (parameter.name.clone(), parameter.shape.clone()))
+            .collect()
+    }
+
+    /// The examples of `steps`, batch after batch.
+    pub fn batches(&self, steps: Range<usize>) -> Vec<usize> {
+        let Spec { seed, shuffle, batch_size, .. } = self.spec;
+        seeded::batches(Order { seed, shuffle, batch_size, examples: self.data.examples }, steps)
+    }
+
+    /// The format of the weights that a run ends in. Version 1 leaves them as they are.
+    pub fn final_format(&self) -> Format {
+        if self.version == Version::One { self.formats.weight } else { self.formats.released() }
+    }
+
+    /// The forward pass alone, in evaluation. Its states are the parameters in their
+    /// [final format](Self::final_format), and never change.
+    pub fn inference(&self) -> Result<Compiled> {
+        match self.version {
+            Version::One => Ok(v1::Step::new(&self.spec, self.data, self.steps)?.inference()),
+            Version::Two => self.step().inference(),
+        }
+    }
+
+    /// A whole step. Refuses formats in which a relation could hold in the field but not over the integers.
+    pub fn training(&self) -> Result<Compiled> {
+        let compiled = match self.version {
+            Version::One => v1::Step::new(&self.spec, self.data, self.steps)?.training(),
+            Version::Two => self.step().training()?,
+        };
+        let graph = &compiled.graph;
+        if let Some((node, width)) = graph.committed().find(|&(_, width)| width > limits::WIDEST) {
+            return Err(too_wide(&format!("a value in {}", graph.nodes[node].place), width));
+        }
+        if let Some(node) = graph.node_that_could_wrap(self.steps) {
+            let place = &graph.nodes[node].place;
+            return Err(Error::Spec(format!(
+                "sums in {place} could wrap the field; use fewer bits in [precision], or fewer steps"
+            )));
+        }
+        Ok(compiled)
+    }
+
+    fn step(&self) -> Step<'_> {
+        let Self { spec, objective, formats, data, steps, .. } = self;
+        Step {
+            architecture: spec.architecture(),
+            objective: *objective,
+            optimizer: &spec.optimizer,
+            precision: spec.precision,
+            formats: *formats,
+            data: *data,
+            seed: spec.seed,
+            steps: *steps,
+        }
+    }
+}

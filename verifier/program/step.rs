@@ -1,0 +1,177 @@
+//! The graph of a whole step: the forward pass, the loss's gradient, the backward pass and the updates.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::formats::{Formats, Precision};
+use super::gradients::backward;
+use super::losses::Objective;
+use super::lowering::{State, lower};
+use super::network::{Architecture, Forward};
+use super::ops::{Op, Program, Role};
+use super::optimizer::{Optimizer, Updater, clipping_factor};
+use super::value::Value;
+use crate::graph::{Graph, NodeId, Part, Place, Purpose, Update};
+use crate::protocol::DataShape;
+use crate::{Error, Result};
+
+/// A graph, and the node that holds the model's output in the format of activations.
+pub struct Compiled {
+    pub graph: Graph,
+    pub output: NodeId,
+}
+
+/// All that a step's graph depends on.
+pub struct Step<'a> {
+    pub architecture: Architecture<'a>,
+    pub objective: Objective,
+    pub optimizer: &'a Optimizer,
+    pub precision: Precision,
+    pub formats: Formats,
+    pub data: DataShape,
+    pub seed: u64,
+    /// The steps of the whole run.
+    pub steps: usize,
+}
+
+/// The index of a parameter, and its downhill gradient.
+type Descent<'p> = (usize, Value<'p>);
+
+impl Step<'_> {
+    /// The forward pass of evaluation. Its states are the parameters in their released format, so
+    /// that a released model computes the same whatever run it came from.
+    pub fn inference(&self) -> Result<Compiled> {
+        let program = Program::new(self.formats.activation);
+        let forward = self.architecture.forward(&program, None)?;
+        let formats = Formats { weight: self.formats.released(), ..self.formats };
+        self.compile(&formats, &kept(&forward, &formats), forward.output)
+    }
+
+    pub fn training(&self) -> Result<Compiled> {
+        let program = Program::new(self.formats.activation);
+        let forward = self.architecture.forward(&program, Some(self.seed))?;
+        let mut states = kept(&forward, &self.formats);
+        let descents = self.descents(&forward)?;
+        if self.optimizer.is_exact() {
+            descents
+                .iter()
+                .for_each(|&(index, it)| states[index].update = Update::Accumulate(it.id));
+        } else {
+            self.round_updates(&forward, descents, &mut states);
+        }
+        for (&index, next) in &forward.stored {
+            self.enter_update(&forward, index);
+            states[index].update = Update::Replace(next.in_format(self.formats.weight).id);
+        }
+        program
+            .check_limits()
+            .map_err(|problem| Error::Spec(format!("the optimizer: {problem}")))?;
+        self.compile(&self.formats, &states, forward.output)
+    }
+
+    fn compile(&self, formats: &Formats, states: &[State], output: Value<'_>) -> Result<Compiled> {
+        let (graph, output) = lower(output.program, formats, self.data, states, output.id)?;
+        Ok(Compiled { graph, output })
+    }
+
+    /// Those of the parameters that are trained, and that a gradient reaches.
+    fn descents<'p>(&self, forward: &Forward<'p>) -> Result<Vec<Descent<'p>>> {
+        let (program, batch_size) = (forward.output.program, self.architecture.batch_size);
+        program.enter(Place::outside_layers(Purpose::Loss, "the loss"));
+        let shape = [batch_size, self.objective.targets];
+        let targets = program.source(Op::Batch(Part::Targets), &shape, Role::Activation);
+        let (peak, pace) =
+            self.optimizer.at_loss(self.objective.mean_factor(batch_size), self.steps);
+        let gradient =
+            self.objective.gradient(forward.output, targets, &pace.rate(peak), &self.formats);
+
+        let frozen: BTreeSet<&String> = self.optimizer.frozen.iter().collect();
+        let parameters = forward.network.parameters.iter().enumerate();
+        let trained = parameters.filter(|(_, it)| !it.is_statistic && !frozen.contains(&it.name));
+        let (indices, tensors): (Vec<usize>, Vec<_>) =
+            trained.map(|(index, _)| (index, forward.tensors[index])).unzip();
+        let gradients = backward(forward.output, gradient, &tensors).map_err(Error::Spec)?;
+        let descents: Vec<_> = indices
+            .into_iter()
+            .zip(gradients)
+            .filter_map(|(index, it)| Some((index, it?)))
+            .collect();
+        if descents.is_empty() {
+            return Err(Error::Spec(
+                "no gradient reaches a tensor that is trained; take one out of training.frozen, or check the layers' `inputs`".into(),
+            ));
+        }
+        Ok(descents)
+    }
+
+    fn enter_update(&self, forward: &Forward<'_>, parameter: usize) {
+        let place = self.architecture.place(forward.network.parameters[parameter].layer);
+        forward.output.program.enter(place.with(Purpose::Update));
+    }
+
+    /// Adds what the optimizer remembers to `states`, and sets their updates.
+    fn round_updates<'p>(
+        &self,
+        forward: &Forward<'p>,
+        mut descents: Vec<Descent<'p>>,
+        states: &mut Vec<State>,
+    ) {
+        let (optimizer, program) = (self.optimizer, forward.output.program);
+        let updater = |settings| {
+            Updater::new(
+                optimizer.method,
+                settings,
+                self.precision,
+                &self.formats,
+                optimizer.pace(self.steps),
+            )
+        };
+        let updaters: Vec<Updater> = optimizer.all_settings().map(updater).collect();
+        let grouped = optimizer.groups.iter().zip(&updaters[1..]);
+        let by_name: BTreeMap<&String, &Updater> = grouped
+            .flat_map(|(group, it)| group.tensors.iter().map(move |name| (name, it)))
+            .collect();
+        let updater_of = |index: usize| {
+            *by_name.get(&forward.network.parameters[index].name).unwrap_or(&&updaters[0])
+        };
+
+        let clipping = optimizer.clip_norm.map(|most| {
+            for (index, descent) in &mut descents {
+                self.enter_update(forward, *index);
+                *descent = descent.in_format(updater_of(*index).memory);
+            }
+            program.enter(Place::outside_layers(Purpose::Update, "all tensors, in clipping"));
+            clipping_factor(
+                &Vec::from_iter(descents.iter().map(|it| it.1)),
+                most,
+                updaters[0].memory,
+            )
+        });
+        for (index, descent) in descents {
+            self.enter_update(forward, index);
+            let (weight, updater, first) =
+                (forward.tensors[index], updater_of(index), states.len());
+            let memory = |state| program.source(Op::State(state), &weight.shape(), Role::Descent);
+            let memories: Vec<_> = (first..first + updater.memories()).map(memory).collect();
+            let descent = clipping.map_or(descent, |factor| descent * factor);
+            let (next, remembered) = updater.update(weight, descent, &memories);
+            states[index].update = Update::Replace(next.in_format(self.formats.weight).id);
+            states.extend(memories.iter().zip(remembered).map(|(memory, next)| State {
+                value: memory.id,
+                format: updater.memory,
+                starts_at_zero: true,
+                update: Update::Replace(next.id),
+            }));
+        }
+    }
+}
+
+/// The parameters as states that never change.
+fn kept(forward: &Forward<'_>, formats: &Formats) -> Vec<State> {
+    let state = |tensor: &Value<'_>| State {
+        value: tensor.id,
+        format: formats.weight,
+        starts_at_zero: false,
+        update: Update::Keep,
+    };
+    forward.tensors.iter().map(state).collect()
+}
