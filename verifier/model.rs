@@ -80,19 +80,30 @@ impl Model {
     /// The forward pass alone, in evaluation. Its states are the parameters in their
     /// [final format](Self::final_format), and never change.
     pub fn inference(&self) -> Result<Compiled> {
-        match self.version {
-            Version::One => Ok(v1::Step::new(&self.spec, self.data, self.steps)?.inference()),
-            Version::Two => self.step().inference(),
-        }
+        self.checked(match self.version {
+            Version::One => v1::Step::new(&self.spec, self.data, self.steps)?.inference(),
+            Version::Two => self.step().inference()?,
+        })
     }
 
-    /// A whole step. Refuses formats in which a relation could hold in the field but not over the integers.
+    /// A whole step.
     pub fn training(&self) -> Result<Compiled> {
-        let compiled = match self.version {
+        self.checked(match self.version {
             Version::One => v1::Step::new(&self.spec, self.data, self.steps)?.training(),
             Version::Two => self.step().training()?,
-        };
+        })
+    }
+
+    /// Refuses a graph in which a relation could hold in the field but not over the integers, or whose
+    /// cost would take long even to work out.
+    fn checked(&self, compiled: Compiled) -> Result<Compiled> {
         let graph = &compiled.graph;
+        if graph.paths() > limits::PATHS {
+            return Err(Error::Spec(format!(
+                "the layers' inputs join in over {} ways; let fewer layers add up the same tensors",
+                limits::PATHS
+            )));
+        }
         if let Some((node, width)) = graph.committed().find(|&(_, width)| width > limits::WIDEST) {
             return Err(too_wide(&format!("a value in {}", graph.nodes[node].place), width));
         }
@@ -117,5 +128,32 @@ impl Model {
             seed: spec.seed,
             steps: *steps,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::graph::{Graph, Part, Update};
+
+    #[test]
+    fn paths_that_multiply_through_a_state_are_refused_before_they_are_walked() {
+        let spec = "model = { input = [1], layers = [{ type = 'linear', out = 1 }] }
+                    training = { loss = 'mse', learning_rate = 1, batch_size = 1, steps = 1 }";
+        let model = Model::new(Version::Two, &spec.parse().unwrap(), DataShape::plain(1, 1, true));
+        let model = model.unwrap();
+        let refusal = |doublings: usize| {
+            let mut graph = Graph::default();
+            let state = graph.state(&[1, 1], model.formats.weight.range, false);
+            let data = graph.batch(Part::Features, 1, 1);
+            let [output, change] = [state, data].map(|node| {
+                (0..doublings).fold(node, |node, _| graph.sum(&[(1, node), (1, node)]))
+            });
+            graph.set_update(state, Update::Accumulate(change));
+            graph.zeros.push(output);
+            model.checked(Compiled { graph, output }).err().map(|error| error.to_string())
+        };
+        assert_eq!(refusal(10), None);
+        assert!(refusal(11).unwrap().contains("join in over"));
     }
 }

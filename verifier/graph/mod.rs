@@ -11,9 +11,12 @@ mod builder;
 mod einsum;
 mod gadgets;
 mod gather;
+mod paths;
 mod place;
 mod runs;
 mod selectors;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 

@@ -20,6 +20,8 @@ const FAR: f64 = 32.0;
 pub(super) struct Curve {
     function: fn(&Real) -> Real,
     pub partition: Partition,
+    /// Its argument may have this many bits before the point, even if activations have fewer.
+    pub reach: u32,
     /// For the function and for its derivative.
     tables: [OnceLock<Table>; 2],
 }
@@ -35,12 +37,17 @@ impl Curve {
     /// The pieces are 2^−`halvings` wide, and the first begins `first` such widths from 0.
     pub const fn new(function: fn(&Real) -> Real, halvings: u32, first: i32) -> Self {
         let partition = Partition { first, count: PIECES, width: ARGUMENT_FRACTION - halvings };
-        Self { function, partition, tables: [OnceLock::new(), OnceLock::new()] }
+        Self { function, partition, reach: 0, tables: [OnceLock::new(), OnceLock::new()] }
     }
 
     /// It bends within ±15 · 2^−`halvings`.
     pub const fn around_zero(function: fn(&Real) -> Real, halvings: u32) -> Self {
         Self::new(function, halvings, -(PIECES as i32 / 2))
+    }
+
+    pub const fn reaching(mut self, bits: u32) -> Self {
+        self.reach = bits;
+        self
     }
 
     /// That of the function, or of its `slope`.
@@ -93,5 +100,18 @@ impl Table {
         let size = |piece: &[i64; 4]| piece.iter().map(|it| it.unsigned_abs()).sum::<u64>();
         let largest = self.pieces.iter().map(size).fold(0, u64::max) >> COEFFICIENT_FRACTION;
         (self.slopes == [0, 0]).then(|| (largest + 1).ilog2() + 2)
+    }
+}
+
+#[cfg(test)]
+impl Curve {
+    /// What its table gives at `x`, before that is rounded.
+    pub fn at(&self, x: f64, slope: bool) -> f64 {
+        let (Partition { first, count, width }, table) = (self.partition, self.table(slope));
+        let pieces = x * f64::from(1 << (ARGUMENT_FRACTION - width)) - f64::from(first - 1);
+        let position = pieces.floor().clamp(0.0, f64::from(count + 1));
+        let coefficients = table.pieces[position as usize].iter();
+        let value = coefficients.rfold(0.0, |high, &low| high * (pieces - position) + low as f64);
+        value / f64::from(1 << COEFFICIENT_FRACTION)
     }
 }

@@ -134,18 +134,15 @@ impl Objective {
         gradient.in_role(Role::Gradient)
     }
 
-    /// One-hot rows, of zeros for an ignored label. If any may be ignored, also 1 for each that is not.
+    /// One-hot rows, with class 0 for an ignored label. If any may be ignored, also 1 for each that is not.
     fn one_hot<'p>(&self, labels: Value<'p>, classes: usize) -> (Value<'p>, Option<Value<'p>>) {
         let Some(ignored) = self.ignored.map(f64::from) else {
             return (labels.one_hot(classes, NOT_A_CLASS), None);
         };
-        // An ignored label becomes a class after the last, which is then cut off.
         let is_above =
             |gap: Value<'p>| gap.in_format(Format::signed(34, 0, NOT_A_CLASS)).positive();
         let is_ignored = 1.0 - is_above(labels - ignored) - is_above(ignored - labels);
-        let moved = labels + is_ignored * (classes as f64 - ignored);
-        let rows = moved.one_hot(classes + 1, NOT_A_CLASS).slice(labels.rank(), 0, classes);
-        (rows, Some(1.0 - is_ignored))
+        ((labels - is_ignored * ignored).one_hot(classes, NOT_A_CLASS), Some(1.0 - is_ignored))
     }
 }
 

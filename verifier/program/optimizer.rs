@@ -160,9 +160,13 @@ impl Updater {
         }
     }
 
-    /// How many tensors it remembers for each weight.
-    pub fn memories(&self) -> usize {
-        if self.method == Method::Sgd { usize::from(self.settings.momentum != 0.0) } else { 2 }
+    /// The format of each tensor that it remembers for a weight.
+    pub fn memories(&self) -> Vec<Format> {
+        match self.method {
+            Method::Sgd => Vec::from_iter((self.settings.momentum != 0.0).then_some(self.memory)),
+            // Rounding stops a mean's decay at a few units, and those must be nothing beside ε.
+            _ => vec![self.memory.finer(FINER_BITS), self.memory],
+        }
     }
 
     /// The next `weight`, unrounded, and the next `memories`.
@@ -203,7 +207,7 @@ impl Updater {
         size: Value<'p>,
     ) -> (Value<'p>, Vec<Value<'p>>) {
         let (format, mean, size) = (self.memory, mean.exact(), size.exact());
-        let mean = (mean + (descent - mean).at_rate(&self.shares[0])).in_format(format);
+        let mean = (mean + (descent - mean).at_rate(&self.shares[0])).in_format(self.memories()[0]);
         let change = ((descent - size) * (descent + size)).exact().at_rate(&self.shares[1]);
         // One bit less, unsigned, is the same range.
         let range = format.range.unsigned(format.range.width - 1);

@@ -151,16 +151,19 @@ impl Step<'_> {
             let (weight, updater, first) =
                 (forward.tensors[index], updater_of(index), states.len());
             let memory = |state| program.source(Op::State(state), &weight.shape(), Role::Descent);
-            let memories: Vec<_> = (first..first + updater.memories()).map(memory).collect();
+            let formats = updater.memories();
+            let memories: Vec<_> = (first..first + formats.len()).map(memory).collect();
             let descent = clipping.map_or(descent, |factor| descent * factor);
             let (next, remembered) = updater.update(weight, descent, &memories);
             states[index].update = Update::Replace(next.in_format(self.formats.weight).id);
-            states.extend(memories.iter().zip(remembered).map(|(memory, next)| State {
-                value: memory.id,
-                format: updater.memory,
-                starts_at_zero: true,
-                update: Update::Replace(next.id),
-            }));
+            states.extend(memories.iter().zip(formats).zip(remembered).map(
+                |((memory, format), next)| State {
+                    value: memory.id,
+                    format,
+                    starts_at_zero: true,
+                    update: Update::Replace(next.id),
+                },
+            ));
         }
     }
 }

@@ -170,9 +170,8 @@ impl Tally<'_> {
 
     fn add_committed(&mut self, layout: Layout, is_bits: bool, count: u64) {
         let (block, period) = block_and_period(layout.inner, if is_bits { 1 } else { LANES });
-        let binding = period.min(layout.per_row) * layout.inner
-            + 2 * block
-            + 2 * self.circuit.row_width() / block;
+        let binding =
+            period.min(layout.per_row) * layout.inner + 2 * block + 2 * layout.row_len() / block;
         let work = 2 * layout.outer as u64 + (3 * layout.per_row + binding) as u64;
         self.cost.add(count, work, 2 * layout.per_row as u64 * SCALAR_BYTES);
     }

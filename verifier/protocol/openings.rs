@@ -244,7 +244,9 @@ fn bind_product(lanes: &mut [Fr], factors: &[Weights], point: &[Fr]) {
     let (repeats, run) = (&factors[0], tensor_product(Fr::ONE, &factors[1..]));
     let (block, period) = block_and_period(run.len(), lanes.len());
     let (high, low) = point.split_at(point.len() - variables(block / lanes.len()));
-    let (of_block, within) = (eq_weights(high, 1 << high.len()), eq_weights(low, 1 << low.len()));
+    // A small tensor reaches only the first blocks of a wide row.
+    let of_block = eq_weights(high, (repeats.len() * run.len()).div_ceil(block));
+    let within = eq_weights(low, 1 << low.len());
     for first in 0..period.min(repeats.len()) {
         let offset = first * run.len() % block;
         let (own, spilled) = run.split_at(run.len().min(block - offset));

@@ -177,16 +177,10 @@ impl Plan {
 
 /// The products and reshapes that a claim on `node` comes down to, once for each path to them.
 fn products_under(graph: &Graph, node: NodeId) -> Vec<NodeId> {
-    let inputs = match &graph.nodes[node].op {
-        Op::Product { .. } | Op::Reshape { .. } => return vec![node],
-        Op::State(index) => graph.states[*index].update.node().into_iter().collect(),
-        Op::Sum { .. } | Op::Map { .. } | Op::Permute { .. } | Op::Scale { .. } => {
-            graph.inputs(node)
-        }
-        Op::Batch(_) | Op::Constant(_) | Op::Mask(_) => vec![],
-        Op::Bits { .. } | Op::Field { .. } | Op::Lookup { .. } => vec![],
-    };
-    inputs.into_iter().flat_map(|input| products_under(graph, input)).collect()
+    if let Op::Product { .. } | Op::Reshape { .. } = graph.nodes[node].op {
+        return vec![node];
+    }
+    graph.linear_inputs(node).into_iter().flat_map(|input| products_under(graph, input)).collect()
 }
 
 /// The field elements in the tables of the largest stage, and in those of the largest inner product.

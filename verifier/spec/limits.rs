@@ -9,6 +9,8 @@ pub const TENSORS: usize = 4 * LAYERS;
 pub const NAME_BYTES: usize = 128;
 /// Groups of tensors with their own settings. Each has rates that the verifier computes for every step.
 pub const GROUPS: usize = 256;
+/// Paths through the linear nodes of a graph. The verifier walks them all to plan a chunk.
+pub const PATHS: u64 = 1 << 22;
 pub const BATCH_SIZE: usize = 1 << 16;
 pub const STEPS: usize = 1 << 26;
 pub const STEPS_PER_CHUNK: usize = 1 << 12;

@@ -90,7 +90,8 @@ fn each_mistake_gets_its_place_and_its_fix() {
 #[test]
 fn formats_that_the_trainer_cannot_hold_are_refused() {
     let spec: Spec = format!("{VALID}[precision]\nactivation_bits = 56\nactivation_fraction = 32\ngradient_bits = 56\ngradient_fraction = 32\nweight_integer_bits = 32").parse().unwrap();
-    let exact: Spec = spec.to_string().replace("momentum = 0.9", "").parse().unwrap();
+    let exact: Spec =
+        spec.to_string().replace("momentum = 0.9", "").replace("0.01", "1e-9").parse().unwrap();
     assert!(
         model(&exact, 100).err().unwrap().to_string().contains("use fewer bits in [precision]")
     );
@@ -141,4 +142,17 @@ fn every_key_of_format_2_prints_and_parses_back_and_format_1_refuses_it() {
         let refusal = Model::new(Version::One, &spec, DataShape::plain(100, 81, false)).err();
         assert!(refusal.unwrap().to_string().contains("format 1 does not know"), "{new}");
     }
+}
+
+/// Digests and pins rest on this text, and Rust does not promise to keep its way of printing floats.
+#[test]
+fn real_numbers_print_in_the_known_way() {
+    let values =
+        "[1e-5, 0.0001, 1.1920929e-7, 1000000000.0, 1.0, -0.30000000000000004, 0.0, 5e-324]";
+    let constant = format!("{{ type = \"constant\", shape = [8], values = {values} }},");
+    let text = VALID.replace(
+        "  { type = \"conv2d\",",
+        &format!("{constant} {{ inputs = ['input'], type = 'conv2d',"),
+    );
+    assert!(text.parse::<Spec>().unwrap().model_table().contains(&constant));
 }

@@ -4,6 +4,7 @@ use super::setup::Setup;
 use crate::crypto::batch::Batch;
 use crate::crypto::encoding::SCALAR_BYTES;
 use crate::crypto::generators::{ENTRIES, KEYS};
+use crate::graph::{Node, Op};
 use crate::protocol::cost::{Cost, DECODED_POINT_BYTES};
 use crate::{Error, Result};
 
@@ -15,8 +16,11 @@ const WORK_PER_BYTE_OF_FILE: u64 = 2048;
 const WORK_PER_BYTE_OF_CHUNK: u64 = 256;
 const MEMORY_BYTES: u64 = 1 << 30;
 
-/// Threads' scratch space, and the graph.
+/// Threads' scratch space.
 const FIXED_MEMORY_BYTES: u64 = 32 << 20;
+/// A node of the graph, and an entry of a constant with its weight.
+const NODE_BYTES: u64 = 256;
+const CONSTANT_BYTES: u64 = 48;
 
 /// A multiple of the limits above.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -56,7 +60,13 @@ impl Demand {
         let keys = setup.grid_columns() as u64;
         let points = generators + 2 * keys + setup.data_rows().iter().sum::<usize>() as u64;
         let batch = bytes.min((Batch::CAPACITY * SCALAR_BYTES) as u64);
-        let memory = peak.saturating_add(FIXED_MEMORY_BYTES + points * DECODED_POINT_BYTES + batch);
+        let of_node = |node: &Node| match &node.op {
+            Op::Constant(values) => NODE_BYTES + values.len() as u64 * CONSTANT_BYTES,
+            _ => NODE_BYTES,
+        };
+        let graph: u64 = setup.circuit.graph.nodes.iter().map(of_node).sum();
+        let memory =
+            peak.saturating_add(FIXED_MEMORY_BYTES + graph + points * DECODED_POINT_BYTES + batch);
         let shares = [
             (memory as f64 / MEMORY_BYTES as f64, "memory"),
             // They are slow to derive, so a file may ask only for those that a cache can hold.

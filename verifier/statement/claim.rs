@@ -130,6 +130,8 @@ fn model_digest(model: &Model, meaning: Option<Meaning>, rows: &[PointBytes]) ->
     let parts = [
         &model.spec.model_table().into_bytes()[..],
         &formats.map(|number| number as u8),
+        // Layers can mix the examples of a batch, and take their shapes from it.
+        &(model.spec.batch_size as u64).to_le_bytes(),
         meaning.as_slice().as_flattened(),
         rows.as_flattened(),
     ];

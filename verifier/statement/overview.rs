@@ -153,10 +153,12 @@ fn other_settings(model: &Model) -> Vec<String> {
     let Optimizer { method, settings, groups, frozen, clip_norm, .. } = &model.spec.optimizer;
     let Settings { nesterov, betas: [first, second], epsilon, .. } = *settings;
     let frozen: BTreeSet<&String> = frozen.iter().collect();
-    let frozen = model.parameters.iter().filter(|parameter| frozen.contains(&parameter.name));
+    let frozen = model.parameters.iter().filter(|it| !it.is_statistic && frozen.contains(&it.name));
     let frozen: usize = frozen.map(|parameter| parameter.len()).sum();
     let grouped = groups.iter().filter(|group| group.settings != *settings);
     let grouped: usize = grouped.map(|group| group.tensors.len()).sum();
+    // They could hold a finished model, even in a run from the seed.
+    let constants: usize = model.spec.layers.iter().map(|layer| layer.reals("values").len()).sum();
     let all = [
         nesterov.then(|| "in Nesterov's form".into()),
         (*method != Method::Sgd)
@@ -165,6 +167,7 @@ fn other_settings(model: &Model) -> Vec<String> {
         model.objective.ignored.map(|label| format!("labels of {label} ignored")),
         (grouped > 0).then(|| format!("other settings for {grouped} of its tensors")),
         (frozen > 0).then(|| format!("{frozen} of its parameters frozen")),
+        (constants > 0).then(|| format!("and public constants in its layers ({constants})")),
     ];
     all.into_iter().flatten().collect()
 }

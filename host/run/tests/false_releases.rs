@@ -198,6 +198,7 @@ fn a_models_digest_names_its_function_and_not_its_run() {
         ("activation_bits = 32", "activation_bits = 31"),
         ("activation_fraction = 16", "activation_fraction = 15"),
         ("weight_integer_bits = 16", "weight_integer_bits = 15"),
+        ("batch_size = 3", "batch_size = 2"),
     ] {
         assert_ne!(digest(from, to), file.claim().model_digest, "{to}");
     }

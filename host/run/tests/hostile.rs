@@ -378,8 +378,15 @@ fn costly_statements() -> [(String, usize); 5] {
 fn statements_that_are_cheap_to_write_and_costly_to_check_are_over_the_limits() {
     for (text, examples) in costly_statements() {
         for version in VERSIONS {
-            let refusal = verdict(&preamble(version, &text, examples, false));
-            assert!(matches!(refusal, Err((Rejection::Statement(_), None))), "{text}");
+            match Header::read_setup(&preamble(version, &text, examples, false)) {
+                // Format 2 has no limit on taps, since the budget counts them.
+                Ok((setup, _)) => assert!(
+                    version == Version::Two
+                        && text.contains("conv2d")
+                        && Demand::of(&setup).budget.0 > 4.0
+                ),
+                Err(refusal) => assert!(matches!(refusal, Rejection::Statement(_)), "{text}"),
+            }
         }
     }
 }

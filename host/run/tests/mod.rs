@@ -2,7 +2,9 @@
 
 mod budget;
 mod crooked;
+mod depth;
 mod every_node;
+mod false_choices;
 mod false_commitments;
 mod false_files;
 mod false_messages;
@@ -18,7 +20,9 @@ mod hostile;
 mod limits;
 mod meanings;
 mod messages;
+mod odd_layers;
 mod privacy;
+mod ranges;
 
 use rand_chacha::ChaCha20Rng;
 use rand_core::{RngCore, SeedableRng};
@@ -105,7 +109,7 @@ fn newer_kinds() -> Vec<Spec> {
         spec(
             "[2, 3]",
             gated,
-            "loss = 'binary_cross_entropy'; learning_rate = 0.1; initial = [{ tensors = ['gate', 'w'], normal = 1 }]",
+            "loss = 'binary_cross_entropy'; learning_rate = 1e-6; schedule.type = 'linear'; initial = [{ tensors = ['gate', 'w'], normal = 1 }]",
         ),
     ]
 }

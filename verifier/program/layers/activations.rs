@@ -52,3 +52,60 @@ fn dropout<'p>(call: &mut Call<'_, 'p>) -> Built<'p> {
     let shape = x.shape_reduced(&Vec::from_iter(x.rank() - shared..x.rank()));
     Ok(call.dropout(call.real("p"), &shape).map_or(x, |(mask, factor)| mask * x * factor))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::program::layers::softmax::{DECAY, OCTAVE};
+
+    fn sigmoid(x: f64) -> f64 {
+        1.0 / (1.0 + (-x).exp())
+    }
+
+    /// By Simpson's rule on the density.
+    fn normal_cdf(x: f64) -> f64 {
+        let (x, density) = (x.clamp(-9.0, 9.0), |t: f64| (-t * t / 2.0).exp());
+        let weight = |k: i32| if k % 200 == 0 { 1.0 } else { f64::from(2 + k % 2 * 2) };
+        let sum: f64 = (0..=200).map(|k| weight(k) * density(x * f64::from(k) / 200.0)).sum();
+        0.5 + sum * x / 600.0 / std::f64::consts::TAU.sqrt()
+    }
+
+    /// The errors are those that docs/layer-types.md states.
+    #[test]
+    fn each_curve_and_its_slope_are_within_their_stated_errors() {
+        let gelu_tanh = |x: f64| x * sigmoid(1.5957691216057308 * (x + 0.044715 * x.powi(3)));
+        let curves: [(_, fn(f64) -> f64, &[f64]); 8] = [
+            (&GELU, |x| x * normal_cdf(x), &[5e-5, 1e-4]),
+            (&GELU_TANH, gelu_tanh, &[5e-5, 1e-4]),
+            (&SILU, |x| x * sigmoid(x), &[2e-4, 3e-4]),
+            (&TANH, f64::tanh, &[2e-4, 4e-4]),
+            (&SIGMOID, sigmoid, &[6e-5, 1e-4]),
+            (&SOFTPLUS, |x| x.exp().ln_1p(), &[5e-5, 6e-5]),
+            (&DECAY, |x| (-x.max(0.0)).exp(), &[3e-5]),
+            (&OCTAVE, |x| x.clamp(1.0, 2.0).ln(), &[1e-6]),
+        ];
+        for (index, (curve, function, errors)) in curves.into_iter().enumerate() {
+            for (slope, &error) in [false, true].into_iter().zip(errors) {
+                let exact = |x: f64| {
+                    if slope {
+                        (function(x + 1e-5) - function(x - 1e-5)) / 2e-5
+                    } else {
+                        function(x)
+                    }
+                };
+                let points =
+                    (-20 * 128..20 * 128).map(|k| f64::from(k) / 128.0).chain([-500.0, 500.0]);
+                let worst =
+                    points.map(|x| (curve.at(x, slope) - exact(x)).abs()).fold(0.0, f64::max);
+                assert!(worst < error && worst > error / 4.0, "curve {index}, {slope}: {worst}");
+            }
+        }
+    }
+
+    #[test]
+    fn the_exponential_is_never_negative_and_is_exact_at_both_ends() {
+        assert!((0..16 << 16).all(|k| DECAY.at(f64::from(k) / 65536.0, false) >= 0.0));
+        assert_eq!([-3.0, 0.0, 15.0, 1e4].map(|x| DECAY.at(x, false)), [1.0, 1.0, 0.0, 0.0]);
+        assert_eq!([&GELU, &SILU, &TANH].map(|curve| curve.at(0.0, false)), [0.0; 3]);
+    }
+}

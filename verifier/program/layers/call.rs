@@ -131,6 +131,12 @@ impl<'p> Call<'_, 'p> {
         if let Op::State(index) = self.program.nodes()[value.id].op { Some(index) } else { None }
     }
 
+    /// `statistic` as earlier layers of this step have left it.
+    pub fn current(&self, statistic: Value<'p>) -> Value<'p> {
+        let stored = self.index_of(statistic).and_then(|index| self.tensors.stored.get(&index));
+        *stored.unwrap_or(&statistic)
+    }
+
     /// Moves `statistic` by the share `momentum` toward `observed`.
     pub fn track(
         &mut self,
@@ -139,7 +145,7 @@ impl<'p> Call<'_, 'p> {
         momentum: f64,
     ) -> Result<(), String> {
         let index = self.index_of(statistic).ok_or("a running statistic must be a tensor")?;
-        let current = *self.tensors.stored.get(&index).unwrap_or(&statistic);
+        let current = self.current(statistic);
         self.tensors.stored.insert(index, current * (1.0 - momentum) + observed * momentum);
         self.tensors.parameters[index].is_statistic = true;
         Ok(())

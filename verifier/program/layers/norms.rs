@@ -48,7 +48,7 @@ fn normalize<'p>(x: Value<'p>, axes: Vec<usize>, epsilon: f64, centres: bool) ->
     let input = x.rounded().detach();
     let mean = input.mean(&axes).finer(MEAN_BITS);
     let centred = if centres { input - mean } else { input };
-    let variance = (centred * centred).mean(&axes);
+    let variance = (centred * centred).sum(&axes).exact() / x.entries_along(&axes) as f64;
     let inverse = (variance + epsilon).inverse_root();
     let y = (centred * inverse).rounded();
     let value = y.with_gradient(x, [y, inverse], move |gradient, [y, inverse]| {
@@ -114,7 +114,7 @@ fn batch_norm<'p>(call: &mut Call<'_, 'p>) -> Built<'p> {
         running = Some([mean, call.tensor("running_var", &channels, Rule::Constant(1.0))?]);
     }
     if let Some(running) = running.filter(|_| statistics == "stored" || call.training.is_none()) {
-        let [mean, variance] = running.map(|statistic| statistic.detach().reshape(&view));
+        let [mean, variance] = running.map(|it| call.current(it).detach().reshape(&view));
         return Ok(affine((x - mean) * (variance + epsilon).inverse_root()));
     }
 

@@ -77,7 +77,9 @@ fn max<'p>(call: &mut Call<'_, 'p>) -> Built<'p> {
     let is_padded = call.flag("ceil") || slides.iter().any(|slide| slide.padding > 0);
     let lift = if is_padded { (1u64 << x.program.activation.integer_bits()) as f64 } else { 0.0 };
     let (windows, taps) = windows(x.rounded() + lift, &slides);
-    Ok(windows.max(&taps) - lift)
+    let largest = windows.max(&taps) - lift;
+    // Padding can win only over values that are out of range, and is so itself.
+    Ok(if is_padded { largest.in_format(x.program.activation) } else { largest })
 }
 
 fn average<'p>(call: &mut Call<'_, 'p>) -> Built<'p> {

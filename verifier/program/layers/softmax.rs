@@ -30,9 +30,10 @@ pub(in crate::program) const PROBABILITY_FRACTION: u32 = 24;
 const MEAN_BITS: u32 = 8;
 
 /// exp(−x), which is exactly 1 at 0, and exactly 0 from 15 on.
-static DECAY: Curve = Curve::new(|x| (-x).min(Real::whole(0)).exp(), 1, 0);
+pub(super) static DECAY: Curve = Curve::new(|x| (-x).min(Real::whole(0)).exp(), 1, 0);
 /// The logarithm of x, held within 1 and 2.
-static OCTAVE: Curve = Curve::new(|x| x.clone().clamp(Real::whole(1), Real::whole(2)).ln(), 3, 0);
+pub(super) static OCTAVE: Curve =
+    Curve::new(|x| x.clone().clamp(Real::whole(1), Real::whole(2)).ln(), 3, 0).reaching(24);
 
 /// The next input, if there is one, as 1 for the entries that take part.
 fn mask<'p>(call: &mut Call<'_, 'p>, shape: &[usize]) -> Result<Option<Value<'p>>, String> {
@@ -48,14 +49,14 @@ struct Exponentials<'p> {
 }
 
 fn exponentials<'p>(x: Value<'p>, axis: usize, mask: Option<Value<'p>>) -> Exponentials<'p> {
-    let (x, activation) = (x.rounded().detach(), x.program.activation);
+    let (x, activation) = (x.detach(), x.program.activation);
     let below_largest = |x: Value<'p>| x.max(&[axis]).reshape(&x.shape_reduced(&[axis])) - x;
     let gaps = match mask {
-        None => below_largest(x),
+        None => below_largest(x.rounded()),
         Some(mask) => {
             // No entry is then below a masked one, which is 0. Its gap is arbitrary, but in range.
             let lift = (1u64 << (activation.integer_bits() - 1)) as f64;
-            below_largest(mask * (x + lift)) - (1.0 - mask) * lift
+            below_largest(mask * (x.in_format(activation) + lift)) - (1.0 - mask) * lift
         }
     };
     let mut weights = gaps.on_curve(&DECAY, false, PROBABILITY_FRACTION);

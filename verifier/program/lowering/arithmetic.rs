@@ -6,7 +6,7 @@ use super::demands::sums;
 use super::{Fixed, Lowering};
 use crate::Result;
 use crate::graph::{Einsum, NodeId};
-use crate::program::formats::too_wide;
+use crate::program::formats::{Format, too_wide};
 use crate::program::limits::WIDEST;
 use crate::program::ops::{Id, Role};
 use crate::program::real::Real;
@@ -20,6 +20,11 @@ const ADDEND_FRACTION: u32 = 16;
 const ADDEND_BITS: u32 = 8;
 /// A value is rounded before a coefficient would make its later rounding wider than this.
 const ROOMY_WIDTH: u32 = 104;
+/// No tensor has more entries than two to this.
+const MOST_SHRINK: i32 = 30;
+/// A weight is rounded to the second of these fractions before a product would be finer than the first.
+const FINEST_PRODUCT: u32 = 108;
+const FACTOR_FRACTION: u32 = 32;
 
 /// The e for which `number` is at least 2^e in size, and less than twice that.
 fn exponent(number: f64) -> i32 {
@@ -58,11 +63,19 @@ impl Lowering<'_> {
         Ok(self.graph.sum(&[(unit, value.node)]))
     }
 
-    /// Value `id`, narrow enough to gain `bits` fractional bits.
-    pub(super) fn with_room(&mut self, id: Id, bits: u32) -> Result<Fixed> {
+    /// Value `id`, narrow enough to gain `bits` fractional bits from a factor of about 2^−`shrink`.
+    pub(super) fn with_room(&mut self, id: Id, bits: u32, shrink: u32) -> Result<Fixed> {
         let (value, format) = (self.value(id), self.format(id));
-        let width = format.range.width + value.fraction.saturating_sub(format.fraction);
-        if bits > 0 && width + bits > ROOMY_WIDTH { self.narrow(id) } else { Ok(value) }
+        let excess = value.fraction.saturating_sub(format.fraction);
+        if value.is_final
+            || bits == 0
+            || excess == 0
+            || format.range.width + excess + bits <= ROOMY_WIDTH
+        {
+            return Ok(value);
+        }
+        // Only the product need be in range: a sum may be far larger than its mean.
+        self.round(id, value, Format { range: format.range.widened(shrink), ..format })
     }
 
     pub(super) fn constant(&mut self, values: &[f64], shape: &[usize]) -> Fixed {
@@ -78,7 +91,8 @@ impl Lowering<'_> {
         let (mut parts, mut is_final) = (Vec::new(), true);
         for &(factor, term) in terms {
             let own = least_fraction(factor, fraction_for(factor, COEFFICIENT_BITS));
-            let value = self.with_room(term, own)?;
+            let value =
+                self.with_room(term, own, exponent(factor).clamp(-MOST_SHRINK, 0).unsigned_abs())?;
             is_final &= own == 0 && (value.is_final || value.fraction <= usual);
             parts.push((Real::of(factor).to_fixed(own), own + value.fraction, value.node));
         }
@@ -97,13 +111,14 @@ impl Lowering<'_> {
         Ok(Fixed { is_final, ..Fixed::new(self.graph.affine(&terms, constant), fraction) })
     }
 
-    pub(super) fn product(&mut self, left: Id, right: Id, einsum: &Einsum) -> Fixed {
+    pub(super) fn product(&mut self, left: Id, right: Id, einsum: &Einsum) -> Result<Fixed> {
+        let values = [self.operand(left, right)?, self.operand(right, left)?];
         let mut sides = [(left, einsum.left.clone()), (right, einsum.right.clone())];
         // One puts its shared axes in the order of the other. A permuted weight would cost memory.
         let keeps_its_order = usize::from(self.nodes[right].role == Role::Weight);
         let order = sides[keeps_its_order].1.clone();
         let mut shared = order.into_iter().filter(|&label| einsum.is_shared(label));
-        let mut nodes = [left, right].map(|id| self.value(id).node);
+        let mut nodes = values.map(|value| value.node);
         let (labels, node) = (&mut sides[1 - keeps_its_order].1, &mut nodes[1 - keeps_its_order]);
         let reorder = |&label: &u8| match einsum.is_shared(label) {
             true => shared.next().unwrap_or(label),
@@ -120,11 +135,27 @@ impl Lowering<'_> {
             let einsum = Einsum::new(of_left, of_right, einsum.output.clone());
             self.graph.einsum(einsum, nodes[0], nodes[1])
         };
-        let [left, right] = [left, right].map(|id| self.value(id));
+        let [left, right] = values;
         let masks =
             |mask: Fixed, other: Fixed| mask.fraction == 0 && other.is_final && !sums(einsum);
         let is_final = masks(left, right) || masks(right, left);
-        Fixed { is_final, ..Fixed::new(node, left.fraction + right.fraction) }
+        Ok(Fixed { is_final, ..Fixed::new(node, left.fraction + right.fraction) })
+    }
+
+    /// Value `id` as a factor of `other`. Exact weights can be too fine to multiply with each other.
+    fn operand(&mut self, id: Id, other: Id) -> Result<Fixed> {
+        let value = self.value(id);
+        let is_too_fine = value.fraction > FACTOR_FRACTION
+            && value.fraction + self.value(other).fraction > FINEST_PRODUCT;
+        if self.nodes[id].role != Role::Weight || !is_too_fine {
+            return Ok(value);
+        }
+        let weight = self.formats.weight;
+        self.round(
+            id,
+            value,
+            Format::signed(weight.integer_bits(), FACTOR_FRACTION, weight.range.fix),
+        )
     }
 
     /// A product whose operands both have the axes `labels`, summed down to `output`.

@@ -139,11 +139,11 @@ impl Lowering<'_> {
             Op::Mask(ref mask) => Fixed::new(self.graph.mask(mask.clone(), shape), 0),
             Op::Sum(ref terms, constant) => self.sum(id, terms, constant)?,
             Op::Scale(input, ref rate) => {
-                let input = self.with_room(input, rate.fraction)?;
+                let input = self.with_room(input, rate.fraction, 0)?;
                 let node = self.graph.scale(input.node, rate.multiplier.clone());
                 Fixed::new(node, input.fraction + rate.fraction)
             }
-            Op::Product(left, right, ref einsum) => self.product(left, right, einsum),
+            Op::Product(left, right, ref einsum) => self.product(left, right, einsum)?,
             Op::Gather(_, axis, ref gather) => {
                 input().moved(self.graph.gather(input().node, axis, gather.clone()))
             }

@@ -113,7 +113,7 @@ impl Lowering<'_> {
         let (value, activation) = (self.value(input), self.formats.activation);
         let fraction = value.fraction.max(ARGUMENT_FRACTION);
         let node = self.with_fraction(input, value, fraction)?;
-        let width = activation.integer_bits().min(ARGUMENT_BITS) + ARGUMENT_FRACTION;
+        let width = activation.integer_bits().clamp(curve.reach, ARGUMENT_BITS) + ARGUMENT_FRACTION;
         let range = Range { width, ..activation.range };
         let pieces = self.graph.pieces(node, fraction - ARGUMENT_FRACTION, range, curve.partition);
         Ok(*self.pieces.entry(key).or_insert(pieces))
