@@ -8,6 +8,7 @@ pub(crate) mod generators;
 mod grid;
 pub(crate) mod hiding;
 pub(crate) mod inner_product;
+mod lifetimes;
 pub(crate) mod random;
 pub(crate) mod release;
 mod rows;
@@ -20,6 +21,7 @@ mod trainer;
 pub(crate) mod transcript;
 
 pub(crate) use commitment::Committed;
+pub(crate) use lifetimes::peak_bytes_of_step;
 pub(crate) use rows::Witness;
 pub(crate) use trace::{Trace, trace_bytes_per_step};
 pub(crate) use trainer::{Examples, Trainer};

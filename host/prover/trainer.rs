@@ -1,12 +1,12 @@
 //! Executes a graph, step after step, in exact integer arithmetic on the back end.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 use zkdl_verifier::graph::{AxisMap, Gather, Graph, Hint, Mask, NodeId, Op, Part, Range, Update};
 
 use super::contraction::{Contraction, broadcast, only_broadcasts};
+use super::lifetimes::Lifetimes;
 use crate::backend::{Axis, BitField, Integers, Operation, Recycling, Tensor, Tensors};
 use crate::{Error, Result};
 
@@ -25,12 +25,7 @@ pub(crate) type Observer<'a, T> = dyn FnMut(NodeId, &mut Arc<T>) -> Result<()> +
 pub(crate) struct Trainer<'a, B> {
     graph: &'a Graph,
     backend: &'a B,
-    /// The nodes to compute, in order, each with the nodes whose last use it is.
-    schedule: Vec<(NodeId, Vec<NodeId>)>,
-    /// For each node, the states that it updates.
-    updated: Vec<Vec<usize>>,
-    /// For each node that is needed only to be added to a state, that state.
-    sole_sum: Vec<Option<usize>>,
+    lifetimes: Lifetimes,
     /// For each of [`Graph::watches`], the number of steps in which it underflowed.
     pub underflows: Vec<usize>,
     _recycling: Recycling,
@@ -42,51 +37,10 @@ pub(crate) struct Trainer<'a, B> {
 impl<'a, B: Tensors> Trainer<'a, B> {
     /// Computes the updates, every range check that can fail, and the nodes in `observed`.
     pub fn new(graph: &'a Graph, backend: &'a B, observed: &[NodeId]) -> Self {
-        let mut last_use: Vec<Option<NodeId>> = vec![None; graph.nodes.len()];
-        let is_checked = |&node: &NodeId| matches!(graph.nodes[node].op, Op::Bits { range, .. } if !range.is_certain());
-        let watched = graph.watches.iter().flat_map(|watch| [watch.exact, watch.rounded]);
-        let checked = (0..graph.nodes.len()).filter(is_checked);
-        let shown: BTreeSet<NodeId> =
-            checked.chain(watched).chain(observed.iter().copied()).collect();
-        let mut updated = vec![Vec::new(); graph.nodes.len()];
-        for (index, state) in graph.states.iter().enumerate() {
-            state.update.node().into_iter().for_each(|node| updated[node].push(index));
-        }
-        let states = graph.states.iter().flat_map(|state| [Some(state.node), state.update.node()]);
-        for node in states.flatten().chain(shown.iter().copied()) {
-            last_use[node] = Some(node);
-        }
-        for node in (0..graph.nodes.len()).rev() {
-            if last_use[node].is_some() {
-                for input in graph.inputs(node) {
-                    last_use[input] = last_use[input].max(Some(node));
-                }
-            }
-        }
-        // A state is updated once nothing reads it any more, while its change is still in cache.
-        let mut sole_sum = vec![None; graph.nodes.len()];
-        for (index, state) in graph.states.iter().enumerate() {
-            let Update::Accumulate(change) = state.update else { continue };
-            last_use[change] = last_use[change].max(last_use[state.node]);
-            if updated[change].len() == 1
-                && last_use[change] == Some(change)
-                && !shown.contains(&change)
-            {
-                sole_sum[change] = Some(index);
-            }
-        }
-        let mut expiring = vec![Vec::new(); graph.nodes.len()];
-        for (node, last) in last_use.iter().enumerate() {
-            last.iter().for_each(|&last| expiring[last].push(node));
-        }
-        let schedule =
-            expiring.into_iter().enumerate().filter(|&(node, _)| last_use[node].is_some());
         Self {
             graph,
             backend,
-            schedule: schedule.collect(),
-            updated,
-            sole_sum,
+            lifetimes: Lifetimes::new(graph, observed),
             underflows: vec![0; graph.watches.len()],
             _recycling: Recycling::begin(),
             #[cfg(test)]
@@ -106,8 +60,8 @@ impl<'a, B: Tensors> Trainer<'a, B> {
         let graph = self.graph;
         let mut values: Vec<Option<Arc<B::Tensor>>> = vec![None; graph.nodes.len()];
         let mut widths = vec![0; graph.nodes.len()];
-        for &(node, ref expiring) in &self.schedule {
-            if let Some(index) = self.sole_sum[node]
+        for &(node, ref expiring) in &self.lifetimes.schedule {
+            if let Some(index) = self.lifetimes.sole_sum[node]
                 && self.try_add(node, &mut states[index], &values)?
             {
                 self.check_range(step, node, &states[index], graph.states[index].range)?;
@@ -142,8 +96,9 @@ impl<'a, B: Tensors> Trainer<'a, B> {
             let mut updates = Vec::new();
             for &node in expiring {
                 let value = values[node].take().expect("a value expires once");
-                updates
-                    .extend(self.updated[node].iter().map(|&index| (index, node, value.clone())));
+                updates.extend(
+                    self.lifetimes.updated[node].iter().map(|&index| (index, node, value.clone())),
+                );
             }
             updates.into_iter().try_for_each(|update| self.update(step, update, states))?;
         }

@@ -4,7 +4,7 @@ use zkdl_verifier::model::Model;
 use zkdl_verifier::spec::Spec;
 use zkdl_verifier::statement::setup::{Declaration, Setup};
 
-use super::memory;
+use super::memory::Needs;
 use crate::Result;
 
 pub(crate) fn setup_for(spec: &Spec, declaration: &Declaration) -> Result<Setup> {
@@ -13,8 +13,9 @@ pub(crate) fn setup_for(spec: &Spec, declaration: &Declaration) -> Result<Setup>
         Some(steps) => steps,
         None => {
             let model = Model::new(declaration.version, spec, declaration.data)?;
-            let mut steps =
-                memory::default_steps_per_chunk(&model.training()?.graph, spec).min(model.steps);
+            let mut steps = Needs::new(model.version, &model.training()?.graph)
+                .default_steps_per_chunk(spec.batch_size)
+                .min(model.steps);
             while steps > 1
                 && Setup::compile(&in_chunks_of(steps), declaration)?.has_too_many_lines()
             {

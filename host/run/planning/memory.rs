@@ -5,12 +5,12 @@ use std::path::Path;
 
 use zkdl_verifier::graph::Graph;
 use zkdl_verifier::protocol::{Circuit, table_entries};
-use zkdl_verifier::spec::{Spec, limits};
-use zkdl_verifier::statement::setup::Setup;
+use zkdl_verifier::spec::limits;
+use zkdl_verifier::statement::setup::{Setup, Version};
 
 use super::cgroup;
 use crate::prover::chunk::TABLE_BUDGET;
-use crate::prover::trace_bytes_per_step;
+use crate::prover::{peak_bytes_of_step, trace_bytes_per_step};
 use crate::{Error, Result};
 
 const GIB: f64 = (1u64 << 30) as f64;
@@ -28,25 +28,54 @@ const BYTES_PER_STATE_ENTRY: usize = 48;
 const BYTES_PER_RELEASED_ENTRY: usize = 16;
 const FIELD_BYTES: usize = 32;
 
-/// The peak while training without a proof.
-fn to_train(graph: &Graph) -> usize {
-    let states: usize = graph.states.iter().map(|state| graph.nodes[state.node].len()).sum();
-    let largest = graph.nodes.iter().map(|node| node.len()).fold(0, usize::max);
-    FIXED_BYTES
-        + states * BYTES_PER_STATE_ENTRY
-        + 4 * largest * size_of::<i64>()
-        + 2 * Circuit::committed_bytes_per_step(graph) as usize
+/// What a graph needs, whatever the chunk size.
+pub(crate) struct Needs<'a> {
+    graph: &'a Graph,
+    /// The peak while training without a proof.
+    to_train: usize,
+    trace_per_step: usize,
 }
 
-/// The peak while proving chunks of `steps` steps, besides the data set and the release.
-fn to_prove(graph: &Graph, steps: usize) -> u64 {
-    let (all_tables, largest_pair) = table_entries(graph, steps);
-    let tables = all_tables.min(TABLE_BUDGET + largest_pair) * FIELD_BYTES;
-    // Booleanity runs when those tables are gone.
-    let booleanity = (8 * steps * Circuit::committed_bytes_per_step(graph) as usize)
-        .min(TABLE_BUDGET * FIELD_BYTES);
-    (to_train(graph) + steps * trace_bytes_per_step(graph, limits::STEPS) + tables.max(booleanity))
-        as u64
+impl<'a> Needs<'a> {
+    pub fn new(version: Version, graph: &'a Graph) -> Self {
+        let states: usize = graph.states.iter().map(|state| graph.nodes[state.node].len()).sum();
+        let largest = graph.nodes.iter().map(|node| node.len()).fold(0, usize::max);
+        let step = match version {
+            // The default chunk size rests on this, and so do the runs that resume with it.
+            Version::One => 2 * Circuit::committed_bytes_per_step(graph) as usize,
+            Version::Two => peak_bytes_of_step(graph),
+        };
+        let copies = if version == Version::One { 4 } else { 1 };
+        let to_train = FIXED_BYTES
+            + states * BYTES_PER_STATE_ENTRY
+            + copies * largest * size_of::<i64>()
+            + step;
+        Self { graph, to_train, trace_per_step: trace_bytes_per_step(graph, limits::STEPS) }
+    }
+
+    /// The peak while proving chunks of `steps` steps, besides the data set and the release.
+    fn to_prove(&self, steps: usize) -> u64 {
+        let (all_tables, largest_pair) = table_entries(self.graph, steps);
+        let tables = all_tables.min(TABLE_BUDGET + largest_pair) * FIELD_BYTES;
+        // Booleanity runs when those tables are gone.
+        let booleanity = (8 * steps * Circuit::committed_bytes_per_step(self.graph) as usize)
+            .min(TABLE_BUDGET * FIELD_BYTES);
+        (self.to_train + steps * self.trace_per_step + tables.max(booleanity)) as u64
+    }
+
+    /// The largest power of two up to `most` whose chunks fit in `bytes`.
+    fn longest_chunk(&self, most: usize, bytes: u64) -> Option<usize> {
+        (0..=most.ilog2())
+            .rev()
+            .map(|power| 1 << power)
+            .find(|&steps| self.to_prove(steps) <= bytes)
+    }
+
+    /// It never depends on the machine: the chunk size is part of the statement.
+    pub fn default_steps_per_chunk(&self, batch_size: usize) -> usize {
+        let most = LONGEST_DEFAULT.min(limits::CHUNK_EXAMPLES / batch_size);
+        self.longest_chunk(most, DEFAULT_BYTES).unwrap_or(1)
+    }
 }
 
 /// What the last chunk needs for the released model.
@@ -57,22 +86,8 @@ fn to_release(setup: &Setup) -> u64 {
 
 /// The peak of a whole proof, besides the data set.
 pub(crate) fn of_proof(setup: &Setup) -> u64 {
-    to_prove(&setup.circuit.graph, setup.steps_per_chunk) + to_release(setup)
-}
-
-/// The largest power of two up to `most` whose chunks fit in `bytes`.
-fn longest_chunk(graph: &Graph, most: usize, bytes: u64) -> Option<usize> {
-    (0..=most.ilog2()).rev().map(|power| 1 << power).find(|&steps| to_prove(graph, steps) <= bytes)
-}
-
-/// It never depends on the machine: the chunk size is part of the statement.
-pub(crate) fn default_steps_per_chunk(graph: &Graph, spec: &Spec) -> usize {
-    longest_chunk(
-        graph,
-        LONGEST_DEFAULT.min(limits::CHUNK_EXAMPLES / spec.batch_size),
-        DEFAULT_BYTES,
-    )
-    .unwrap_or(1)
+    Needs::new(setup.version, &setup.circuit.graph).to_prove(setup.steps_per_chunk)
+        + to_release(setup)
 }
 
 /// The machine's memory, or its control group's if that is less. It is known only on Linux.
@@ -86,21 +101,17 @@ fn installed() -> Option<u64> {
 /// Refuses a run that cannot fit in `limit` bytes, or by default in the machine.
 pub(crate) fn check(setup: &Setup, proving: bool, limit: Option<u64>) -> Result<()> {
     let Some(limit) = limit.or_else(installed) else { return Ok(()) };
-    let (graph, shape) = (&setup.circuit.graph, setup.model.data);
+    let (needs, shape) = (Needs::new(setup.version, &setup.circuit.graph), setup.model.data);
+    let example = shape.features * if shape.bytes { 1 } else { 4 } + 4 * shape.targets;
     // Proving holds a second copy of the data, on the back end.
-    let data = (shape.examples
-        * shape.features
-        * if shape.bytes { 1 } else { 4 }
-        * (1 + usize::from(proving))) as u64;
-    let needed = data + if proving { of_proof(setup) } else { to_train(graph) as u64 };
+    let data = (shape.examples * example * (1 + usize::from(proving))) as u64;
+    let needed = data + if proving { of_proof(setup) } else { needs.to_train as u64 };
     if needed <= limit {
         return Ok(());
     }
-    let fix = match longest_chunk(
-        graph,
-        setup.steps_per_chunk,
-        limit.saturating_sub(data + to_release(setup)),
-    ) {
+    let fix = match needs
+        .longest_chunk(setup.steps_per_chunk, limit.saturating_sub(data + to_release(setup)))
+    {
         Some(steps) => format!("set steps_per_chunk = {steps} under [proof], which would fit"),
         None => "no chunk size would fit, so use a smaller batch, model or data set".into(),
     };
