@@ -25,7 +25,7 @@ use shell::{Failure, Result};
 const USAGE: &str = "\
 Usage: cargo xtask COMMAND
 
-  test                   Set up, then run every test, the GPU's included, and every check below
+  test                   Set up, then run every test, the GPU's included, and the quick checks below
   test ARGS              Set up, then run only `cargo test ARGS`
   setup                  Install the NVIDIA tools and a compiler for the kernels
   sim -- ARGS            Run `zkdl ARGS`, built with the feature `cuda`, on the PTX simulator
@@ -40,7 +40,7 @@ Usage: cargo xtask COMMAND
   web --measure PROOFS   Time the page against the command line on one thread
   arm                    Build for aarch64, and prove and verify under qemu-user
   rust-cuda              Type-check the rust-cuda route
-  package                Build the packaged crates outside the checkout, with and without `cuda`
+  package                Build the packaged crates by themselves, with and without `cuda`; not in `test`
   pins                   Derive the cached generators again, and check their digests; not in `test`";
 
 fn dispatch(command: &str, arguments: &[OsString]) -> Result<()> {

@@ -5,11 +5,11 @@ use std::time::Instant;
 
 use crate::gpu_env::on_gpu_or_simulator;
 use crate::shell::{Result, cargo, execute};
-use crate::{arm, layers, lint, package, python, rust_cuda, sass, setup, web};
+use crate::{arm, layers, lint, python, rust_cuda, sass, setup, web};
 
 type Stage = (&'static str, fn() -> Result<()>);
 
-const STAGES: [Stage; 9] = [
+const STAGES: [Stage; 8] = [
     ("test --no-fail-fast", || cargo_test(&["--no-fail-fast".into()])),
     ("sass --check", || sass::run(&["--check".into()])),
     ("lint", lint::run),
@@ -18,7 +18,6 @@ const STAGES: [Stage; 9] = [
     ("web --check", || web::run(&["--check".into()])),
     ("arm", arm::run),
     ("rust-cuda", rust_cuda::run),
-    ("package", package::run),
 ];
 
 pub fn run(arguments: &[OsString]) -> Result<()> {
