@@ -36,6 +36,11 @@ impl Spec {
             PyValueError::new_err(problem.map_or(&*message, |(_, problem)| problem).to_owned())
         })
     }
+
+    /// As TOML, with all defaults filled in.
+    fn __str__(&self) -> String {
+        self.0.to_string()
+    }
 }
 
 /// The row-major values and the shape.

@@ -119,6 +119,22 @@ class Doubled(nn.Linear):
         return 2 * super().forward(x)
 
 
+def changed(change):
+    layer = nn.Linear(2, 2)
+    change(layer)
+    return layer
+
+
+def keep_as_buffer(layer):
+    weight = layer.weight.detach()
+    del layer.weight
+    layer.register_buffer("weight", weight)
+
+
+without_export = pytest.mark.skipif(hasattr(torch, "export"), reason="export reads more")
+
+
+@without_export
 @pytest.mark.parametrize(
     ("layer", "message"),
     [
@@ -141,6 +157,9 @@ class Doubled(nn.Linear):
         (nn.Linear(2, 2).requires_grad_(False), "weight is frozen"),
         (nn.utils.spectral_norm(nn.Linear(2, 2)), "layer 1 has a hook"),
         (nn.Sequential(*[nn.Linear(2, 2)] * 2), r"shares its weight with layer 1\.0"),
+        (changed(lambda it: it.weight.register_hook(abs)), r"1\.weight has a hook"),
+        (changed(lambda it: setattr(it, "forward", abs)), "forward was replaced"),
+        (changed(keep_as_buffer), "weight is a buffer"),
     ],
 )
 def test_all_that_cannot_be_proved_is_named(layer, message):
@@ -149,6 +168,7 @@ def test_all_that_cannot_be_proved_is_named(layer, message):
         zkdl.from_torch(model, (2, 8, 8), **TRAINING)
 
 
+@without_export
 def test_a_forward_pass_of_ones_own_is_refused():
     class Residual(nn.Sequential):
         def forward(self, x):
@@ -162,8 +182,29 @@ def test_the_spec_takes_every_table_and_is_checked_at_once():
     tables = {"steps_per_chunk": np.int64(3), "precision": {"activation_bits": 40}}
     spec, _ = zkdl.from_torch(*dense(), **TRAINING, **tables)
     assert (spec["proof"], spec["precision"]) == ({"steps_per_chunk": 3}, {"activation_bits": 40})
-    with pytest.raises(ValueError, match="unknown key `nesterov`"):
-        zkdl.from_torch(*dense(), **TRAINING, nesterov=True)
+    with pytest.raises(ValueError, match="unknown key `dampening`"):
+        zkdl.from_torch(*dense(), **TRAINING, dampening=0.5)
+
+
+def test_a_batch_and_an_optimizer_serve_on_every_pytorch():
+    model, shape = dense()
+    spec, weights = zkdl.from_torch(model, shape, **TRAINING, momentum=0.5)
+    x, y = torch.randn(EXAMPLES, *shape), torch.randint(3, (EXAMPLES,))
+    optimizer = torch.optim.SGD(model.parameters(), lr=TRAINING["learning_rate"], momentum=0.5)
+    keys = {"loss": nn.MSELoss(), "batch_size": BATCH, "steps": STEPS}
+    read, same_weights = zkdl.from_torch(model, x[:1], optimizer=optimizer, **keys)
+    common.assert_same_model(
+        zkdl.train(spec, x, y, init=weights), zkdl.train(read, x, y, init=same_weights)
+    )
+
+
+def test_a_global_hook_is_refused_on_every_pytorch():
+    handle = nn.modules.module.register_module_forward_hook(lambda module, x, y: 2 * y)
+    try:
+        with pytest.raises(ValueError, match="global forward hook"):
+            zkdl.from_torch(*dense(), **TRAINING)
+    finally:
+        handle.remove()
 
 
 def test_tensors_need_no_preparing():

@@ -4,6 +4,7 @@ from . import _native
 from ._api import prove, train, verify
 from ._commitments import Opened, commit
 from ._commitments import open as open
+from ._files import save_spec, save_weights
 from ._native import InvalidProof
 from ._predict import Predictions, predict
 from ._ray import Ray
@@ -23,6 +24,8 @@ __all__ = [
     "from_torch",
     "predict",
     "prove",
+    "save_spec",
+    "save_weights",
     "train",
     "verify",
 ]

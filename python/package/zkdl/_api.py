@@ -37,10 +37,11 @@ def train(
     It writes the model and its loss curve only if `out` is given.
     """
     settings, findings = _settings(threads, None, format, overwrite), Findings()
-    run = _run(spec, _data.source(x, y, options), test_data, init, device, settings, findings)
+    source, parsed = _data.source(x, y, options), _inputs.spec(spec)
+    run = _run(parsed, source, test_data, init, device, settings, findings)
     with Bar(progress, findings) as bar:
         fields = run.train(out, bar)
-    return _results.trained(fields, findings)
+    return _results.trained(fields, parsed, findings)
 
 
 def prove(
@@ -87,7 +88,7 @@ def prove(
     settings, findings = _settings(threads, committed, format, overwrite), Findings()
 
     def attempt(source: Source) -> "_native.ProvedFields":
-        run = _run(spec, source, test_data, init, device, settings, findings)
+        run = _run(_inputs.spec(spec), source, test_data, init, device, settings, findings)
         if cluster is None:
             with Bar(progress, findings) as bar:
                 return run.prove(out, bar)
@@ -166,7 +167,7 @@ def _with_or_without_names(
 
 
 def _run(
-    spec: SpecArgument,
+    parsed: _native.Spec,
     source: Source,
     test_data: TestData | None,
     init: WeightsArgument | None,
@@ -174,7 +175,7 @@ def _run(
     settings: "_native.Options",
     findings: Findings,
 ) -> _native.Run:
-    parsed, data, held_out = _inputs.spec(spec), source.load(), None
+    data, held_out = source.load(), None
     _review(data, parsed, findings)
     if test_data is not None:
         try:

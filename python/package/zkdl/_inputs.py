@@ -41,9 +41,21 @@ def array(name: str, value: ArrayLike) -> NDArray[Any]:
     return np.require(values, requirements=["C", "A"])
 
 
+def tensor(name: str, value: Any) -> NDArray[Any]:
+    """Weights as floats. Unlike examples, they may be a single number."""
+    is_scalar = getattr(value, "ndim", None) == 0
+    values = array(name, value.reshape(1) if is_scalar else value)
+    values = values if values.dtype.kind == "f" else values.astype(np.float64)
+    return values.reshape(()) if is_scalar else values
+
+
+def as_json(tables: Mapping[str, Any]) -> str:
+    return json.dumps(tables, default=_serializable)
+
+
 def spec(source: SpecArgument) -> _native.Spec:
     if isinstance(source, Mapping):
-        return _native.Spec.from_json(json.dumps(source, default=_serializable))
+        return _native.Spec.from_json(as_json(source))
     if not isinstance(source, str | PathLike):
         raise TypeError(
             f"spec must be a dict or a path, not a {type(source).__name__}; "

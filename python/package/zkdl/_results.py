@@ -10,13 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _torch
 from ._findings import Findings
 
 if TYPE_CHECKING:
     import torch
 
-    from ._native import ProvedFields, StatementFields, TrainedFields
+    from ._native import ProvedFields, Spec, StatementFields, TrainedFields
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,9 +61,19 @@ class Trained:
     test_accuracy: float | None
     """The share of `test_data` that is classified correctly. A regression has none."""
 
-    def state_dict(self, like: torch.nn.Sequential | None = None) -> dict[str, torch.Tensor]:
-        """The weights for `load_state_dict`. Pass the model if its layers are named or nested."""
-        return _torch.state_dict(self.weights, like)
+    _spec: dict[str, Any] = field(repr=False, default_factory=dict)
+
+    def state_dict(self, like: torch.nn.Module | None = None) -> dict[str, torch.Tensor]:
+        """The weights as PyTorch's tensors.
+
+        With `like`, they take that module's names and types, and its entries that a spec lacks are
+        added, so that `like.load_state_dict` takes them.
+        """
+        from ._torch import state
+
+        passes = state.batch_norm_passes(self._spec)
+        batches = {name: count * len(self.losses) for name, count in passes.items()}
+        return state.state_dict(self.weights, like, batches)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -82,14 +91,16 @@ def statement(fields: StatementFields) -> Statement:
     return Statement(**values)
 
 
-def trained(fields: TrainedFields, findings: Findings) -> Trained:
-    return Trained(**_model(fields, findings))
+def trained(fields: TrainedFields, spec: Spec, findings: Findings) -> Trained:
+    return Trained(_spec=tomllib.loads(str(spec)), **_model(fields, findings))
 
 
 def proved(fields: ProvedFields, findings: Findings) -> Proved:
+    claim = statement(fields["statement"])
     return Proved(
         proof=fields["proof"],
-        statement=statement(fields["statement"]),
+        statement=claim,
+        _spec=claim.spec,
         **_model(fields["trained"], findings),
     )
 
