@@ -35,6 +35,7 @@ Usage: cargo xtask COMMAND
   lint                   Check formatting, and run clippy with and without `cuda`
   layers                 Check the order of imports, and that the verifier stands alone
   python [ARGS]          Build, lint and test the Python package; with ARGS, only `pytest ARGS`
+  pytorch CHECK DATA     Train `gpt`, `fashion` or `resnet18` at length, here and in PyTorch; not in `test`
   web                    Build the page that verifies proofs in a browser: web/dist/index.html
   web --check            Build and lint the page, and test it in headless Chromium
   web --measure PROOFS   Time the page against the command line on one thread
@@ -55,6 +56,7 @@ fn dispatch(command: &str, arguments: &[OsString]) -> Result<()> {
         "lint" if arguments.is_empty() => lint::run(),
         "layers" if arguments.is_empty() => layers::run(),
         "python" => python::run(forwarded),
+        "pytorch" => python::compare(forwarded),
         "web" => web::run(arguments),
         "arm" if arguments.is_empty() => arm::run(),
         "rust-cuda" if arguments.is_empty() => rust_cuda::run(),

@@ -1,4 +1,4 @@
-//! `cargo xtask python`: builds the Python package in an environment of its own, and checks it.
+//! `cargo xtask python`: builds the Python package, and checks it on the oldest PyTorch and on a current one.
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -14,6 +14,11 @@ const DEBIAN_PACKAGES: [&str; 2] = ["python3-torch", "python3-venv"];
 const FEATURES: &str = "cuda,reuse-test-build";
 const SUITABLE: &str = "import ensurepip, importlib.util, sys, tomllib; \
                         assert importlib.util.find_spec('torch') and sys.prefix == sys.base_prefix";
+
+/// What runs on a current PyTorch. The rest, and these without `tests/export`, run on the oldest.
+const CURRENT_TESTS: [&str; 3] = ["tests/export", "tests/test_torch.py", "tests/test_version_1.py"];
+/// Pytest's exit code when its arguments select nothing.
+const NO_TESTS: u8 = 5;
 
 /// With `arguments`, it runs only pytest, on them.
 pub fn run(arguments: &[OsString]) -> Result<()> {
@@ -48,11 +53,73 @@ pub fn run(arguments: &[OsString]) -> Result<()> {
     let mut build = tool("maturin", &["build", "--profile", "dev", "--auditwheel", "skip"]);
     build.args(["--features", FEATURES, "--compression-method", "stored", "--out"]);
     execute(on_gpu_or_simulator(build.arg(&wheels).env("CARGO_TARGET_DIR", &target))?)?;
-    let mut install = pip_install(&home);
-    execute(install.args(["--force-reinstall", "--no-index", "zkdl", "--find-links"]).arg(wheels))?;
 
-    let mut tests = tool("pytest", &["-p", "no:cacheprovider"]);
-    execute(on_gpu_or_simulator(tests.args(arguments))?)
+    let paths: Vec<_> = arguments.iter().filter_map(|argument| test_path(argument)).collect();
+    let test = |environment: &Path, defaults: &[&str]| {
+        install_wheel(environment, &wheels)?;
+        let mut tests = Command::new(environment.join("bin/python"));
+        tests.args(["-m", "pytest", "-p", "no:cacheprovider"]).args(arguments);
+        tests.args(if paths.is_empty() { defaults } else { &[] });
+        execute(on_gpu_or_simulator(tests.current_dir(&package).env("PATH", &path))?)
+    };
+    if paths.iter().any(|path| path.starts_with(CURRENT_TESTS[0])) {
+        return test(&current_environment()?, &[]);
+    }
+    let oldest = test(&home, &[]);
+    if !paths.is_empty() {
+        return oldest;
+    }
+    let is_empty = |outcome: &Result<()>| outcome.as_ref().is_err_and(|it| it.code == NO_TESTS);
+    match (oldest, test(&current_environment()?, &CURRENT_TESTS)) {
+        (empty, other) | (other, empty) if is_empty(&empty) => other,
+        (oldest, current) => oldest.and(current),
+    }
+}
+
+/// `cargo xtask pytorch`: a long training in both zkdl and PyTorch, on a release build.
+pub fn compare(arguments: &[OsString]) -> Result<()> {
+    let (package, target) = (root().join("python"), target_folder()?);
+    let (home, current) = (target.join("python"), current_environment()?);
+    make_environment(&home, &package.join("requirements-dev.txt"))?;
+    let wheels = home.join("release-wheels");
+    let _ = fs::remove_dir_all(&wheels);
+    let mut build = Command::new(home.join("bin/maturin"));
+    build.args(["build", "--release", "--auditwheel", "skip", "--out"]).arg(&wheels);
+    execute(build.current_dir(&package).env("CARGO_TARGET_DIR", &target))?;
+    install_wheel(&current, &wheels)?;
+    let script = package.join("benches/against_pytorch.py");
+    execute(Command::new(current.join("bin/python")).arg(script).args(arguments))
+}
+
+fn test_path(argument: &OsString) -> Option<&str> {
+    argument.to_str().filter(|argument| argument.starts_with("tests"))
+}
+
+fn install_wheel(environment: &Path, wheels: &Path) -> Result<()> {
+    let mut install = pip_install(environment);
+    execute(install.args(["--force-reinstall", "--no-index", "zkdl", "--find-links"]).arg(wheels))
+}
+
+/// PyTorch from conda-forge, whose build for CPUs brings no CUDA libraries.
+fn current_environment() -> Result<PathBuf> {
+    let home = target_folder()?.join("pytorch");
+    let requirements = root().join("python/requirements-conda.txt");
+    let receipt = home.join("installed.txt");
+    let wanted = format!("{}\n{}", home.display(), fs::read_to_string(&requirements)?);
+    if fs::read_to_string(&receipt).is_ok_and(|installed| installed == wanted) {
+        return Ok(home);
+    }
+    let is_there = |tool: &&str| output(Command::new(tool).arg("--version")).is_some();
+    let installer = ["micromamba", "mamba", "conda"].into_iter().find(is_there).ok_or(
+        "the tests on a current PyTorch need micromamba, mamba or conda; put one on the PATH",
+    )?;
+    eprintln!("Installing a current PyTorch (2 GB) into {}", home.display());
+    let _ = fs::remove_dir_all(&home);
+    let mut create = Command::new(installer);
+    create.args(["create", "--yes", "--quiet", "--override-channels", "--channel", "conda-forge"]);
+    execute(create.arg("--prefix").arg(&home).arg("--file").arg(requirements))?;
+    fs::write(receipt, wanted)?;
+    Ok(home)
 }
 
 fn make_environment(home: &Path, requirements: &Path) -> Result<()> {
@@ -71,7 +138,8 @@ fn make_environment(home: &Path, requirements: &Path) -> Result<()> {
 }
 
 fn pip_install(home: &Path) -> Command {
-    let mut pip = Command::new(home.join("bin/pip"));
+    let mut pip = Command::new(home.join("bin/python"));
+    pip.env("PIP_ROOT_USER_ACTION", "ignore").args(["-m", "pip"]);
     pip.args(["install", "--quiet", "--disable-pip-version-check", "--no-deps", "--no-compile"]);
     pip
 }
