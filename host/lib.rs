@@ -42,7 +42,7 @@ pub use device::Device;
 pub use error::{Error, Rejection, Result};
 pub use run::{
     DatasetCommitment, Format, LayerOverview, NumberFormat, Overview, Predicted, Prediction,
-    Predictor, Progress, Proof, Proved, Rows, Run, Score, Shards, Stage, Statement, Trained,
-    commit, predict, prove_task, verify,
+    Predictor, Progress, Proof, Proved, PurposeOverview, Rows, Run, Score, Shards, Stage,
+    Statement, Trained, commit, predict, prove_task, verify,
 };
 pub use spec::Spec;

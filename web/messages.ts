@@ -25,6 +25,7 @@ export interface Report {
   readonly statement: {
     readonly proved: readonly string[];
     readonly notProved: readonly string[];
+    readonly network: string;
     readonly datasetDigest: string;
     readonly modelDigest: string;
     readonly version: number;

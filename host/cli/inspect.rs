@@ -11,7 +11,7 @@ use crate::data::review;
 use crate::output::Outcome;
 use crate::published::Published;
 use crate::words::{self, count};
-use crate::{open, owner};
+use crate::{costs, open, owner};
 
 /// The size of MNIST.
 const ASSUMED_EXAMPLES: usize = 60_000;
@@ -80,7 +80,10 @@ fn of_proof(claim: &Statement) -> Outcome {
         .line("This is what the proof claims. It has not been verified: `zkdl verify` does that.");
     outcome.line("");
     outcome.row("Format version", claim.version);
-    outcome.row("Data set", words::size_of_data(claim.examples, claim.features));
+    outcome.row(
+        "Data set",
+        words::size_of_data(claim.examples, claim.features, claim.targets, claim.tokens),
+    );
     outcome.row("Data set digest", &claim.dataset_digest);
     outcome.row("Model digest", &claim.model_digest);
     let start = if claim.private_initial_weights { "private" } else { "from the seed" };
@@ -96,7 +99,11 @@ fn of_commitment(commitment: &DatasetCommitment) -> Outcome {
     outcome.line("This is a commitment to a data set. `zkdl open` checks a data set against it.");
     outcome.line("");
     outcome.row("Format version", commitment.version());
-    outcome.row("Data set", words::size_of_data(commitment.examples(), commitment.features()));
+    let (targets, tokens) = (commitment.targets_per_example(), commitment.has_tokens());
+    outcome.row(
+        "Data set",
+        words::size_of_data(commitment.examples(), commitment.features(), targets, tokens),
+    );
     outcome.row("Data set digest", commitment.digest());
     outcome.fields(json!({
         "kind": "commitment",
@@ -104,8 +111,8 @@ fn of_commitment(commitment: &DatasetCommitment) -> Outcome {
         "examples": commitment.examples(),
         "features": commitment.features(),
         "byte_features": commitment.byte_features(),
-        "targets": commitment.targets_per_example(),
-        "tokens": commitment.has_tokens(),
+        "targets": targets,
+        "tokens": tokens,
         "dataset_digest": commitment.digest(),
     }));
     outcome
@@ -124,25 +131,5 @@ fn describe(overview: &Overview, about: &str, outcome: &mut Outcome) {
     outcome.row("Proof size", format_args!("{about}{}", HumanBytes(overview.proof_bytes)));
     let memory = HumanBytes(overview.memory_bytes);
     outcome.row("Memory to prove", format_args!("about {memory}, besides the data set"));
-
-    let mut row = |index: &str, kind: &str, output: &str, parameters: &str, settings: &str| {
-        outcome
-            .line(format_args!("{index:>3}  {kind:<12}{output:<16}{parameters:>11}  {settings}"));
-    };
-    row("", "", "", "", "");
-    row("", "Layer", "Output", "Parameters", "Settings");
-    row("", "input", &words::shape(&overview.input), "", "");
-    for (index, layer) in overview.layers.iter().enumerate() {
-        let parameters = HumanCount(layer.parameters as u64).to_string();
-        let output = words::shape(&layer.output);
-        let name = layer.name.iter().map(|name| format!("name = \"{name}\""));
-        let settings = name.chain([layer.settings.clone()]).filter(|it| !it.is_empty());
-        row(
-            &index.to_string(),
-            layer.kind,
-            &output,
-            &parameters,
-            &settings.collect::<Vec<_>>().join(", "),
-        );
-    }
+    costs::describe(overview, outcome);
 }

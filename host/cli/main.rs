@@ -1,9 +1,12 @@
 //! The `zkdl` command: a thin client of the library's public interface.
 
 mod args;
+mod costs;
 mod data;
 mod demo;
+mod diagram;
 mod hashed;
+mod html;
 mod inspect;
 mod machine;
 mod open;

@@ -154,7 +154,7 @@ impl Inputs {
 
 pub fn describe_data(data: &Dataset, outcome: &mut Outcome) {
     let (targets, tokens) = (data.targets_per_example(), data.has_tokens());
-    outcome.row("Data set", size_of_data(data.examples(), data.features()));
+    outcome.row("Data set", size_of_data(data.examples(), data.features(), targets, tokens));
     outcome.fields(json!({ "examples": data.examples(), "features": data.features() }));
     outcome.fields(json!({ "targets": targets, "tokens": tokens }));
     let dropped = data.dropped_examples();

@@ -1,20 +1,19 @@
 //! The auditor's report: one HTML file that loads nothing and runs nothing.
 
-use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::Path;
 
-use zkdl::{Error, Overview, Result};
+use zkdl::{Error, Result};
 use zkdl_verifier::statement::claim::Statement;
 use zkdl_verifier::statement::verdict::{Audit, PinState};
 
 use crate::args::VerifyArgs;
 use crate::hashed::Checksum;
+use crate::html::{code, list, row, section, text};
 use crate::open::about;
-use crate::output::printable;
-use crate::published;
 use crate::words::{self, count};
+use crate::{diagram, published};
 
 const STYLE: &str = include_str!("report.css");
 
@@ -131,57 +130,9 @@ fn details(statement: &Statement, suffix: &str) -> String {
     let spec: Vec<_> = statement.spec.to_string().lines().map(text).collect();
     let sections = [
         ("Digests", format!("<p>{note}</p><table>{digests}</table>")),
-        ("Network", diagram(overview)),
+        ("Network", diagram::html(overview)),
         ("Number formats", format!("<table>{}</table>", arithmetic.concat())),
-        ("Spec", format!("<pre>{}</pre>", spec.join("\n"))),
+        ("Spec", format!("<pre tabindex='0'>{}</pre>", spec.join("\n"))),
     ];
     sections.map(|(heading, html)| section(&format!("{heading}{suffix}"), html)).concat()
-}
-
-/// One box for each layer, joined by arrows that wrap as text does.
-fn diagram(overview: &Overview) -> String {
-    let node = |class: &str, name: &str, output: &[usize], note: &str| {
-        let (name, output) = (text(name), words::shape(output));
-        format!("<li><div class='{class}'><b>{name}</b>{output}<small>{note}</small></div></li>\n")
-    };
-    let mut nodes = node("data", "input", &overview.input, "");
-    for layer in &overview.layers {
-        nodes += &match layer.parameters {
-            0 => node("fixed", layer.kind, &layer.output, ""),
-            n => node("trained", layer.kind, &layer.output, &count(n, "parameter")),
-        };
-    }
-    format!(
-        "<p>{}. Each box gives the shape of its output for one example.</p>\
-         <ol class='network'>\n{nodes}</ol>",
-        words::network(overview)
-    )
-}
-
-fn section(heading: &str, html: String) -> String {
-    format!("<section>\n<h2>{heading}</h2>\n{html}\n</section>\n")
-}
-
-fn row(label: &str, html: impl Display) -> String {
-    format!("<tr><th>{label}</th><td>{html}</td></tr>\n")
-}
-
-fn list(items: &[String]) -> String {
-    let item = |item: &String| {
-        let pieces = item.split('`').enumerate();
-        let html =
-            pieces.map(|(index, piece)| if index % 2 == 0 { text(piece) } else { code(piece) });
-        format!("<li>{}</li>\n", html.collect::<String>())
-    };
-    format!("<ul>\n{}</ul>", items.iter().map(item).collect::<String>())
-}
-
-fn code(value: impl Display) -> String {
-    format!("<code>{}</code>", text(value))
-}
-
-/// Everything that comes from a file or the command line goes through here.
-fn text(value: impl Display) -> String {
-    let entities = [('&', "&amp;"), ('<', "&lt;"), ('>', "&gt;"), ('"', "&quot;"), ('\'', "&#39;")];
-    entities.iter().fold(printable(value), |text, (special, entity)| text.replace(*special, entity))
 }

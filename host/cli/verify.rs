@@ -105,12 +105,7 @@ fn describe(audit: &Audit) -> Outcome {
     outcome.list("Proved:", &proved);
     outcome.list("Not proved:", &not_proved);
     outcome.line("");
-    let widths = statement.overview.layers.iter().map(|layer| match layer.parameters {
-        0 => layer.kind.to_owned(),
-        _ => format!("{} {}", layer.kind, layer.output[0]),
-    });
-    let layers = [format!("input {}", words::shape(&statement.overview.input))];
-    outcome.row("Network", layers.into_iter().chain(widths).collect::<Vec<_>>().join(", "));
+    outcome.row("Network", words::layers(&statement.overview));
     outcome.row("Data set digest", &statement.dataset_digest);
     outcome.row("Model digest", &statement.model_digest);
     let pins = audit.pins.iter().map(|pin| format!("--{} {}", pin.flag, pin.state.name()));

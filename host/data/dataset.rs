@@ -152,9 +152,9 @@ impl Dataset {
         &self.targets
     }
 
-    /// Checks that every target is a class of a model with `outputs` outputs.
-    pub(crate) fn check_classes(&self, outputs: usize) -> Result<()> {
-        review::check_classes(&self.view(), outputs)
+    /// Refuses data that the model of `spec` or its loss cannot take.
+    pub(crate) fn check(&self, spec: &zkdl_verifier::spec::Spec) -> Result<()> {
+        review::check(&self.view(), spec)
     }
 
     /// What to say first when training overflows, if the data's range is the likely cause.

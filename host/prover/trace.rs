@@ -82,10 +82,13 @@ impl<'a, B: Backend> Trace<'a, B> {
     }
 }
 
-/// The bytes that a trace holds for each step.
-pub(crate) fn trace_bytes_per_step(graph: &Graph, run_steps: usize) -> usize {
-    let bytes = |(node, width): (NodeId, u32)| graph.nodes[node].len() * planes_for(width);
-    recorded_nodes(graph, run_steps).into_iter().map(bytes).sum()
+/// The bytes that a trace holds of each node, for each step.
+pub(crate) fn trace_bytes_per_step(
+    graph: &Graph,
+    run_steps: usize,
+) -> impl Iterator<Item = (NodeId, usize)> {
+    let bytes = |(node, width): (NodeId, u32)| (node, graph.nodes[node].len() * planes_for(width));
+    recorded_nodes(graph, run_steps).into_iter().map(bytes)
 }
 
 /// If `node` is a constant times another node, those two.

@@ -21,4 +21,6 @@ pub use results::trained::{Score, Trained};
 pub use shards::{Shards, prove_task};
 pub use training::progress::{Progress, Stage};
 pub use work::assembly::Proved;
-pub use zkdl_verifier::statement::overview::{LayerOverview, NumberFormat, Overview};
+pub use zkdl_verifier::statement::overview::{
+    LayerOverview, NumberFormat, Overview, PurposeOverview,
+};

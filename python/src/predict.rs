@@ -12,9 +12,12 @@ use crate::data::{Input, Opened};
 pub struct PredictedFields {
     classes: Vec<String>,
     has_class_names: bool,
-    /// The bytes of native F64s. Each row has its quantity or its class's index, and then each
-    /// class's probability. An incomplete row is all NaN.
+    /// The axes of one row's prediction.
+    shape: Vec<usize>,
+    /// The bytes of native F64s. Each row has its quantities or its classes' indices, and then its
+    /// probabilities. An incomplete row is all NaN.
     rows: Vec<u8>,
+    examples: usize,
 }
 
 #[pyfunction]
@@ -27,14 +30,24 @@ pub fn predict(
 ) -> PyResult<PredictedFields> {
     background::run(bar, threads, move |link| {
         let (predictor, mut values) = (Predictor::open(run)?, Vec::new());
-        let unknown = vec![f64::NAN; predictor.classes().len()];
+        let (classes, targets) = (predictor.classes().len(), predictor.shape().iter().product());
+        let probabilities = if targets == 1 || classes == 0 { classes } else { targets };
         let mut gather = |prediction: Prediction<'_>| {
-            let (first, rest) = match prediction {
-                Prediction::Class { index, probabilities, .. } => (index as f64, probabilities),
-                Prediction::Quantity(quantity) => (quantity, &[][..]),
-                _ => (f64::NAN, &unknown[..]),
+            let classified = |indices: &[usize], probabilities: &[f64]| {
+                indices.iter().map(|&index| index as f64).chain(probabilities.to_vec()).collect()
             };
-            values.extend([first].iter().chain(rest).flat_map(|value| value.to_ne_bytes()));
+            let row = match prediction {
+                Prediction::Class { index, probabilities, .. } => {
+                    classified(&[index], probabilities)
+                }
+                Prediction::Classes { indices, probabilities, .. } => {
+                    classified(indices, probabilities)
+                }
+                Prediction::Quantity(quantity) => vec![quantity],
+                Prediction::Quantities(quantities) => quantities.to_vec(),
+                _ => vec![f64::NAN; targets + probabilities],
+            };
+            values.extend(row.iter().flat_map(|value| value.to_ne_bytes()));
             if link.is_stopped() { Err(Error::Interrupted) } else { Ok(()) }
         };
         let opened = Opened::new(&x, None).map_err(|error| Error::Argument(error.to_string()))?;
@@ -48,6 +61,7 @@ pub fn predict(
         }?;
         predicted.warnings.iter().for_each(|warning| link.warn(warning));
         let (classes, has_class_names) = (predictor.classes().into(), predictor.has_class_names());
-        Ok(PredictedFields { classes, has_class_names, rows: values })
+        let (shape, examples) = (predictor.shape().into(), predicted.examples);
+        Ok(PredictedFields { classes, has_class_names, shape, rows: values, examples })
     })
 }

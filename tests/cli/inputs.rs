@@ -27,7 +27,7 @@ fn a_bad_spec_is_refused_with_the_place_and_the_fix() {
         (("steps = 5", "steps = 0"), ["line 9", "a whole number from 1"]),
         (("\"mse\"", "mse"), ["line 6", "not valid TOML"]),
         (("input = [3]", "input = [5]"), ["takes 5 values", "set input = [3]"]),
-        (("input = [3]", "input = [3, 1, 1]"), ["layers[0] (linear)", "put a flatten layer"]),
+        (("input = [3]", "input = [3, 1, 1]"), ["ends in shape [3, 1, 2]", "add a flatten layer"]),
         (("batch_size = 4", "batch_size = 41"), ["only 40 examples", "lower it"]),
     ] {
         desk.spec("spec.toml", &[change]);

@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::harness::{Desk, PROVE, TRAIN, example, table};
 
 /// The cells of a file, with its header.
-fn cells(desk: &Desk, name: &str) -> Vec<Vec<String>> {
+pub fn cells(desk: &Desk, name: &str) -> Vec<Vec<String>> {
     let mut reader =
         csv::ReaderBuilder::new().has_headers(false).from_path(desk.path(name)).unwrap();
     reader.records().map(|row| row.unwrap().iter().map(Into::into).collect()).collect()

@@ -6,6 +6,7 @@ mod findings;
 mod folder;
 mod held_out;
 mod labels;
+mod models;
 mod prediction;
 mod scales;
 

@@ -26,6 +26,10 @@ pub struct Statement {
     pub features: usize,
     /// Whether those values are bytes that stand for 255ths, rather than fixed-point numbers.
     pub byte_features: bool,
+    /// The number of targets of each example.
+    pub targets: usize,
+    /// Whether features and targets are whole numbers with no fractional bits.
+    pub tokens: bool,
     /// Whether the prover chose the initial weights, which may then hold anything. If not, they come from the seed.
     pub private_initial_weights: bool,
     /// Names the data set's commitment, in 64 hexadecimal digits.
@@ -76,6 +80,8 @@ impl Statement {
             examples: model.data.examples,
             features: model.data.features,
             byte_features: model.data.bytes,
+            targets: model.data.targets,
+            tokens: model.data.tokens,
             private_initial_weights: setup.has_private_initial_weights(),
             dataset_digest: hex::encode(header.data.digest()),
             model_digest: hex::encode(model_digest),

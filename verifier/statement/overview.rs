@@ -58,7 +58,24 @@ pub struct Overview {
     pub proof_bytes: u64,
     /// The part of that which comes before the first chunk.
     pub statement_bytes: u64,
-    /// An estimate of the prover's peak memory, besides the data set. The crate `zkdl` fills it in.
+    /// An estimate of the prover's peak memory, besides the data set. The crate `zkdl` fills in
+    /// this and all other costs.
+    pub memory_bytes: u64,
+    /// The bits that one step commits to, with each value in whole bytes.
+    pub committed_bits: u64,
+    /// The parts of a step, in order.
+    pub purposes: [PurposeOverview; 4],
+}
+
+/// One part of a step, over all layers.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct PurposeOverview {
+    /// `forward`, `loss`, `backward` or `optimizer`.
+    pub purpose: &'static str,
+    /// Its share of [`Overview::committed_bits`].
+    pub committed_bits: u64,
+    /// Its share of [`Overview::memory_bytes`]. Generators and scratch space belong to no part.
     pub memory_bytes: u64,
 }
 
@@ -78,6 +95,10 @@ pub struct LayerOverview {
     pub output: Vec<usize>,
     /// The number of its weights and biases.
     pub parameters: usize,
+    /// Its share of [`Overview::committed_bits`], its backward pass and its update included.
+    pub committed_bits: u64,
+    /// Its share of [`Overview::memory_bytes`], likewise.
+    pub memory_bytes: u64,
 }
 
 /// A signed fixed-point format.
@@ -104,6 +125,8 @@ impl Overview {
             settings: layer.keys().join(", "),
             output: shapes.output.clone(),
             parameters: shapes.parameters,
+            committed_bits: 0,
+            memory_bytes: 0,
         });
         let layers: Vec<_> = layers.collect();
         Self {
@@ -130,6 +153,12 @@ impl Overview {
             proof_bytes: header_bytes + setup.bytes_of_chunks(setup.chunks()),
             statement_bytes: header_bytes,
             memory_bytes: 0,
+            committed_bits: 0,
+            purposes: ["forward", "loss", "backward", "optimizer"].map(|purpose| PurposeOverview {
+                purpose,
+                committed_bits: 0,
+                memory_bytes: 0,
+            }),
         }
     }
 }

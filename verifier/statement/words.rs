@@ -1,7 +1,7 @@
 //! A statement in plain words, the same for the terminal, the report and the web page.
 
 use super::claim::Statement;
-use super::overview::{NumberFormat, Overview};
+use super::overview::{LayerOverview, NumberFormat, Overview};
 
 /// `1 step`, `1,024 steps`.
 pub fn count(number: usize, noun: &str) -> String {
@@ -10,11 +10,16 @@ pub fn count(number: usize, noun: &str) -> String {
     format!("{digits} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
-pub fn size_of_data(examples: usize, features: usize) -> String {
-    format!("{} of {}", count(examples, "example"), count(features, "value"))
+pub fn size_of_data(examples: usize, features: usize, targets: usize, tokens: bool) -> String {
+    let features = count(features, if tokens { "token" } else { "value" });
+    let several =
+        if targets > 1 { format!(" and {}", count(targets, "target")) } else { String::new() };
+    format!("{} of {features}{several}", count(examples, "example"))
 }
 
 pub fn shape(axes: &[usize]) -> String {
+    // A tensor without axes holds one value.
+    let axes = if axes.is_empty() { &[1] } else { axes };
     axes.iter().map(usize::to_string).collect::<Vec<_>>().join(" × ")
 }
 
@@ -25,6 +30,32 @@ pub fn number_format(format: NumberFormat) -> String {
 pub fn network(overview: &Overview) -> String {
     let layers = count(overview.layers.len(), "layer");
     format!("{layers} and {}", count(overview.parameters, "parameter"))
+}
+
+/// A short chain layer by layer, and any other network by its number of each type of layer.
+pub fn layers(overview: &Overview) -> String {
+    const LONGEST_CHAIN: usize = 24;
+    let (layers, input) = (&overview.layers, format!("input {}", shape(&overview.input)));
+    let follows = |(index, layer): (usize, &LayerOverview)| layer.inputs == [index.checked_sub(1)];
+    if layers.len() <= LONGEST_CHAIN && layers.iter().enumerate().all(follows) {
+        let with_width = layers.iter().map(|layer| match (layer.kind, &layer.output[..]) {
+            ("linear" | "embedding", [.., width]) | ("conv1d" | "conv2d", [width, ..]) => {
+                format!(", {} {width}", layer.kind)
+            }
+            (kind, _) => format!(", {kind}"),
+        });
+        return input + &with_width.collect::<String>();
+    }
+    let mut counts: Vec<(&str, usize)> = Vec::new();
+    for layer in layers {
+        match counts.iter_mut().find(|(kind, _)| *kind == layer.kind) {
+            Some((_, count)) => *count += 1,
+            None => counts.push((layer.kind, 1)),
+        }
+    }
+    let counts: Vec<_> = counts.iter().map(|(kind, count)| format!("{count} {kind}")).collect();
+    let output = shape(layers.last().map_or(&[], |last| &last.output));
+    format!("{input}, output {output}, by {}", counts.join(", "))
 }
 
 pub fn training(overview: &Overview) -> String {
@@ -85,7 +116,12 @@ pub fn proved(statement: &Statement) -> Vec<String> {
         ),
         format!(
             "Every batch came from the committed data set of {}, in {}.",
-            size_of_data(statement.examples, statement.features),
+            size_of_data(
+                statement.examples,
+                statement.features,
+                statement.targets,
+                statement.tokens
+            ),
             order(overview)
         ),
         format!("Training started from {start}."),

@@ -59,6 +59,7 @@ export function showReport(file: File, report: Report): void {
   ];
   if (statement) {
     const facts = [
+      row("Network", statement.network),
       row("Data set digest", code(statement.datasetDigest)),
       row("Model digest", code(statement.modelDigest)),
       row("Format", String(statement.version)),
@@ -67,10 +68,12 @@ export function showReport(file: File, report: Report): void {
       .trimEnd()
       .split("\n")
       .flatMap((line) => [line, new Text("\n")]);
+    // A long spec scrolls, so the keyboard must reach it.
+    const spec = Object.assign(element("pre", "", ...lines), { tabIndex: 0 });
     parts.push(
       section("Proved", list(statement.proved)),
       section("Not proved", list(statement.notProved)),
-      section("Statement", element("dl", "", ...facts), element("pre", "", ...lines)),
+      section("Statement", element("dl", "", ...facts), spec),
     );
   }
   show("verdict", ...parts);

@@ -29,6 +29,7 @@ struct Pin<'a> {
 struct Proved<'a> {
     proved: Vec<String>,
     not_proved: Vec<String>,
+    network: String,
     dataset_digest: &'a str,
     model_digest: &'a str,
     version: u32,
@@ -54,6 +55,7 @@ impl<'a> Report<'a> {
             statement: statement.map(|statement| Proved {
                 proved: words::proved(statement),
                 not_proved: audit.not_proved(),
+                network: words::layers(&statement.overview),
                 dataset_digest: &statement.dataset_digest,
                 model_digest: &statement.model_digest,
                 version: statement.version,

@@ -49,6 +49,16 @@ impl Features {
             Self::Tokens(values) => values[index].into(),
         }
     }
+
+    /// The first of `places` whose value is no index below `rows`.
+    pub(crate) fn first_outside(
+        &self,
+        rows: usize,
+        mut places: std::ops::Range<usize>,
+    ) -> Option<usize> {
+        let is_index = |value: f64| value.fract() == 0.0 && (0.0..rows as f64).contains(&value);
+        places.find(|&at| !is_index(self.get(at)))
+    }
 }
 
 impl Drop for Features {

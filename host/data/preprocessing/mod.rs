@@ -96,6 +96,12 @@ impl Preprocessing {
         name.cloned().unwrap_or_else(|| output.to_string())
     }
 
+    /// The heading of the target at `index` among an example's, or else its number from 1.
+    pub(crate) fn target_name(&self, index: usize) -> String {
+        let name = self.encoding.target.names.get(index);
+        name.cloned().unwrap_or_else(|| (index + 1).to_string())
+    }
+
     /// A regression's output in the target's own units. Of several targets, it takes the first.
     pub fn quantity(&self, output: f64) -> f64 {
         self.quantity_at(0, output)

@@ -10,7 +10,7 @@ use crate::data::message::{count, figure, refuse, some};
 const SHOWN: usize = 12;
 
 /// Checks that every target is a class of a model with `outputs` outputs.
-pub(in crate::data) fn check(data: &View<'_>, outputs: usize) -> Result<()> {
+pub(super) fn check(data: &View<'_>, outputs: usize) -> Result<()> {
     let (record, target) = (data.record, &data.encoding.target);
     let fits = |label: f64| is_class_index(label) && label < outputs as f64;
     if record.is_regression {

@@ -14,6 +14,14 @@ const SAMPLED_VALUES: usize = 1 << 15;
 pub(super) fn review(data: &View<'_>, spec: &Spec) -> Result<Vec<String>> {
     let (input, is_moved) = (&spec.input, data.encoding.channels_last.is_some());
     let wanted = long_axes(input);
+    // Whichever of these comes first says what the axes mean. A model may well move them itself.
+    let is_windowed = |kind: &str| kind.starts_with("conv") || kind.contains("pool");
+    let mut kinds = spec.layers.iter().map(|layer| layer.kind.name);
+    let first = kinds.find(|&kind| {
+        is_windowed(kind) || ["flatten", "linear", "permute", "reshape"].contains(&kind)
+    });
+    let has_channel_axis = !data.are_indices
+        && first.is_some_and(|kind| is_windowed(kind) || kind == "flatten" && input.len() == 3);
     let mut findings = Vec::new();
     for source in &data.record.sources {
         let (file, stored) = (&source.origin.name, &source.shape);
@@ -21,7 +29,7 @@ pub(super) fn review(data: &View<'_>, spec: &Spec) -> Result<Vec<String>> {
         if wanted.len() < 2 || found.len() < 2 {
             continue;
         }
-        let has_channels = input.len() == 3 && input[0] > 1;
+        let has_channels = (has_channel_axis || is_moved && input.len() == 3) && input[0] > 1;
         let moved = long_axes(&last_axis_first(stored));
         let misfit =
             format!("its examples have the shape {stored:?}, and model.input is {input:?}");
@@ -37,11 +45,17 @@ pub(super) fn review(data: &View<'_>, spec: &Spec) -> Result<Vec<String>> {
             let problem = "so the channels come last and the images would be scrambled";
             return Err(refuse(file, format!("{misfit}, {problem}; pass --channels-last")));
         } else if found != wanted {
+            let order = if has_channel_axis && input.len() == 3 {
+                ", as channels × height × width"
+            } else {
+                ""
+            };
             findings.push(format!(
                 "{file}: {misfit}, so the values are dealt into other rows and columns; make them \
-                 agree, as channels × height × width"
+                 agree{order}"
             ));
         } else if let [height, width, channels @ 1..=4] = input[..]
+            && has_channel_axis
             && height > 4
             && width > 4
         {
@@ -54,7 +68,7 @@ pub(super) fn review(data: &View<'_>, spec: &Spec) -> Result<Vec<String>> {
     }
     findings.truncate(1);
     if let (&[channels @ 2..=4, height @ (4..), width @ (4..)], true) =
-        (&input[..], findings.is_empty())
+        (&input[..], has_channel_axis && findings.is_empty())
     {
         // In a picture, the pixel below is much like this one. Where it lies shows the layout.
         let (planar, interleaved) = (roughness(data, width), roughness(data, width * channels));

@@ -91,14 +91,15 @@ pub(super) fn large_features(data: &View<'_>, limit: f64) -> Option<String> {
     })
 }
 
-/// For a model with one output.
+/// For a regression.
 pub(super) fn large_target(data: &View<'_>, limit: f64) -> Option<String> {
     let (target, range) = (&data.encoding.target, data.record.target_range);
     if !target.scales.is_empty() || target.classes.is_some() || range.magnitude() <= limit.min(30.0)
     {
         return None;
     }
-    let is_taken_for_classes = data.record.odd_labels.is_none() && !data.record.is_regression;
+    let are_labels = data.record.odd_labels.is_none() || data.width > 1 && range.is_whole;
+    let is_taken_for_classes = are_labels && !data.record.is_regression;
     let fix = match (is_taken_for_classes, data.encoding.scales.is_some()) {
         (true, true) => "whole numbers are taken for classes, so pass --regression",
         (true, false) => "pass --regression and --standardize",

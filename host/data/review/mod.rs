@@ -10,14 +10,17 @@ mod columns;
 mod headers;
 mod held_out;
 mod images;
+mod indices;
 mod leaks;
 mod magnitudes;
 mod statistics;
+mod targets;
 mod view;
 
-pub(super) use self::classes::check as check_classes;
 pub(super) use self::held_out::findings as against_training;
 pub(super) use self::view::{Record, View};
+use zkdl_verifier::program::losses::{Loss, Objective};
+use zkdl_verifier::program::network::Network;
 use zkdl_verifier::spec::Spec;
 
 use super::message::some;
@@ -50,34 +53,55 @@ pub(super) fn warnings(data: &View<'_>) -> Vec<String> {
     findings
 }
 
+/// Refuses data that the model or its loss cannot take.
+pub(super) fn check(data: &View<'_>, spec: &Spec) -> Result<()> {
+    let network = spec.network()?;
+    check_width(data, spec)?;
+    check_values(data, spec, &network).map(drop)
+}
+
 /// Errors where data and spec do not fit, and else all findings.
 pub(super) fn against_spec(data: &View<'_>, spec: &Spec) -> Result<Vec<String>> {
-    let outputs = outputs(spec)?;
+    let network = spec.network()?;
+    let data = &data.for_network(&network);
     check_width(data, spec)?;
     let layout = images::review(data, spec)?;
-    if outputs > 1 && data.targets.len() == data.examples {
-        check_classes(data, outputs)?;
-    }
+    let objective = check_values(data, spec, &network)?;
     let mut findings = [warnings(data), layout].concat();
     if !data.record.is_held_out {
-        findings.extend(magnitudes::large_features(data, magnitudes::DOUBTFUL));
-        findings
-            .extend(magnitudes::large_target(data, magnitudes::DOUBTFUL).filter(|_| outputs == 1));
-        findings.extend(classes::against_outputs(data, outputs));
+        findings.extend(large_values(data, objective, magnitudes::DOUBTFUL));
+        if targets::has_plain_classes(objective) || network.output == [1] {
+            findings.extend(classes::against_outputs(data, objective.classes.unwrap_or(1)));
+        }
+        if data.are_indices && objective.classes.is_some() {
+            findings.extend(indices::unshifted(data, objective.ignored));
+        }
         findings.extend((!spec.shuffle).then(|| classes::order(data, spec.batch_size)).flatten());
     }
     Ok(findings)
 }
 
 pub(super) fn overflow_advice(data: &View<'_>, spec: &Spec) -> Option<String> {
-    let features = magnitudes::large_features(data, magnitudes::SUSPECT);
-    let target = magnitudes::large_target(data, magnitudes::SUSPECT);
-    let target = target.filter(|_| outputs(spec).is_ok_and(|outputs| outputs == 1));
-    features.into_iter().chain(target).reduce(|features, target| format!("{features}. {target}"))
+    let network = spec.network().ok()?;
+    let objective = spec.objective(&network, data.width).ok()?;
+    large_values(&data.for_network(&network), objective, magnitudes::SUSPECT)
+        .reduce(|features, target| format!("{features}. {target}"))
 }
 
-fn outputs(spec: &Spec) -> Result<usize> {
-    Ok(spec.network()?.output.last().map_or(1, |&last| last))
+fn large_values(
+    data: &View<'_>,
+    objective: Objective,
+    limit: f64,
+) -> impl Iterator<Item = String> + use<> {
+    let is_regression = objective.classes.is_none() && objective.loss == Loss::Mse;
+    let target = magnitudes::large_target(data, limit).filter(|_| is_regression);
+    magnitudes::large_features(data, limit).into_iter().chain(target)
+}
+
+fn check_values(data: &View<'_>, spec: &Spec, network: &Network) -> Result<Objective> {
+    network.vocabulary.iter().try_for_each(|&rows| indices::check(data, rows))?;
+    let objective = targets::objective(data, spec, &network.output)?;
+    targets::check(data, objective).and(Ok(objective))
 }
 
 fn check_width(data: &View<'_>, spec: &Spec) -> Result<()> {
@@ -91,9 +115,16 @@ fn check_width(data: &View<'_>, spec: &Spec) -> Result<()> {
         counts if counts.is_empty() => counts,
         counts => format!(", counting one for each category ({counts})"),
     };
+    let fix = if inputs == data.width && inputs > 1 {
+        "check that features and labels are not swapped"
+    } else if inputs == data.examples && features == 1 {
+        "give at least two examples, as a single row is read as a column"
+    } else {
+        "check the data"
+    };
     Err(Error::Spec(format!(
         "model.input {:?} takes {inputs} values, but the data has {features} per example{detail}; \
-         set input = [{features}], or check the data",
+         set input = [{features}], or {fix}",
         spec.input
     )))
 }

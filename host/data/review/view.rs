@@ -2,8 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use zkdl_verifier::program::network::Network;
+
 use crate::data::encoding::{Encoding, Features, ONE, Range, Seen, is_class_index, long_axes};
 use crate::data::examples::{Dropped, Examples};
+use crate::data::labels::OneHot;
 use crate::data::matrix::Origin;
 use crate::data::message::{argument, figure, quote, some, word};
 use crate::data::options::DataOptions;
@@ -20,6 +23,7 @@ pub(in crate::data) struct Record {
     pub(super) sources: Vec<Source>,
     /// Each file of labels, and how many examples it served.
     pub(super) label_files: Vec<(Origin, usize)>,
+    pub(super) one_hot: OneHot,
     pub(super) positions: Option<Vec<usize>>,
     pub(super) seen: Seen,
     pub(super) target_range: Range,
@@ -91,6 +95,8 @@ impl Record {
         values.clone().for_each(|label| target_range.add(label));
         let are_indices = target_range.is_whole
             && [target_range.min, target_range.max].into_iter().all(is_class_index);
+        let flawed = labels.iter().find(|part| matches!(part.one_hot, OneHot::No(_)));
+        let one_hot = flawed.unwrap_or(&labels[0]).one_hot.clone();
         let positions = features[0].positions.take();
         let sources = features.into_iter().map(|part| Source {
             examples: part.examples(),
@@ -99,6 +105,7 @@ impl Record {
         });
         Self {
             sources: sources.collect(),
+            one_hot,
             positions,
             seen,
             target_range,
@@ -157,6 +164,11 @@ impl<'a> View<'a> {
         }
     }
 
+    /// The same, once the model tells whether features are indices.
+    pub(super) fn for_network(&self, network: &Network) -> Self {
+        Self { are_indices: self.encoding.is_tokens || network.vocabulary.is_some(), ..*self }
+    }
+
     /// The files of features.
     pub(super) fn file(&self) -> String {
         some(self.record.sources.iter().map(|source| source.origin.name.clone()), 2, ", ")
@@ -172,6 +184,12 @@ impl<'a> View<'a> {
 
     pub(super) fn label_place(&self, example: usize) -> String {
         place(self.record.label_files.iter().map(|(origin, count)| (origin, *count)), example)
+    }
+
+    /// Names the target at a row-major index.
+    pub(super) fn target_place(&self, index: usize) -> String {
+        let place = self.label_place(index / self.width);
+        if self.width == 1 { place } else { format!("{place}, target {}", index % self.width + 1) }
     }
 
     /// What to type after a flag to mean `column`.

@@ -185,7 +185,7 @@ fn cifar_batches_are_joined_in_order() {
     let data = Dataset::load(&folder.source("first", &first).more(second)).unwrap();
     assert_eq!(bytes(&data), [lookalike, image(5), image(7)].concat());
     assert_eq!(data.targets(), [0, 9 << 16, 4 << 16]);
-    assert_refused(data.check_classes(5), &["first, example 2", "out = 10"]);
+    assert_refused(check_classes(&data, 5), &["first, example 2", "out = 10"]);
 
     assert_refused(load([&first[..], &[10], &image(1)].concat(), |s| s), &["example 3", "10"]);
     assert_refused(load(&first[3073..6000], |s| s), &["cut short", "3073"]);

@@ -93,17 +93,17 @@ fn several_tables_share_columns_and_classes() {
     let data = Dataset::load(&folder.source("first", "a,b,y\n1,2,dog").more(second).target("y"));
     let data = data.unwrap();
     assert_eq!(numbers(&data), (vec![1.0, 2.0, 3.0, 4.0, 5.0, 6.0], vec![1.0, 0.0, 2.0]));
-    data.check_classes(3).unwrap();
+    check_classes(&data, 3).unwrap();
     let shouting = folder.source("third", "a,b,y\n1,2,ANT").more(folder.path().join("second"));
     assert_refused(Dataset::load(&shouting.target("y")), &["second", "letter case"]);
-    assert_refused(data.check_classes(2), &["second, line 4", r#""emu" is class 2"#, "out = 3"]);
+    assert_refused(check_classes(&data, 2), &["second, line 4", r#""emu" is class 2"#, "out = 3"]);
 }
 
 #[test]
 fn targets_that_are_no_classes_are_named() {
     for (target, standardize) in [(0.5, false), (0.5, true), (-1.0, false), (1.000001, false)] {
         let data = from_column(&[0.0; 2], &[1.0, target], standardize).unwrap();
-        assert_refused(data.check_classes(2), &["example 2", &format!("{target:?}"), "out = 1"]);
+        assert_refused(check_classes(&data, 2), &["example 2", &format!("{target:?}"), "out = 1"]);
     }
 }
 

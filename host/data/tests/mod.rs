@@ -45,6 +45,16 @@ fn bytes(data: &Dataset) -> &[u8] {
     bytes
 }
 
+/// Checks `data` against a classifier with that many `outputs`.
+fn check_classes(data: &Dataset, outputs: usize) -> Result<()> {
+    let text = format!(
+        "model = {{ input = [{}], layers = [{{ type = 'linear', out = {outputs} }}] }}
+         training = {{ loss = 'mse', learning_rate = 0.1, batch_size = 1, steps = 1 }}",
+        data.features()
+    );
+    data.check(&text.parse()?)
+}
+
 #[track_caller]
 pub(super) fn assert_refused(result: Result<impl Debug>, phrases: &[&str]) {
     let message = result.unwrap_err().to_string();

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use zkdl_verifier::graph::Graph;
+use zkdl_verifier::graph::{Graph, NodeId};
 use zkdl_verifier::protocol::{Circuit, table_entries};
 use zkdl_verifier::spec::limits;
 use zkdl_verifier::statement::setup::{Setup, Version};
@@ -50,7 +50,8 @@ impl<'a> Needs<'a> {
             + states * BYTES_PER_STATE_ENTRY
             + copies * largest * size_of::<i64>()
             + step;
-        Self { graph, to_train, trace_per_step: trace_bytes_per_step(graph, limits::STEPS) }
+        let trace = trace_bytes_per_step(graph, limits::STEPS).map(|(_, bytes)| bytes);
+        Self { graph, to_train, trace_per_step: trace.sum() }
     }
 
     /// The peak while proving chunks of `steps` steps, besides the data set and the release.
@@ -88,6 +89,17 @@ fn to_release(setup: &Setup) -> u64 {
 pub(crate) fn of_proof(setup: &Setup) -> u64 {
     Needs::new(setup.version, &setup.circuit.graph).to_prove(setup.steps_per_chunk)
         + to_release(setup)
+}
+
+/// The parts of that which belong to one node: its trace, and a state's entries.
+pub(crate) fn by_node(setup: &Setup) -> impl Iterator<Item = (NodeId, u64)> {
+    let (graph, released) = (&setup.circuit.graph, setup.circuit.released_layouts().len());
+    let trace = trace_bytes_per_step(graph, limits::STEPS);
+    let states = graph.states.iter().enumerate().map(move |(index, state)| {
+        let release = if index < released { BYTES_PER_RELEASED_ENTRY } else { 0 };
+        (state.node, (graph.nodes[state.node].len() * (BYTES_PER_STATE_ENTRY + release)) as u64)
+    });
+    trace.map(|(node, bytes)| (node, (setup.steps_per_chunk * bytes) as u64)).chain(states)
 }
 
 /// The machine's memory, or its control group's if that is less. It is known only on Linux.

@@ -1,5 +1,6 @@
 //! What a run comes to.
 
+mod costs;
 pub(crate) mod forward;
 pub(crate) mod kept_model;
 pub(crate) mod kept_score;

@@ -9,8 +9,8 @@ use zkdl_verifier::statement::header::Header;
 use zkdl_verifier::statement::overview::Overview;
 use zkdl_verifier::statement::setup::{Declaration, Setup, Version};
 
+use super::costs::with_costs;
 use crate::run::planning::chunk_size::setup_for;
-use crate::run::planning::memory;
 use crate::{Result, Spec};
 
 /// What a proof says: that running `spec` on the committed data set gives the committed model.
@@ -28,6 +28,10 @@ pub struct Statement {
     pub features: usize,
     /// Whether those values are bytes that stand for 255ths, rather than fixed-point numbers.
     pub byte_features: bool,
+    /// The number of targets of each example.
+    pub targets: usize,
+    /// Whether features and targets are whole numbers with no fractional bits.
+    pub tokens: bool,
     /// Whether the prover chose the initial weights, which may then hold anything. If not, they come from the seed.
     pub private_initial_weights: bool,
     /// Names the data set's commitment, in 64 hexadecimal digits.
@@ -55,6 +59,8 @@ impl Statement {
             examples,
             features,
             byte_features,
+            targets,
+            tokens,
             private_initial_weights,
             dataset_digest,
             model_digest,
@@ -70,6 +76,8 @@ impl Statement {
             examples,
             features,
             byte_features,
+            targets,
+            tokens,
             private_initial_weights,
             dataset_digest,
             model_digest,
@@ -78,7 +86,7 @@ impl Statement {
             private_parameters,
             binds_names_and_scales,
             spec: Spec(spec),
-            overview: with_memory(overview, setup),
+            overview: with_costs(overview, setup),
         }
     }
 
@@ -100,6 +108,8 @@ impl From<Statement> for claim::Statement {
             examples,
             features,
             byte_features,
+            targets,
+            tokens,
             private_initial_weights,
             dataset_digest,
             model_digest,
@@ -115,6 +125,8 @@ impl From<Statement> for claim::Statement {
             examples,
             features,
             byte_features,
+            targets,
+            tokens,
             private_initial_weights,
             dataset_digest,
             model_digest,
@@ -146,11 +158,6 @@ impl Spec {
         let is_private = network.parameters.iter().any(|it| it.initial == Rule::Private);
         let setup = setup_for(&self.0, &Declaration::new(Version::Two, &self.0, data, is_private))?;
         let overview = Overview::new(&setup, Header::expected_len(&setup));
-        Ok(with_memory(overview, &setup))
+        Ok(with_costs(overview, &setup))
     }
-}
-
-fn with_memory(mut overview: Overview, setup: &Setup) -> Overview {
-    overview.memory_bytes = memory::of_proof(setup);
-    overview
 }

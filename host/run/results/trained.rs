@@ -68,11 +68,8 @@ pub(crate) fn export(
 
 /// The model of a run on `examples` examples, if it can take those of `data`.
 fn model_for(version: Version, spec: &Spec, data: &Dataset, examples: usize) -> Result<Model> {
-    let model = Model::new(version, spec, DataShape { examples, ..shape_of(data) })?;
-    if let Some(classes) = model.objective.classes.filter(|_| model.data.targets == 1) {
-        data.check_classes(classes)?;
-    }
-    Ok(model)
+    data.check(spec)?;
+    Ok(Model::new(version, spec, DataShape { examples, ..shape_of(data) })?)
 }
 
 impl crate::Spec {

@@ -53,7 +53,9 @@ class ProvedFields(TypedDict):
 class PredictedFields(TypedDict):
     classes: list[str]
     has_class_names: bool
+    shape: list[int]
     rows: bytes
+    examples: int
 
 @type_check_only
 class OpenedFields(TypedDict):

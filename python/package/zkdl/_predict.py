@@ -1,5 +1,6 @@
 """Predictions from a finished run."""
 
+import math
 import re
 from dataclasses import dataclass, field
 from typing import Any
@@ -19,9 +20,12 @@ class Predictions:
 
     prediction: NDArray[Any] = field(repr=False)
     """Each row's class name, its class index if there are no names, or its target in the
-    target's own units. An incomplete row has None, -1 or NaN."""
+    target's own units. Several targets keep the model's axes. An incomplete row has None, -1
+    or NaN."""
     probabilities: NDArray[np.float64] | None = field(repr=False)
-    """A row for each row, and a column for each of `classes`. A regression has none."""
+    """A row for each row, and a column for each of `classes`. With several targets it is shaped as
+    `prediction`, and has the probability of each predicted class, or of class 1 for a target with
+    one output. A regression has none."""
     classes: list[str] | None = field(repr=False)
     """What the data calls each class: its name, or else its number."""
     complete: NDArray[np.bool_] = field(repr=False)
@@ -45,12 +49,14 @@ def predict(
     """
     rows, threads = _data.examples("x", x), _inputs.count("threads", threads)
     fields = _native.predict(run, rows, out, threads, Bar(shown=False))
-    classes = fields["classes"]
-    table = np.frombuffer(fields["rows"], np.float64).reshape(-1, 1 + len(classes))
-    prediction: NDArray[Any] = table[:, 0].copy()
-    complete = ~np.isnan(prediction)
+    classes, shape = fields["classes"], fields["shape"]
+    table = np.frombuffer(fields["rows"], np.float64).reshape(fields["examples"], -1)
+    answers, rest = np.hsplit(table, [math.prod(shape)])
+    prediction: NDArray[Any] = answers.reshape(-1, *shape).copy()
+    probabilities = None
     if classes:
-        prediction = np.where(complete, prediction, -1).astype(np.int64)
+        prediction = np.nan_to_num(prediction, nan=-1).astype(np.int64)
+        probabilities = rest.reshape(-1, *(shape or [len(classes)])).copy()
     if fields["has_class_names"]:
         # Labels such as -1 and 1 come back as they were given.
         are_whole = all(re.fullmatch("0|-?[1-9][0-9]{0,18}", name) for name in classes)
@@ -58,7 +64,7 @@ def predict(
         prediction = np.array([*names, None], dtype=object)[prediction]
     return Predictions(
         prediction=prediction,
-        probabilities=table[:, 1:].copy() if classes else None,
+        probabilities=probabilities,
         classes=classes or None,
-        complete=complete,
+        complete=~np.isnan(table[:, 0]),
     )

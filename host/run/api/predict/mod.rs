@@ -9,9 +9,10 @@ use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 use zkdl_verifier::graph::Part;
+use zkdl_verifier::spec::Loss;
 
+use self::prediction::Interpreter;
 pub use self::prediction::Prediction;
-use self::prediction::classify;
 use self::table::Table;
 use crate::backend::Integers;
 use crate::data::Features;
@@ -68,6 +69,9 @@ pub struct Predictor {
     forward: Forward,
     preprocessing: Preprocessing,
     classes: Vec<String>,
+    shape: Vec<usize>,
+    /// The rows of the embedding that looks the features up, if one does.
+    vocabulary: Option<usize>,
 }
 
 impl Predictor {
@@ -79,17 +83,27 @@ impl Predictor {
         let json = preprocessing.as_ref().map(|json| &json[..]);
         let preprocessing =
             Preprocessing::from_json(json, model.data.features, Some(model.data.bytes))?;
-        let classes = match model.outputs {
-            1 => preprocessing.classes().unwrap_or_default().to_vec(),
-            outputs => (0..outputs).map(|output| preprocessing.class_name(output)).collect(),
+        let (objective, network) = (model.objective, model.spec.network()?);
+        let classes = match (objective.classes, objective.loss) {
+            (Some(classes), _) => classes,
+            (None, Loss::BinaryCrossEntropy) => 2,
+            (None, _) => preprocessing.classes().map_or(0, <[_]>::len),
         };
-        let forward = Forward::new(model, parameters)?;
-        Ok(Self { run: run.into(), forward, preprocessing, classes })
+        let classes = (0..classes).map(|class| preprocessing.class_name(class)).collect();
+        let axes = network.output.len() - usize::from(objective.classes.is_some());
+        let shape = if objective.targets == 1 { Vec::new() } else { network.output[..axes].into() };
+        let (forward, vocabulary) = (Forward::new(model, parameters)?, network.vocabulary);
+        Ok(Self { run: run.into(), forward, preprocessing, classes, shape, vocabulary })
     }
 
     /// What the data calls each class: its name, or else its number. A regression has none.
     pub fn classes(&self) -> &[String] {
         &self.classes
+    }
+
+    /// The axes of one row's targets, as the model's output has them. A single target has none.
+    pub fn shape(&self) -> &[usize] {
+        &self.shape
     }
 
     /// Whether the classes have names, rather than only their numbers from 0.
@@ -108,7 +122,8 @@ impl Predictor {
         let most = rayon::current_num_threads() * 16;
         let batches = (VALUES / model.data.features.max(width) / batch_size).clamp(1, most);
         let (mut examples, mut incomplete_examples) = (0, 0);
-        let mut probabilities = vec![0.0; self.classes.len()];
+        let mut interpreter =
+            Interpreter::new(model.objective, &self.preprocessing, self.classes.len());
         let mut each = |batch: Batch| {
             let outputs = self.outputs(&batch)?;
             let mut outputs = outputs.chunks(width);
@@ -117,13 +132,7 @@ impl Predictor {
                 incomplete_examples += usize::from(!is_complete);
                 visit(match is_complete.then(|| outputs.next()).flatten() {
                     None => Prediction::Incomplete,
-                    Some(outputs) if self.classes.is_empty() => {
-                        Prediction::Quantity(self.preprocessing.quantity(outputs[0]))
-                    }
-                    Some(outputs) => {
-                        let index = classify(model.spec.loss, outputs, &mut probabilities);
-                        Prediction::Class { index, probabilities: &probabilities }
-                    }
+                    Some(outputs) => interpreter.predict(outputs),
                 })
             })
         };
@@ -148,7 +157,9 @@ impl Predictor {
             Rows::Files(source) => source.paths(),
             Rows::Memory(_) => Vec::new(),
         };
-        let mut table = Table::new(out.as_ref(), &self.run, &inputs, &self.classes)?;
+        let several = if self.shape.is_empty() { 0 } else { self.forward.model.data.targets };
+        let targets: Vec<_> = (0..several).map(|it| self.preprocessing.target_name(it)).collect();
+        let mut table = Table::new(out.as_ref(), &self.run, &inputs, &self.classes, &targets)?;
         let predicted = self.for_each(rows, &mut |it| table.push(it).and_then(|()| visit(it)))?;
         table.finish().and(Ok(predicted))
     }
@@ -173,6 +184,18 @@ impl Predictor {
         while rows.len() > 1 {
             let (front, back) = rows.split_at(rows.len() / 2);
             rows = if self.forward.run(0, batch, front).is_err() { front } else { back };
+        }
+        let features = self.forward.model.data.features;
+        let own = rows[0] * features..(rows[0] + 1) * features;
+        if let Some(vocabulary) = self.vocabulary
+            && let Some(at) = batch.values.first_outside(vocabulary, own)
+        {
+            return Error::Data(format!(
+                "{}: feature {} is no index of the model's embedding, which has {vocabulary} rows; \
+                 number the tokens as in training",
+                batch.place(rows[0]),
+                at % features + 1
+            ));
         }
         let place = match self.forward.run(0, batch, rows) {
             Err(Error::OutOfRange { place, .. }) => place,

@@ -18,37 +18,44 @@ pub(super) struct Table {
     destination: PathBuf,
     /// As cells.
     classes: Vec<String>,
+    columns: usize,
 }
 
 impl Table {
-    /// Refuses an `out` that is one of the `inputs`, or a file of the `run`.
-    pub fn new(out: &Path, run: &Path, inputs: &[PathBuf], classes: &[String]) -> Result<Self> {
+    /// Refuses an `out` that is one of the `inputs`, or a file of the `run`. `targets` names them if
+    /// an example has several.
+    pub fn new(
+        out: &Path,
+        run: &Path,
+        inputs: &[PathBuf],
+        classes: &[String],
+        targets: &[String],
+    ) -> Result<Self> {
         let (folder, destination) = place(out, run, inputs).map_err(|problem| {
             Error::Argument(format!("--out {}: {problem}; choose another name", out.display()))
         })?;
         let mut rows = BufWriter::new(tempfile::tempfile_in(&folder).map_err(Error::io(out))?);
-        let heading = |class: &String| match class == HEADING {
-            true => format!(",probability of {class}"),
-            false => format!(",{}", cell(class)),
-        };
-        let headings: String = classes.iter().map(heading).collect();
-        writeln!(rows, "{HEADING}{headings}").map_err(Error::io(out))?;
-        Ok(Self { rows, folder, destination, classes: classes.iter().map(|c| cell(c)).collect() })
+        let headings = headings(classes, targets);
+        writeln!(rows, "{}", headings.join(",")).map_err(Error::io(out))?;
+        let classes = classes.iter().map(|class| cell(class)).collect();
+        Ok(Self { rows, folder, destination, classes, columns: headings.len() })
     }
 
     pub fn push(&mut self, prediction: Prediction<'_>) -> Result<()> {
-        let rows = &mut self.rows;
-        let written = match prediction {
-            Prediction::Class { index, probabilities } => write!(rows, "{}", self.classes[index])
-                .and_then(|()| {
-                    probabilities.iter().try_for_each(|&it| write!(rows, ",{:?}", it as f32))
-                }),
-            Prediction::Quantity(value) => write!(rows, "{value:?}"),
-            // Readers pass over a blank line.
-            Prediction::Incomplete if self.classes.is_empty() => write!(rows, "\"\""),
-            Prediction::Incomplete => write!(rows, "{}", ",".repeat(self.classes.len())),
+        let classified = |indices: &[usize], probabilities: &[f64]| {
+            let names = indices.iter().map(|&index| self.classes[index].clone());
+            names.chain(probabilities.iter().map(|&it| format!("{:?}", it as f32))).collect()
         };
-        written.and_then(|()| writeln!(rows)).map_err(Error::io(&self.destination))
+        let cells: Vec<String> = match prediction {
+            Prediction::Class { index, probabilities } => classified(&[index], probabilities),
+            Prediction::Classes { indices, probabilities } => classified(indices, probabilities),
+            Prediction::Quantity(value) => vec![format!("{value:?}")],
+            Prediction::Quantities(values) => values.iter().map(|it| format!("{it:?}")).collect(),
+            // Readers pass over a blank line.
+            Prediction::Incomplete if self.columns == 1 => vec!["\"\"".into()],
+            Prediction::Incomplete => vec![String::new(); self.columns],
+        };
+        writeln!(self.rows, "{}", cells.join(",")).map_err(Error::io(&self.destination))
     }
 
     pub fn finish(mut self) -> Result<()> {
@@ -62,6 +69,19 @@ impl Table {
             }
         }
     }
+}
+
+fn headings(classes: &[String], targets: &[String]) -> Vec<String> {
+    if targets.is_empty() {
+        let heading = |class: &String| match class == HEADING {
+            true => format!("probability of {class}"),
+            false => cell(class),
+        };
+        return [HEADING.into()].into_iter().chain(classes.iter().map(heading)).collect();
+    }
+    let words = if classes.is_empty() { &[HEADING][..] } else { &[HEADING, "probability"] };
+    let for_each = |word| targets.iter().map(move |target| cell(&format!("{word}_{target}")));
+    words.iter().flat_map(for_each).collect()
 }
 
 /// The folder and the path to write to, with links followed.
