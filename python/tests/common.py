@@ -10,6 +10,8 @@ import pandas as pd
 X = np.random.default_rng(0).normal(size=(64, 6)).astype(np.float32)
 Y = X[:, :3].argmax(axis=1)
 PIXELS = np.random.default_rng(1).integers(256, size=X.shape, dtype=np.uint8)
+TEXT = (np.arange(16)[:, None] + np.arange(4)) % 5
+NOW, NEXT = TEXT[:, :-1], TEXT[:, 1:]
 # With its options, this has six features too.
 TABLE = pd.DataFrame(X[:, :4].astype(float).round(4), columns=list("abcd")).assign(
     b=lambda table: table["b"].mask(table.index % 9 == 4),
@@ -38,6 +40,12 @@ def spec(steps=6, steps_per_chunk=2, width=5, outputs=3, **training):
         | training,
         "proof": {"steps_per_chunk": steps_per_chunk},
     }
+
+
+def language_model(rows, steps=8):
+    layers = [{"type": "embedding", "rows": rows, "out": 4}, {"type": "linear", "out": 5}]
+    training = {"loss": "cross_entropy", "learning_rate": 2.0, "batch_size": 4, "steps": steps}
+    return {"model": {"input": [3], "layers": layers}, "training": training}
 
 
 def assert_same_model(ours, theirs):

@@ -9,7 +9,19 @@ from unittest.mock import patch
 import psutil
 import pytest
 import ray
-from common import TABLE, TABLE_OPTIONS, X, Y, assert_same_model, finished_chunks, meanwhile, spec
+from common import (
+    NEXT,
+    NOW,
+    TABLE,
+    TABLE_OPTIONS,
+    X,
+    Y,
+    assert_same_model,
+    finished_chunks,
+    language_model,
+    meanwhile,
+    spec,
+)
 from conftest import ISOLATED
 from ray.cluster_utils import Cluster
 
@@ -123,6 +135,9 @@ def test_workers_read_the_data_as_the_driver_does_and_the_run_is_scored(
                 expected.test_loss,
                 expected.test_accuracy,
             )
+        tables = language_model(5, steps=2)
+        run = zkdl.prove(tables, NOW, NEXT, tokens=True, out="tokens", cluster=zkdl.Ray())
+        assert_same_model(run, zkdl.train(tables, NOW, NEXT))
 
 
 def test_a_local_cluster_refuses_tasks_that_it_could_never_run(tmp_path):

@@ -2,18 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
-from common import X, assert_same_model, spec
+from common import NEXT, NOW, X, assert_same_model, language_model, spec
 
 import zkdl
-
-TEXT = (np.arange(16)[:, None] + np.arange(4)) % 5
-NOW, NEXT = TEXT[:, :-1], TEXT[:, 1:]
-
-
-def language_model(rows, steps=8):
-    layers = [{"type": "embedding", "rows": rows, "out": 4}, {"type": "linear", "out": 5}]
-    training = {"loss": "cross_entropy", "learning_rate": 2.0, "batch_size": 4, "steps": steps}
-    return {"model": {"input": [3], "layers": layers}, "training": training}
 
 
 def test_several_quantities_come_from_arrays_tensors_and_frames(tmp_path):

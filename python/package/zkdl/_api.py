@@ -37,7 +37,8 @@ def train(
     It writes the model and its loss curve only if `out` is given.
     """
     settings, findings = _settings(threads, None, format, overwrite), Findings()
-    source, parsed = _data.source(x, y, options), _inputs.spec(spec)
+    parsed = _inputs.spec(spec)
+    source = _data.source(x, y, _data.options_for(parsed, options))
     run = _run(parsed, source, test_data, init, device, settings, findings)
     with Bar(progress, findings) as bar:
         fields = run.train(out, bar)
@@ -67,7 +68,8 @@ def prove(
         spec: The path of a spec file, or its tables as a dict.
         x: The examples: an array, a data frame, or the paths of data files. Values of type uint8
             are divided by 255.
-        y: Class indices, class names, one-hot rows or targets, unless `x` holds the labels.
+        y: Class indices, class names, one-hot rows or targets of any shape, unless `x` holds the
+            labels.
         out: The folder for the proof, the model and the openings.
         init: Private initial weights, as a state dict or the path of a safetensors file.
             Without it, they come from the spec's seed.
@@ -81,14 +83,16 @@ def prove(
         threads: The threads of this process. The default is one for each core.
         progress: Whether to show a bar. The default shows one on a terminal or in a notebook.
         options: How to read the data: `target`, `ignore`, `categorical`, `missing`, `scale`,
-            `channels_last`, `regression` and `standardize`, as on the command line.
+            `channels_last`, `regression`, `standardize` and `tokens`, as on the command line.
+            An `embedding` of more than 32,768 rows turns `tokens` on by default.
     """
     if cluster is not None:
         _ray.check(cluster)
     settings, findings = _settings(threads, committed, format, overwrite), Findings()
+    parsed = _inputs.spec(spec)
 
     def attempt(source: Source) -> "_native.ProvedFields":
-        run = _run(_inputs.spec(spec), source, test_data, init, device, settings, findings)
+        run = _run(parsed, source, test_data, init, device, settings, findings)
         if cluster is None:
             with Bar(progress, findings) as bar:
                 return run.prove(out, bar)
@@ -102,7 +106,8 @@ def prove(
                 with Bar(progress, findings) as bar:
                     return shards.assemble(bar)
 
-    fields = _with_or_without_names(attempt, _data.source(x, y, options), findings)
+    source = _data.source(x, y, _data.options_for(parsed, options))
+    fields = _with_or_without_names(attempt, source, findings)
     return _results.proved(fields, findings)
 
 

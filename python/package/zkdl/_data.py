@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import tomllib
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from ._inputs import PathArgument
 DataArgument: TypeAlias = ArrayLike | PathArgument | Sequence[PathArgument]
 
 _BYTES = ("uint8", "UInt8", "uint8[pyarrow]")
+_FIXED_POINT_INDICES = 32_768
 
 
 class DataOptions(TypedDict, total=False):
@@ -86,6 +88,15 @@ class Source:
             return None
         x, y = _as_array(self.x), _as_array(self.y)
         return None if x is None or y is None else Source(x, y, self.options)
+
+
+def options_for(spec: _native.Spec, given: DataOptions) -> DataOptions:
+    """With `tokens` on by default if fixed point cannot hold every index. Only the spec decides."""
+    layers = tomllib.loads(str(spec))["model"]["layers"]
+    rows = [layer["rows"] for layer in layers if layer["type"] == "embedding"]
+    if given.get("tokens") is None and max(rows, default=0) > _FIXED_POINT_INDICES:
+        return {**given, "tokens": True}
+    return given
 
 
 def source(x: DataArgument, y: DataArgument | None, given: DataOptions, owner: str = "") -> Source:
