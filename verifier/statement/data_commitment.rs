@@ -106,3 +106,27 @@ impl DataCommitment {
         *self.to_bytes().last_chunk().expect("a sealed file ends in 32 bytes")
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_shape_is_read_back_only_within_its_limits() {
+        let read_back = |shape| {
+            let mut writer = Writer::new(Kind::DATA_COMMITMENT);
+            write_shape(&mut writer, shape, 2);
+            read_shape(&mut Reader::new(Kind::DATA_COMMITMENT, &writer.finish())?, 2)
+        };
+        let widest =
+            DataShape { targets: limits::WIDTH, tokens: true, ..DataShape::plain(3, 2, false) };
+        assert_eq!(read_back(widest).ok(), Some(widest));
+        for shape in [
+            DataShape { targets: 0, ..widest },
+            DataShape { targets: limits::WIDTH + 1, ..widest },
+            DataShape { bytes: true, ..widest },
+        ] {
+            assert!(matches!(read_back(shape), Err(Rejection::Statement(_))), "{shape:?}");
+        }
+    }
+}
