@@ -69,8 +69,9 @@ pub(crate) fn pointwise_case(backend: &impl Tensors, len: usize, widths: [u32; 2
     for shift in
         [0, 1, 63, 64, 65].into_iter().filter(|shift| shift + widths[0].max(widths[1]) < 120)
     {
-        let [power, odd] = [1 << shift, (5 << shift) + 1];
+        let [power, short, odd] = [1 << shift, 7 << shift, (5 << shift) + 1];
         check!(backend, inputs(), case, |[x, _]| Operation::Affine(&[(power, x)], 0));
+        check!(backend, inputs(), case, |[x, _]| Operation::Affine(&[(short, x)], 3));
         check!(backend, inputs(), case, |[x, y]| Operation::Affine(&[(-power, x), (odd, y)], -odd));
     }
     check!(backend, inputs(), case, |[x, y]| Operation::Hadamard(x, y));

@@ -64,7 +64,7 @@ fn batches_span_tiles_and_blocks() {
 #[test]
 fn products_span_tiles() {
     on_every_path(|cpu, fill| {
-        for widths in [[14, 20], [24, 30], [20, 45]] {
+        for widths in [[14, 20], [24, 30], [20, 45], [34, 40]] {
             for shape in [[67, 66, 35], [130, 2, 300], [600, 9, 6], [2, 20_011, 3]] {
                 tensors::matmul_case(cpu, shape, widths, fill);
             }

@@ -24,6 +24,15 @@ impl Double {
         self.high.saturating_sub(self.low >> 63) as f64 * (1u128 << 64) as f64 + self.low as f64
     }
 
+    /// A product from 32-bit halves, which vectorises where a full one does not.
+    #[inline(always)]
+    pub fn times(self, factor: u32) -> Self {
+        let (low, factor) = (self.low as u64, u64::from(factor));
+        let carry = ((low >> 32) * factor + ((u64::from(low as u32) * factor) >> 32)) >> 32;
+        let high = (self.high as u64).wrapping_mul(factor).wrapping_add(carry);
+        Self { low: low.wrapping_mul(factor) as i64, high: high as i64 }
+    }
+
     #[inline(always)]
     pub fn max(self, other: Self) -> Self {
         let by_low = (self.high == other.high) & ((self.low as u64) < other.low as u64);
@@ -156,6 +165,9 @@ mod tests {
                     [x + y, x - y, x * y, x.max(y)].map(i128::from),
                     [a.wrapping_add(b), a.wrapping_sub(b), a.wrapping_mul(b), a.max(b)]
                 );
+            }
+            for factor in [0, 3, u32::MAX] {
+                assert_eq!(i128::from(x.times(factor)), a.wrapping_mul(factor.into()));
             }
             for bits in 0..128 {
                 assert_eq!([x << bits, x >> bits].map(i128::from), [a << bits, a >> bits]);

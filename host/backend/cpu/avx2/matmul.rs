@@ -8,6 +8,9 @@ use crate::backend::cpu::matmul::{Product, STRIP};
 use crate::backend::cpu::portable::matmul::{Arithmetic, Floats, add_limbs, limb_counts};
 use crate::backend::integers::Slots;
 
+/// Rows that are multiplied together. They share their loads, but can skip only common zeros.
+const BAND: usize = 6;
+
 /// Products of 32-bit integers. They take two instructions to a float's one, but hold more bits.
 struct HalfWords;
 
@@ -44,8 +47,25 @@ impl Arithmetic for HalfWords {
 pub(crate) fn add_tile(rows: &mut [Slots<'_>], tile: &Product<'_>) {
     let passes = |[left, right]: [u32; 2]| left * right;
     if passes(limb_counts::<HalfWords>(tile)) < passes(limb_counts::<Floats<true>>(tile)) {
-        add_limbs::<HalfWords, STRIP>(rows, tile);
+        add_with::<HalfWords, 1, STRIP>(rows, tile);
+    } else if rows.len() >= BAND && is_dense(tile) {
+        add_with::<Floats<true>, BAND, 8>(rows, tile);
     } else {
-        add_limbs::<Floats<true>, STRIP>(rows, tile);
+        add_with::<Floats<true>, 1, STRIP>(rows, tile);
     }
+}
+
+#[target_feature(enable = "avx2,fma")]
+fn add_with<A: Arithmetic, const ROWS: usize, const COLUMNS: usize>(
+    rows: &mut [Slots<'_>],
+    tile: &Product<'_>,
+) {
+    add_limbs::<A, ROWS, COLUMNS>(rows, tile);
+}
+
+/// Whether a sample of the left operand has too few zeros to be worth skipping.
+fn is_dense(&Product { left, depth, .. }: &Product<'_>) -> bool {
+    const SAMPLE: usize = 64;
+    let is_zero = |&n: &usize| left.at(n % left.count, n * depth / SAMPLE) == 0;
+    (0..SAMPLE).filter(is_zero).count() < SAMPLE / 4
 }

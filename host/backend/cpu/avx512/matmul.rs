@@ -152,35 +152,74 @@ fn multiply<const WIDE: bool>(
             let (column, k) =
                 if index + 1 < strips { (index + 1, start) } else { (0, start + DEPTH) };
             let mut upcoming = Upcoming::new(tile.right, column * STRIP, k);
-            let runs = upcoming.runs.div_ceil(rows);
-            for (row, list) in lists.iter().enumerate() {
+            let runs = upcoming.runs.div_ceil(rows.div_ceil(2));
+            for (pair, lists) in lists.chunks(2).enumerate() {
                 upcoming.fetch(runs);
-                let at = row * strips + index;
-                let (mut sums, mut floats) = ([splat(0); 4], [_mm512_setzero_pd(); 4]);
-                if start > 0 {
-                    unroll!(v in 0..4 => sums[v] = from_lanes(low[at].as_chunks().0[v]));
-                    if WIDE {
-                        unroll!(v in 0..4 => floats[v] = _mm512_castsi512_pd(from_lanes(estimates[at].as_chunks().0[v])));
+                let at = |row: usize| (2 * pair + row) * strips + index;
+                // Rows without zeros share their loads, and hide each other's latency.
+                if let [first, second] = lists
+                    && first.len + second.len == 2 * depth
+                {
+                    let rows = [(first, at(0)), (second, at(1))];
+                    multiply_rows::<WIDE, 2>(low, estimates, rows, &strip, start > 0);
+                } else {
+                    for (row, list) in lists.iter().enumerate() {
+                        multiply_rows::<WIDE, 1>(
+                            low,
+                            estimates,
+                            [(list, at(row))],
+                            &strip,
+                            start > 0,
+                        );
                     }
-                }
-                for (&integer, &float) in list.integers[..list.len].iter().zip(&list.floats) {
-                    let right = &strip[(integer >> DEPTH_SHIFT) as usize];
-                    let float = _mm512_castsi512_pd(splat(float));
-                    unroll!(v in 0..4 => {
-                        sums[v] = _mm512_madd52lo_epu64(sums[v], splat(integer), right[v]);
-                        if WIDE {
-                            floats[v] = _mm512_fmadd_pd(float, _mm512_castsi512_pd(right[v]), floats[v]);
-                        }
-                    });
-                }
-                unroll!(v in 0..4 => low[at].as_chunks_mut().0[v] = to_lanes(sums[v]));
-                if WIDE {
-                    unroll!(v in 0..4 => estimates[at].as_chunks_mut().0[v] = to_lanes(_mm512_castpd_si512(floats[v])));
                 }
             }
         }
     }
     lists.iter().map(|list| _mm512_reduce_add_epi64(list.total)).collect()
+}
+
+/// Multiplies `strip` by lists of the same depths, each with the place of its sums. If it `resumes`,
+/// it adds to those.
+#[inline]
+#[target_feature(enable = "avx512bw,avx512dq,avx512ifma")]
+fn multiply_rows<const WIDE: bool, const ROWS: usize>(
+    low: &mut [[u64; STRIP]],
+    estimates: &mut [[u64; STRIP]],
+    rows: [(&List, usize); ROWS],
+    strip: &[Vectors; DEPTH],
+    resumes: bool,
+) {
+    let (mut sums, mut floats) = ([[splat(0); 4]; ROWS], [[_mm512_setzero_pd(); 4]; ROWS]);
+    for (row, &(_, at)) in rows.iter().enumerate() {
+        unroll!(v in 0..4 => if resumes {
+            sums[row][v] = from_lanes(low[at].as_chunks().0[v]);
+            if WIDE {
+                floats[row][v] = _mm512_castsi512_pd(from_lanes(estimates[at].as_chunks().0[v]));
+            }
+        });
+    }
+    for entry in 0..rows[0].0.len.min(DEPTH) {
+        let right = &strip[(rows[0].0.integers[entry] >> DEPTH_SHIFT) as usize];
+        for (row, &(list, _)) in rows.iter().enumerate() {
+            let (integer, float) =
+                (splat(list.integers[entry]), _mm512_castsi512_pd(splat(list.floats[entry])));
+            unroll!(v in 0..4 => {
+                sums[row][v] = _mm512_madd52lo_epu64(sums[row][v], integer, right[v]);
+                if WIDE {
+                    floats[row][v] = _mm512_fmadd_pd(float, _mm512_castsi512_pd(right[v]), floats[row][v]);
+                }
+            });
+        }
+    }
+    for (row, &(_, at)) in rows.iter().enumerate() {
+        unroll!(v in 0..4 => {
+            low[at].as_chunks_mut().0[v] = to_lanes(sums[row][v]);
+            if WIDE {
+                estimates[at].as_chunks_mut().0[v] = to_lanes(_mm512_castpd_si512(floats[row][v]));
+            }
+        });
+    }
 }
 
 #[target_feature(enable = "avx512bw,avx512dq")]

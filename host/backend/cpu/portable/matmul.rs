@@ -14,7 +14,7 @@ const LEAST_TERMS: usize = 128;
 
 /// Adds the tile to its `rows` of the result.
 pub(crate) fn add_tile(rows: &mut [Slots<'_>], tile: &Product<'_>) {
-    add_limbs::<Floats<false>, 16>(rows, tile);
+    add_limbs::<Floats<false>, 1, 16>(rows, tile);
 }
 
 /// Numbers that a processor multiplies several at a time.
@@ -104,22 +104,22 @@ pub(crate) fn limb_counts<A: Arithmetic>(tile: &Product<'_>) -> [u32; 2] {
     counts.into_iter().find(fits).unwrap_or([3, 3])
 }
 
-/// [`add_tile`], for a processor with registers for `COLUMNS` sums. It is inlined, so that the
+/// [`add_tile`], for a processor with registers for `ROWS` by `COLUMNS` sums. It is inlined, so that the
 /// compiler vectorises it for the caller's features.
 #[inline(always)]
-pub(crate) fn add_limbs<A: Arithmetic, const COLUMNS: usize>(
+pub(crate) fn add_limbs<A: Arithmetic, const ROWS: usize, const COLUMNS: usize>(
     rows: &mut [Slots<'_>],
     tile: &Product<'_>,
 ) {
     let [left_count, right_count] = limb_counts::<A>(tile);
     let limbs =
         |width: u32, count: u32| (0..count).map(move |index| Limb::new(width, index, count));
-    let mut sums = vec![A::Number::default(); rows.len() * tile.stride()];
+    let mut sums = vec![A::Number::default(); rows.len().next_multiple_of(ROWS) * tile.stride()];
     for left in limbs(tile.left.width, left_count) {
         for right in limbs(tile.right.width, right_count) {
             let most = 1 << (A::SUM_BITS - left.bits - right.bits).min(30);
             for start in (0..tile.depth).step_by(most) {
-                multiply::<A, COLUMNS>(&mut sums, &tile.slice(start, most), [left, right]);
+                multiply::<A, ROWS, COLUMNS>(&mut sums, &tile.slice(start, most), [left, right]);
                 for (row, sums) in rows.iter_mut().zip(sums.chunks(tile.stride())) {
                     let (sums, shift) = (&sums[..row.len()], left.shift + right.shift);
                     row.add(|column| Double::from(A::to_integer(sums[column])) << shift);
@@ -129,42 +129,73 @@ pub(crate) fn add_limbs<A: Arithmetic, const COLUMNS: usize>(
     }
 }
 
-/// Overwrites `sums`, whose rows are [`Product::stride`] long.
+/// Overwrites `sums`, whose rows are [`Product::stride`] long and fill whole bands of `ROWS`.
 #[inline(always)]
-fn multiply<A: Arithmetic, const COLUMNS: usize>(
+fn multiply<A: Arithmetic, const ROWS: usize, const COLUMNS: usize>(
     sums: &mut [A::Number],
     tile: &Product<'_>,
     [left_limb, right_limb]: [Limb; 2],
 ) {
-    let zero = A::Number::default();
-    let mut nonzero = vec![([(0, zero); DEPTH], 0); tile.left.count];
+    let (zero, stride) = (A::Number::default(), tile.stride());
+    let empty = |_| Band::<A, ROWS> { depths: [0; DEPTH], limbs: [[zero; ROWS]; DEPTH], len: 0 };
+    let mut bands = Vec::from_iter((0..tile.left.count.div_ceil(ROWS)).map(empty));
     let mut strip = Strip::<A>([[zero; STRIP]; DEPTH]);
     for start in (0..tile.depth).step_by(DEPTH) {
         let depth = DEPTH.min(tile.depth - start);
-        for (row, (entries, len)) in nonzero.iter_mut().enumerate() {
-            let mut count = 0;
-            for k in 0..depth {
-                let entry = tile.left.at(row, start + k);
-                entries[count % DEPTH] = (k, left_limb.of::<A>(entry));
-                count += usize::from(entry != 0);
-            }
-            *len = count;
+        for (index, band) in bands.iter_mut().enumerate() {
+            band.read(tile.left.part(index * ROWS, ROWS, start), depth, left_limb);
         }
         for column in (0..tile.right.count).step_by(STRIP) {
             let right = tile.right.part(column, STRIP, start);
             strip.read(right, depth, right_limb);
-            for ((entries, len), sums) in nonzero.iter().zip(sums.chunks_mut(tile.stride())) {
-                let groups = sums[column..].as_chunks_mut::<COLUMNS>().0.iter_mut();
-                for (group, sums) in groups.take(right.count.div_ceil(COLUMNS)).enumerate() {
-                    let mut totals = if start == 0 { [zero; COLUMNS] } else { *sums };
-                    for &(k, left) in &entries[..*len] {
-                        let right = &strip.0[k % DEPTH].as_chunks::<COLUMNS>().0[group];
-                        A::add_products(&mut totals, left, right);
+            for (band, sums) in bands.iter().zip(sums.chunks_mut(ROWS * stride)) {
+                for group in 0..right.count.div_ceil(COLUMNS).min(STRIP / COLUMNS) {
+                    let place = |row: usize| row * stride + column + group * COLUMNS;
+                    let mut totals = [[zero; COLUMNS]; ROWS];
+                    if start > 0 {
+                        for (row, totals) in totals.iter_mut().enumerate() {
+                            totals.copy_from_slice(&sums[place(row)..][..COLUMNS]);
+                        }
                     }
-                    *sums = totals;
+                    for (&k, lefts) in band.depths[..band.len].iter().zip(&band.limbs) {
+                        let right =
+                            &strip.0[usize::from(k) % DEPTH].as_chunks::<COLUMNS>().0[group];
+                        for (totals, &left) in totals.iter_mut().zip(lefts) {
+                            A::add_products(totals, left, right);
+                        }
+                    }
+                    for (row, totals) in totals.iter().enumerate() {
+                        sums[place(row)..][..COLUMNS].copy_from_slice(totals);
+                    }
                 }
             }
         }
+    }
+}
+
+/// A limb of some rows of the left operand, at the depths where they are not all zero.
+struct Band<A: Arithmetic, const ROWS: usize> {
+    depths: [u8; DEPTH],
+    limbs: [[A::Number; ROWS]; DEPTH],
+    len: usize,
+}
+
+impl<A: Arithmetic, const ROWS: usize> Band<A, ROWS> {
+    /// Rows past the end repeat the last.
+    #[inline(always)]
+    fn read(&mut self, left: Lines<'_>, depth: usize, limb: Limb) {
+        let mut len = 0;
+        for k in 0..depth {
+            let mut any = 0;
+            for (row, slot) in self.limbs[len % DEPTH].iter_mut().enumerate() {
+                let entry = left.at(row.min(left.count - 1), k);
+                *slot = limb.of::<A>(entry);
+                any |= entry;
+            }
+            self.depths[len % DEPTH] = k as u8;
+            len += usize::from(any != 0);
+        }
+        self.len = len;
     }
 }
 

@@ -1,30 +1,46 @@
 //! Sums, products and bits, entry by entry.
 
 use super::kernel::{Pending, reading};
-use crate::backend::integers::{Blocks, Double};
+use crate::backend::integers::{Blocks, Double, Slots};
 use crate::backend::{BitField, Integers};
 
 pub(super) fn affine(out: Pending, terms: &[(i128, &Integers)], constant: i128) -> Integers {
     if let (&[(1, x)], 0) = (terms, constant) {
         return x.clone();
     }
+    let blocks = Blocks { cost: terms.len(), ..Blocks::PLAIN };
     out.fill(
-        Blocks { cost: terms.len(), ..Blocks::PLAIN },
+        blocks,
         #[inline(always)]
-        |start, out| {
+        move |start, out| {
             let constant = Double::from(constant);
-            out.write(|_| constant);
-            for &(factor, x) in terms {
-                let (shift, multiplier) = (factor.trailing_zeros() % 128, Double::from(factor));
-                // Shifts vectorise at any width, and products only to 64 bits.
-                reading!(x[start, out.len()] => match factor >> shift {
-                    1 => out.add(|i| x(i) << shift),
-                    -1 => out.update(|i, sum| sum - (x(i) << shift)),
-                    _ => out.add(|i| x(i) * multiplier),
-                });
+            for (index, &(factor, x)) in terms.iter().enumerate() {
+                match index {
+                    0 => add_term(out, factor, (x, start), |_| constant),
+                    _ => add_term(out, factor, (x, start), |sum| sum),
+                }
             }
         },
     )
+}
+
+/// Replaces each entry by `base(entry) + factor · x`. Full products do not vectorise, so they are
+/// the last resort.
+#[inline(always)]
+fn add_term(
+    out: &mut Slots<'_>,
+    factor: i128,
+    (x, start): (&Integers, usize),
+    base: impl Fn(Double) -> Double,
+) {
+    let shift = factor.trailing_zeros().min(63);
+    let odd = factor >> shift;
+    reading!(x[start, out.len()] => match (odd, u32::try_from(odd)) {
+        (1, _) => out.update(|i, sum| base(sum) + (x(i) << shift)),
+        (-1, _) => out.update(|i, sum| base(sum) - (x(i) << shift)),
+        (_, Ok(odd)) => out.update(|i, sum| base(sum) + (x(i).times(odd) << shift)),
+        _ => out.update(|i, sum| base(sum) + x(i) * factor.into()),
+    });
 }
 
 pub(super) fn hadamard(out: Pending, x: &Integers, y: &Integers) -> Integers {
