@@ -14,8 +14,8 @@ use criterion::{
 };
 use rand_chacha::ChaCha20Rng;
 use rand_core::{RngCore, SeedableRng};
-use zkdl::Device;
 use zkdl::primitives::{Bases, Fr, G1Affine, G1Projective, Multilinear, ProductSumcheck};
+use zkdl::{Array, Dataset, Device, Run, Spec};
 
 const MSM_LEN: usize = 1 << 16;
 const SUMCHECK_VARIABLES: usize = 22;
@@ -191,5 +191,40 @@ fn sumcheck(criterion: &mut Criterion) {
     });
 }
 
-criterion_group!(benches, msm, row_commitments, fold, sumcheck);
+/// The trainer's operations, in the mix that a transformer has. No peer computes them exactly.
+fn training(criterion: &mut Criterion) {
+    let spec = r#"
+        [model]
+        input = [64, 128]
+        layers = [
+          { type = "linear", name = "tokens", out = 128 },
+          { type = "attention", inputs = ["tokens", "tokens", "tokens"], causal = true },
+          { type = "layer_norm" },
+          { type = "linear", out = 512 },
+          { type = "gelu" },
+          { type = "linear", out = 128 },
+          { type = "flatten" },
+          { type = "linear", out = 12 },
+        ]
+        [training]
+        loss = "cross_entropy"
+        optimizer = "adamw"
+        learning_rate = 0.0001
+        batch_size = 12
+        steps = 8
+    "#;
+    let (spec, mut bytes): (Spec, _) = (spec.parse().unwrap(), vec![0; 12 * 64 * 128]);
+    ChaCha20Rng::seed_from_u64(8).fill_bytes(&mut bytes);
+    let labels = Vec::from_iter(0..12);
+    let (features, labels) =
+        (Array::from_u8(&bytes, &[12, 64, 128]), Array::from_i64(&labels, &[12]));
+    let data = Dataset::from_arrays(features, labels, false).unwrap();
+    let mut group = group(criterion, "training a transformer block for 8 steps");
+    for (name, device) in devices() {
+        let run = Run::new(&spec, &data).device(&device);
+        group.bench_function(name, |bencher| bencher.iter(|| run.train().unwrap()));
+    }
+}
+
+criterion_group!(benches, msm, row_commitments, fold, sumcheck, training);
 criterion_main!(benches);
