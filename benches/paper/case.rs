@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use zkdl::{Array, DataSource, Dataset, Format, Spec};
 
 use crate::Result;
+use crate::models::MODELS;
 
 const PIXELS: usize = 3072;
 
@@ -20,6 +21,8 @@ pub enum Network {
         depth: usize,
     },
     Lenet,
+    /// One of the [`MODELS`].
+    Example(usize),
 }
 
 pub const PAPER: Network = Network::Dense { width: 1024, depth: 8 };
@@ -65,6 +68,7 @@ impl Case {
     pub fn label(&self) -> String {
         let mut label = match self.network {
             Network::Lenet => return "LeNet-5".into(),
+            Network::Example(index) => return MODELS[index].name.into(),
             PAPER => String::new(),
             Network::Dense { width, depth } => format!("{depth} × {width}, "),
         };
@@ -83,8 +87,15 @@ impl Case {
     }
 
     pub fn spec(&self) -> Result<Spec> {
-        let Network::Dense { width, depth } = self.network else {
-            return Ok(Spec::load(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/lenet5.toml"))?);
+        let (width, depth) = match self.network {
+            Network::Dense { width, depth } => (width, depth),
+            Network::Lenet => {
+                return Ok(Spec::load(concat!(
+                    env!("CARGO_MANIFEST_DIR"),
+                    "/examples/lenet5.toml"
+                ))?);
+            }
+            Network::Example(index) => return MODELS[index].spec(),
         };
         let hidden =
             format!("{{ type = 'linear', out = {width} }}, {{ type = 'relu' }}, ").repeat(depth);
@@ -108,17 +119,35 @@ impl Case {
             let test = training.load_like(&source("t10k"))?;
             return Ok((training, Some(test)));
         }
+        let features: usize = self.spec()?.overview(self.examples)?.input.iter().product();
+        if let Network::Example(index) = self.network
+            && let Some((vocabulary, labels)) = MODELS[index].tokens
+        {
+            let mut random = ChaCha20Rng::seed_from_u64(0);
+            let mut draw = |len: usize, below: u32| -> Vec<i64> {
+                (0..self.examples * len).map(|_| (random.next_u32() % below).into()).collect()
+            };
+            let (x, y) = (
+                draw(features, vocabulary),
+                draw(labels, if labels == 1 { 2 } else { vocabulary }),
+            );
+            let (x, y) = (
+                Array::from_i64(&x, &[self.examples, features]),
+                Array::from_i64(&y, &[self.examples, labels]),
+            );
+            return Ok((Dataset::from_arrays(x, y, false)?, None));
+        }
         let mut records = vec![0; self.examples.min(4000) * (1 + PIXELS)];
         match &self.data {
             Some(path) => records = fs::read(path)?,
             None => ChaCha20Rng::seed_from_u64(0).fill_bytes(&mut records),
         }
-        // A file with too few images is repeated.
+        // A file with too few images is repeated, and a smaller input takes the start of each.
         let records = records.chunks_exact(1 + PIXELS).cycle().take(self.examples);
         let labels: Vec<i64> = records.clone().map(|record| i64::from(record[0] % 10)).collect();
-        let pixels: Vec<u8> = records.flat_map(|record| &record[1..]).copied().collect();
+        let pixels: Vec<u8> = records.flat_map(|record| &record[1..=features]).copied().collect();
         let (pixels, labels) = (
-            Array::from_u8(&pixels, &[self.examples, PIXELS]),
+            Array::from_u8(&pixels, &[self.examples, features]),
             Array::from_i64(&labels, &[self.examples]),
         );
         Ok((Dataset::from_arrays(pixels, labels, false)?, None))

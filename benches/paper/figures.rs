@@ -5,6 +5,22 @@ use std::fs;
 
 use crate::case::Case;
 
+/// The prover's phases that happen once in a run, however long it is.
+pub const ONE_OFF: [&str; 5] =
+    ["generators", "commit_data", "initial_weights", "release", "results"];
+/// Those that every chunk has.
+pub const PER_CHUNK: [&str; 9] = [
+    "train",
+    "commit_weights",
+    "commit_bits",
+    "pairings",
+    "products",
+    "booleanity",
+    "combine_rows",
+    "opening",
+    "files",
+];
+
 /// Seconds, bytes and an accuracy, by name.
 pub type Figures = BTreeMap<String, f64>;
 

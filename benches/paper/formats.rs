@@ -11,13 +11,13 @@ use zkdl::{Error, Progress, Proof, Run, Stage};
 
 use crate::Result;
 use crate::case::Case;
-use crate::figures::{Measurement, peak_memory};
+use crate::figures::{Measurement, ONE_OFF, peak_memory};
 
 pub const CHUNKS: usize = 3;
 
 /// The seconds from the start of `work` to each of its reports of `stage`, and then to its end. It
 /// is stopped at report number `last`.
-fn clock<T>(
+pub fn clock<T>(
     stage: Stage,
     last: usize,
     work: impl FnOnce(&(dyn Fn(&Progress) -> ControlFlow<()> + Sync)) -> zkdl::Result<T>,
@@ -41,7 +41,12 @@ pub fn prove(case: &Case, folder: &Path) -> Result<Vec<(&'static str, f64)>> {
     let (spec, data) = (case.spec()?, case.data()?.0);
     let last = if case.format == 1 { 2 } else { usize::MAX };
     let run = Run::new(&spec, &data).format(case.format());
-    let times = clock(Stage::Proving, last, |tell| run.on_progress(tell).prove(folder))?;
+    let mut once = 0.0;
+    let times = clock(Stage::Proving, last, |tell| {
+        let phases = run.on_progress(tell).prove(folder)?.seconds.into_iter();
+        once = phases.filter(|(phase, _)| ONE_OFF.contains(phase)).map(|(_, time)| time).sum();
+        Ok(())
+    })?;
     let cycle = times[1] - times[0];
     let mut figures = vec![("prove_chunk", cycle)];
     if case.format > 1 {
@@ -51,7 +56,7 @@ pub fn prove(case: &Case, folder: &Path) -> Result<Vec<(&'static str, f64)>> {
         };
         let chunk_bytes = bytes(CHUNKS + 1)? - bytes(CHUNKS)?;
         figures.extend([
-            ("prove_once", times[CHUNKS] - CHUNKS as f64 * cycle),
+            ("prove_once", once),
             ("chunk_bytes", chunk_bytes),
             ("once_bytes", bytes(CHUNKS)? - CHUNKS as f64 * chunk_bytes),
         ]);

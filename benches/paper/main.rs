@@ -7,6 +7,7 @@ mod case;
 mod figures;
 mod formats;
 mod measure;
+mod models;
 mod plot;
 mod quoted;
 mod report;
@@ -21,6 +22,7 @@ use clap::{Parser, ValueEnum};
 use crate::case::{Case, Network};
 use crate::figures::Measurement;
 use crate::measure::Bench;
+use crate::models::MODELS;
 
 type Result<T> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
 
@@ -44,6 +46,9 @@ struct Arguments {
     /// Batch sizes
     #[arg(long, value_delimiter = ',', default_value = "16,32,64")]
     batches: Vec<usize>,
+    /// The examples for the suite `models`. Without it, all of them
+    #[arg(long, value_delimiter = ',', value_parser = MODELS.map(|model| model.name))]
+    models: Vec<String>,
     /// The version of the proof's format. In version 2, a run's last chunk also releases the model
     #[arg(long, default_value_t = 2, value_parser = clap::value_parser!(u8).range(1..=2))]
     format: u8,
@@ -63,6 +68,8 @@ enum Suite {
     Table,
     /// Format 2 against format 1, on the paper's network. Chunks and batches have 64, unless one size is given
     Formats,
+    /// A step of each example model, from the paper's network to a GPT
+    Models,
     /// Other widths and depths
     Sweep,
     /// One thread against two, several times in turn
@@ -129,6 +136,16 @@ fn run(suite: Suite, arguments: &Arguments, bench: &Bench) -> Result<String> {
             let case =
                 |format| Case { format, steps: formats::CHUNKS * chunk, ..paper(batch, chunk) };
             formats::report(&bench.chunks(&case(1))?, &bench.chunks(&case(2))?)
+        }
+        Suite::Models => {
+            let is_wanted = |&index: &usize| {
+                arguments.models.is_empty() || arguments.models.contains(&MODELS[index].name.into())
+            };
+            let measure =
+                |index| bench.cycle(&Case { network: Network::Example(index), ..paper(0, 0) });
+            models::report(
+                &(0..MODELS.len()).filter(is_wanted).map(measure).collect::<Result<Vec<_>>>()?,
+            )
         }
         Suite::Sweep => {
             let shapes =

@@ -12,23 +12,7 @@ use zkdl::{Device, Progress, Proof, Run, Stage};
 
 use crate::case::Case;
 use crate::figures::{Figures, Measurement, peak_memory};
-use crate::{Result, formats, yardstick};
-
-/// The prover's phases that happen once in a run, however long it is.
-pub const ONE_OFF: [&str; 5] =
-    ["generators", "commit_data", "initial_weights", "release", "results"];
-/// Those that every chunk has.
-pub const PER_CHUNK: [&str; 9] = [
-    "train",
-    "commit_weights",
-    "commit_bits",
-    "pairings",
-    "products",
-    "booleanity",
-    "combine_rows",
-    "opening",
-    "files",
-];
+use crate::{Result, formats, models, yardstick};
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 enum Work {
@@ -37,6 +21,7 @@ enum Work {
     Commit,
     ProveChunks,
     VerifyChunks,
+    ProveCycle,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -60,6 +45,12 @@ impl Bench {
     pub fn chunks(&self, case: &Case) -> Result<Measurement> {
         eprintln!("{}, format {} …", case.label(), case.format);
         self.run(case, &[Work::ProveChunks, Work::VerifyChunks][..usize::from(case.format)])
+    }
+
+    /// See [`models`].
+    pub fn cycle(&self, case: &Case) -> Result<Measurement> {
+        eprintln!("{} …", case.label());
+        self.run(case, &[Work::ProveCycle])
     }
 
     pub fn commit(&self, case: &Case) -> Result<Measurement> {
@@ -97,6 +88,7 @@ pub fn in_child(Task { work, case, folder }: &Task) -> Result<Figures> {
         Work::Verify => verify(folder)?,
         Work::ProveChunks => formats::prove(case, folder)?,
         Work::VerifyChunks => formats::verify(folder)?,
+        Work::ProveCycle => models::prove(case, folder)?,
         Work::Commit => {
             let (data, start) = (case.data()?.0, Instant::now());
             zkdl::commit(&data, folder, &Device::cpu())?;

@@ -2,8 +2,7 @@
 
 use zkdl::Device;
 
-use crate::figures::Measurement;
-use crate::measure::{ONE_OFF, PER_CHUNK};
+use crate::figures::{Measurement, ONE_OFF, PER_CHUNK};
 use crate::quoted::{self, Quoted};
 
 const GIB: f64 = (1u64 << 30) as f64;
