@@ -20,7 +20,7 @@ use zkdl_verifier::statement::setup::Version;
 
 use super::forger::{Case, Forgery, edit_first, honestly, in_chunk};
 use super::messages::{self, Message};
-use super::{VERSIONS, all_differ, all_kinds, data_for, public};
+use super::{VERSIONS, all_differ, all_kinds, data_for, newer_kinds, public};
 use crate::backend::Fr;
 use crate::prover::random::Secret;
 use crate::prover::simulator;
@@ -93,7 +93,10 @@ fn messages(chunk: &Chunk<'_>, proof: &[u8]) -> (Vec<PointBytes>, Vec<Fr>, Vec<V
 
 #[test]
 fn a_simulator_with_no_witness_convinces_a_verifier_whose_coins_it_knows() {
-    for case in (0..all_kinds().len()).flat_map(|kind| VERSIONS.map(|it| one_chunk(kind, it))) {
+    let older = (0..all_kinds().len()).flat_map(|kind| VERSIONS.map(|it| one_chunk(kind, it)));
+    let newer =
+        newer_kinds().into_iter().map(|spec| Case::new(&Spec { length: Length::Steps(2), ..spec }));
+    for case in older.chain(newer) {
         let (setup, chunk) = (&case.setup, case.setup.chunk(0));
         // Nobody can open these rows, let alone to a true run.
         let [features, targets] = setup.data_rows();
@@ -382,4 +385,26 @@ fn debug_output_errors_and_the_public_statement_do_not_depend_on_secrets() {
         )
     });
     assert_eq!(one, other);
+}
+
+#[test]
+fn the_number_of_ignored_labels_shows_in_nothing_public() {
+    let spec = super::spec(
+        "[2, 1]",
+        "{ type = 'linear', out = 3 }",
+        "loss = 'cross_entropy'; learning_rate = 0.1",
+    );
+    let spec = Spec { length: Length::Steps(1), ..spec };
+    let public_parts = [0, 1, 6].map(|ignored| {
+        let labels: Vec<i64> = (0..6).map(|at| if at < ignored { -100 } else { at % 3 }).collect();
+        let (features, labels) =
+            (Array::from_f64(&[0.5; 6], &[3, 2]), Array::from_i64(&labels, &[3, 2]));
+        let case =
+            Case::with(&spec, crate::Dataset::from_arrays(features, labels, false).unwrap(), None);
+        let forgery = case.forger().forge(&honestly);
+        assert_eq!(forgery.states == case.initial, ignored == 6);
+        let statement = Proof::from_bytes(forgery.bytes()).unwrap().verify().unwrap();
+        (forgery.bytes().len(), serde_json::to_string(&statement.overview).unwrap())
+    });
+    assert!(public_parts.iter().all(|parts| *parts == public_parts[0]));
 }
