@@ -12,6 +12,7 @@ use crate::Result;
 use crate::models::MODELS;
 
 const PIXELS: usize = 3072;
+const STREAM: usize = 128;
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub enum Network {
@@ -23,6 +24,8 @@ pub enum Network {
     Lenet,
     /// One of the [`MODELS`].
     Example(usize),
+    /// So many blocks of a linear layer and a ReLU, each added to a stream that nothing rounds.
+    Residual(usize),
 }
 
 pub const PAPER: Network = Network::Dense { width: 1024, depth: 8 };
@@ -69,6 +72,7 @@ impl Case {
         let mut label = match self.network {
             Network::Lenet => return "LeNet-5".into(),
             Network::Example(index) => return MODELS[index].name.into(),
+            Network::Residual(blocks) => return format!("{blocks} blocks"),
             PAPER => String::new(),
             Network::Dense { width, depth } => format!("{depth} × {width}, "),
         };
@@ -87,8 +91,13 @@ impl Case {
     }
 
     pub fn spec(&self) -> Result<Spec> {
-        let (width, depth) = match self.network {
-            Network::Dense { width, depth } => (width, depth),
+        let (input, hidden) = match self.network {
+            Network::Dense { width, depth } => (
+                PIXELS,
+                format!("{{ type = 'linear', out = {width} }}, {{ type = 'relu' }}, ")
+                    .repeat(depth),
+            ),
+            Network::Residual(blocks) => (STREAM, residual_blocks(blocks)),
             Network::Lenet => {
                 return Ok(Spec::load(concat!(
                     env!("CARGO_MANIFEST_DIR"),
@@ -97,11 +106,9 @@ impl Case {
             }
             Network::Example(index) => return MODELS[index].spec(),
         };
-        let hidden =
-            format!("{{ type = 'linear', out = {width} }}, {{ type = 'relu' }}, ").repeat(depth);
         let Self { batch, chunk, steps, .. } = self;
         let text = format!(
-            "model = {{ input = [{PIXELS}], layers = [{hidden}{{ type = 'linear', out = 10 }}] }}\n\
+            "model = {{ input = [{input}], layers = [{hidden}{{ type = 'linear', out = 10 }}] }}\n\
              training = {{ loss = 'mse', learning_rate = 0.01, batch_size = {batch}, steps = {steps} }}\n\
              proof.steps_per_chunk = {chunk}"
         );
@@ -152,4 +159,17 @@ impl Case {
         );
         Ok((Dataset::from_arrays(pixels, labels, false)?, None))
     }
+}
+
+fn residual_blocks(blocks: usize) -> String {
+    let block = |at: usize| {
+        // Without this factor the stream would grow exponentially.
+        format!(
+            "{{ type = 'scale', factor = 0.0625 }}, {{ type = 'linear', out = {STREAM} }}, {{ type = 'relu', name = 'y{at}' }}, \
+             {{ type = 'add', name = 'x{}', inputs = ['x{at}', 'y{at}'] }}, ",
+            at + 1
+        )
+    };
+    let blocks: String = (0..blocks).map(block).collect();
+    format!("{{ type = 'scale', name = 'x0' }}, {blocks}{{ type = 'scale', factor = 0.0625 }}, ")
 }

@@ -70,6 +70,8 @@ enum Suite {
     Formats,
     /// A step of each example model, from the paper's network to a GPT
     Models,
+    /// Four residual blocks against forty
+    Depth,
     /// Other widths and depths
     Sweep,
     /// One thread against two, several times in turn
@@ -146,6 +148,11 @@ fn run(suite: Suite, arguments: &Arguments, bench: &Bench) -> Result<String> {
             models::report(
                 &(0..MODELS.len()).filter(is_wanted).map(measure).collect::<Result<Vec<_>>>()?,
             )
+        }
+        Suite::Depth => {
+            let case =
+                |blocks| Case { network: Network::Residual(blocks), steps: 16, ..paper(64, 16) };
+            report::depth(&bench.measure(&case(4))?, &bench.measure(&case(40))?)
         }
         Suite::Sweep => {
             let shapes =

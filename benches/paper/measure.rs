@@ -103,9 +103,13 @@ pub fn in_child(Task { work, case, folder }: &Task) -> Result<Figures> {
 
 fn prove(case: &Case, folder: &Path) -> Result<Vec<(&'static str, f64)>> {
     let (spec, (data, test)) = (case.spec()?, case.data()?);
+    let start = Instant::now();
+    spec.overview(data.examples())?;
+    let build = start.elapsed().as_secs_f64();
     let proved = Run::new(&spec, &data).format(case.format()).prove(folder)?;
     let (overview, mut figures) = (&proved.statement.overview, proved.seconds);
     figures.extend([
+        ("build", build),
         ("chunk_bytes", (overview.proof_bytes - overview.statement_bytes) as f64),
         ("statement_bytes", overview.statement_bytes as f64),
         ("estimated_memory", overview.memory_bytes as f64),

@@ -116,3 +116,19 @@ pub fn commitment(row: &Measurement) -> String {
         row.figures["bytes"] / 1e3
     )
 }
+
+/// Whole runs of a `shallow` and a `deep` network.
+pub fn depth(shallow: &Measurement, deep: &Measurement) -> String {
+    let rows = [
+        ("Building the graph and its plans, s", &["build"][..]),
+        ("Proving, s", &PER_CHUNK),
+        ("Verifying, s", &["verify"]),
+        ("Bytes", &["chunk_bytes"]),
+    ];
+    let line = |(title, names): (&str, &[&str])| {
+        let [few, many] = [shallow, deep].map(|row| row.per_step(names) * row.case.steps as f64);
+        format!("| {title} | {few:.4} | {many:.4} | {:.1} |\n", many / few)
+    };
+    let (few, many) = (shallow.case.label(), deep.case.label());
+    format!("| | {few} | {many} | Ratio |\n|{}\n{}", " --- |".repeat(4), rows.map(line).concat())
+}
