@@ -46,8 +46,8 @@ export function write(name: string, contents: Uint8Array | string): string {
   return join(scratch, name);
 }
 
-/** A new proof, in today's format, of the run in a frozen folder. */
-export function prove(run: "dense" | "conv"): string {
+/** A new proof, in today's format, of the run in a frozen folder, or of `spec` on its data. */
+export function prove(run: "dense" | "conv", spec = frozen(`${run}/spec.toml`)): string {
   const file = (name: string) => frozen(`${run}/${name}`);
   const flags = {
     dense: ["--data", file("data.csv"), "--target", "label", "--standardize"],
@@ -55,14 +55,7 @@ export function prove(run: "dense" | "conv"): string {
   }[run];
   if (run === "conv") flags.push("--init", file("initial.safetensors"));
   const out = mkdtempSync(join(scratch, run));
-  const { ok, error } = zkdlJson([
-    "prove",
-    file("spec.toml"),
-    ...flags,
-    "--device=cpu",
-    "--out",
-    out,
-  ]);
+  const { ok, error } = zkdlJson(["prove", spec, ...flags, "--device=cpu", "--out", out]);
   assert.ok(ok, error);
   return join(out, "proof.zkdl");
 }

@@ -7,9 +7,31 @@ import { shown } from "../tools/browser";
 import { PAGE } from "../tools/paths";
 import { altered, assertAgrees, frozen, open, prove, verify, write } from "./harness";
 
+/** The page derives its tables, masks and rates for itself, on 32 bits. */
+const ATTENTION = `
+[model]
+input = [3, 1]
+layers = [
+  { type = "linear", out = 4 },
+  { type = "layer_norm", name = "x" },
+  { type = "attention", inputs = ["x", "x", "x"], causal = true, dropout = 0.25 },
+  { type = "gelu" },
+  { type = "flatten" },
+  { type = "linear", out = 2 },
+]
+
+[training]
+loss = "cross_entropy"
+optimizer = "adamw"
+learning_rate = 0.01
+batch_size = 3
+steps = 2
+initial = [{ normal = 0.5, tensors = ["0.weight"] }]
+`;
+
 const proofs = {
   1: () => ["dense", "conv", "pooled"].map((run) => frozen(`${run}/proof.zkdl`)),
-  2: () => [prove("dense"), prove("conv")],
+  2: () => [prove("dense"), prove("conv"), prove("dense", write("attention.toml", ATTENTION))],
 };
 
 for (const [version, make] of Object.entries(proofs)) {
