@@ -1,7 +1,6 @@
 //! The table's rows for its largest batch as an SVG, beside the paper's. Both axes are logarithmic.
 
-use crate::figures::Measurement;
-use crate::measure::PER_CHUNK;
+use crate::figures::{Measurement, PER_CHUNK};
 use crate::quoted;
 
 const PANEL_WIDTH: f64 = 300.0;
