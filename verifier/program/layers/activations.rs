@@ -74,7 +74,8 @@ mod tests {
     #[test]
     fn each_curve_and_its_slope_are_within_their_stated_errors() {
         let gelu_tanh = |x: f64| x * sigmoid(1.5957691216057308 * (x + 0.044715 * x.powi(3)));
-        let curves: [(_, fn(f64) -> f64, &[f64]); 8] = [
+        type Function = fn(f64) -> f64;
+        let curves: [(_, Function, &[f64]); 8] = [
             (&GELU, |x| x * normal_cdf(x), &[5e-5, 1e-4]),
             (&GELU_TANH, gelu_tanh, &[5e-5, 1e-4]),
             (&SILU, |x| x * sigmoid(x), &[2e-4, 3e-4]),
