@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -98,6 +99,5 @@ class Watch(TorchFunctionMode):  # type: ignore[misc]
 
 
 def _recomputed() -> bool:
-    current = getattr(torch._C._autograd, "_top_saved_tensors_default_hooks", None)
-    hooks = current and current(True)
-    return bool(hooks and "checkpoint" in getattr(hooks[0], "__module__", ""))
+    callers = (frame.f_globals.get("__name__") for frame, _ in traceback.walk_stack(None))
+    return "torch.utils.checkpoint" in callers
