@@ -84,7 +84,7 @@ def encoder(batch_first):
 
 
 def vit():
-    model = torchvision.models.VisionTransformer(8, 4, 2, 2, WIDTH, 16, num_classes=CLASSES)
+    model = torchvision.models.VisionTransformer(8, 4, 2, 2, 16, 32, num_classes=CLASSES)
     # At its initial zeros, the first step would reach no other layer.
     model.heads.head.reset_parameters()
     return model

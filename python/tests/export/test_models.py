@@ -30,7 +30,7 @@ def momentum(model):
 @pytest.mark.parametrize("name", MODELS)
 def test_ten_proved_steps_follow_pytorch(name, tmp_path):
     build, data = MODELS[name]
-    optimizer = adamw if name in ("GPT", "TransformerEncoder") else momentum
+    optimizer = adamw if name in ("GPT", "TransformerEncoder", "ViT") else momentum
     x, y = data(3 * BATCH)
     assert difference(build(), x, y, optimizer, tmp_path, loss="cross_entropy", steps=10) < 0.05
 

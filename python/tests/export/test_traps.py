@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 from compare import BATCH, TRAINING, Of, difference, parameter, targets
-from models import VOCABULARY, Gpt, text
+from models import MODELS, VOCABULARY, Gpt, labelled, text
 from torch import nn
 from torch.nn import functional as F
 
@@ -38,6 +38,7 @@ def test_a_row_that_is_all_masked_gives_zeros(tmp_path):
     assert difference(model, x, targets(model, x), out=tmp_path) < 2e-3
 
 
+@pytest.mark.filterwarnings("ignore:.*values near 1")
 def test_adam_neither_moves_without_a_gradient_nor_loses_a_small_one():
     model = nn.Sequential(nn.Linear(4, 2))
     x = torch.randn(BATCH, 4) * torch.tensor([0, 0.01, 1, 100])
@@ -45,6 +46,24 @@ def test_adam_neither_moves_without_a_gradient_nor_loses_a_small_one():
     y = targets(model, x)
     assert difference(model, x, y, lambda it: torch.optim.Adam(it.parameters()), steps=10) < 0.01
     torch.testing.assert_close(model[0].weight[:, 0], before[:, 0], rtol=0, atol=2**-17)
+
+
+@pytest.mark.parametrize("name", ["1-D CNN", "TransformerEncoder", "attention by hand"])
+def test_adam_only_decays_a_bias_that_cannot_change_the_output(name):
+    def by_hand(m, x):
+        return ((x @ m.keys(x).mT / 2).softmax(-1) @ x).mean(1)
+
+    build, data = MODELS.get(name, (lambda: Of(by_hand, keys=nn.Linear(3, 3)), labelled(4, 3)))
+    model, (x, y) = build(), data(2 * BATCH)
+    share = difference(
+        model,
+        x,
+        y,
+        lambda it: torch.optim.AdamW(it.parameters(), weight_decay=2),
+        loss="cross_entropy",
+        steps=10,
+    )
+    assert share < 5e-3
 
 
 def test_batch_norm_stores_the_unbiased_variance_and_evaluation_uses_it():
@@ -104,6 +123,7 @@ def test_a_tied_weight_gets_one_update_and_a_padding_row_none():
         lambda x: x / torch.sqrt((x * x).mean(-1, keepdim=True) + 1e-6),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*values near 1")
 def test_a_norm_takes_1750_beside_values_near_a_tenth(norm, tmp_path):
     model = Of(lambda m, x: m.head(norm(x + m.shift)), shift=parameter(64), head=nn.Linear(64, 2))
     model.shift.data *= 0.1
@@ -117,6 +137,14 @@ def test_ignored_tokens_leave_the_divisor(keys):
     x, y = text(2 * BATCH)
     y[torch.rand(y.shape) < 0.6] = keys.get("ignore_index", -100)
     assert difference(Gpt(), x, y, loss="cross_entropy", steps=2, **keys) < 0.01
+
+
+def test_a_large_vocabulary_keeps_its_small_probabilities():
+    model = nn.Sequential(nn.Linear(4, 16), nn.Linear(16, 32000, bias=False).requires_grad_(False))
+    # A direction that all rows share cancels only if the probabilities add up to 1.
+    model[1].weight.normal_().add_(3 * torch.randn(16))
+    x, y = torch.randn(BATCH, 4), torch.randint(32000, (BATCH,))
+    assert difference(model, x, y, loss="cross_entropy") < 5e-3
 
 
 def test_a_batch_that_is_all_ignored_changes_nothing(tmp_path):

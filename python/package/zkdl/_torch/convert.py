@@ -13,7 +13,7 @@ import torch
 from torch import fx, nn
 from torch.utils._pytree import tree_leaves
 
-from . import capture, nodes, operations
+from . import capture, idle, nodes, operations
 from .capture import ExportFailed
 from .examples import Examples
 from .nodes import Node
@@ -27,16 +27,21 @@ _COPIES = ("contiguous", "clone", "alias")
 
 
 def layers(
-    model: nn.Module, examples: Examples, batch: int, tensors: list[Stored], refusals: Refusals
+    model: nn.Module,
+    examples: Examples,
+    batch: int,
+    tensors: list[Stored],
+    adaptive: set[int],
+    refusals: Refusals,
 ) -> Written:
-    """Raises all the refusals, with those that it was given."""
+    """Raises all refusals, with those it was given. Adam updates the `adaptive` tensors."""
     try:
         program, dtype = _first_export(model, examples, batch, refusals)
     except ExportFailed as failure:
         refusals.add_at(failure.module, str(failure))
         refusals.check(failure.__cause__)
         raise
-    converter = _Converter(model, examples, tensors)
+    converter = _Converter(model, examples, tensors, adaptive)
     output, dropped = converter.graph(program, batch, refusals)
     refusals.check()
     for module in dropped:
@@ -77,6 +82,7 @@ class _Converter:
     model: nn.Module
     examples: Examples
     tensors: list[Stored]
+    adaptive: set[int]
 
     def graph(
         self, program: torch.export.ExportedProgram, batch: int, refusals: Refusals
@@ -94,6 +100,7 @@ class _Converter:
             output = nodes.layer("reshape", [output], (batch, *(output.shape[1:] or [1])))
         output = tidy(output)
         self._check(output, refusals)
+        idle.silence(output, self.adaptive)
         return output, dropped
 
     def _check(self, output: Node, refusals: Refusals) -> None:
