@@ -36,7 +36,7 @@ fn with_stray_in_bits(case: &Case, node: NodeId, change: i128, stray: Stray) -> 
 fn a_remainder_that_takes_a_unit_from_the_quotient_is_caught_though_the_sum_is_right() {
     for version in VERSIONS {
         let case = Case::new(&odd_spec(1)).in_version(version);
-        let bits = case.bits("the loss", |hint| matches!(hint, Hint::Copy(_)))[0];
+        let bits = *case.bits("the loss", |hint| matches!(hint, Hint::Copy(_))).last().unwrap();
         let unit = 1 << shift_of(&case, bits);
         let cheat = |units: i128| {
             with_stray_in_bits(

@@ -136,9 +136,8 @@ fn a_weight_that_rounds_out_of_its_range_stops_the_run() {
 fn the_opening_holds_the_released_model_and_nothing_finer() {
     for spec in all_kinds() {
         let (data, out) = (data_for(&spec, 11, 0), tempfile::tempdir().unwrap());
-        let run = Run::new(public(&spec), &data);
-        let (exact, proved) =
-            (run.clone().format(Format::V1).train().unwrap(), run.prove(&out).unwrap());
+        let proved = Run::new(public(&spec), &data).prove(&out).unwrap();
+        let exact = Case::with(&spec, data, None).forger().rehearse(&honestly).states;
         let (proof, file) = (
             crate::Proof::open(&out).unwrap(),
             fs::read(out.path().join("private/model.opening")).unwrap(),
@@ -148,7 +147,7 @@ fn the_opening_holds_the_released_model_and_nothing_finer() {
         assert!(opening.to_bytes(setup)[..] == file);
 
         let unit = 0.5f64.powi(setup.model.formats.weight.fraction as i32 - 24);
-        for (released, exact) in opening.parameters.iter().zip(&exact.parameters) {
+        for (released, exact) in opening.parameters.iter().zip(&exact) {
             let nearest = exact.iter().map(|value| (value as f64 * unit - 0.5).ceil() as i128);
             assert!(released.iter().eq(nearest));
         }
