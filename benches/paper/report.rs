@@ -127,7 +127,8 @@ pub fn depth(shallow: &Measurement, deep: &Measurement) -> String {
     ];
     let line = |(title, names): (&str, &[&str])| {
         let [few, many] = [shallow, deep].map(|row| row.per_step(names) * row.case.steps as f64);
-        format!("| {title} | {few:.4} | {many:.4} | {:.1} |\n", many / few)
+        let digits = if few < 1e3 { 4 } else { 0 };
+        format!("| {title} | {few:.digits$} | {many:.digits$} | {:.1} |\n", many / few)
     };
     let (few, many) = (shallow.case.label(), deep.case.label());
     format!("| | {few} | {many} | Ratio |\n|{}\n{}", " --- |".repeat(4), rows.map(line).concat())
