@@ -48,8 +48,10 @@ impl Model {
             (version == Version::One).then(|| v1::Step::new(spec, data, steps)).transpose()?;
         let objective = spec.objective(&network, data.targets)?;
         let mean = objective.mean_factor(spec.batch_size);
-        let formats = frozen
-            .map_or_else(|| spec.optimizer.formats(spec.precision, mean, steps), |it| it.formats());
+        let formats = frozen.map_or_else(
+            || spec.optimizer.formats(spec.precision, mean, objective.gradient_bits(), steps),
+            |it| it.formats(),
+        );
         if formats.weight.range.width > limits::WIDEST {
             return Err(too_wide("a weight", formats.weight.range.width));
         }

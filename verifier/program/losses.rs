@@ -12,6 +12,8 @@ use super::value::Value;
 const USUALLY_IGNORED: i32 = -100;
 /// The gradient's factor has this many more fractional bits than gradients, where it is private.
 const FACTOR_BITS: u32 = 8;
+/// The default precision suits up to two to this many classes.
+const USUAL_CLASS_BITS: u32 = 10;
 const NOT_A_CLASS: &str = "a label is not a class; check the labels, and the model's outputs";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -100,6 +102,13 @@ impl Objective {
             Loss::BinaryCrossEntropy => Real::whole(1).ratio(1, outputs),
             Loss::CrossEntropy | Loss::Nll => Real::whole(1).ratio(1, labels),
         }
+    }
+
+    /// The bits that gradients need besides, so that the small probabilities of very many classes
+    /// do not round to 0.
+    pub fn gradient_bits(&self) -> u32 {
+        let classes = self.classes.filter(|_| self.loss.needs_classes()).unwrap_or(1);
+        classes.next_power_of_two().ilog2().saturating_sub(USUAL_CLASS_BITS)
     }
 
     /// The downhill gradient at `output`. `rate` has the mean's factor, and any learning rate.

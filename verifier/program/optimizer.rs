@@ -96,9 +96,16 @@ impl Optimizer {
     }
 
     /// Weights are no finer than their updates need, since every product's remainder is as wide.
-    pub fn formats(&self, precision: Precision, mean: Real, steps: usize) -> Formats {
+    /// The loss has the factor `mean`, and asks for `loss_bits` more in gradients.
+    pub fn formats(
+        &self,
+        precision: Precision,
+        mean: Real,
+        loss_bits: u32,
+        steps: usize,
+    ) -> Formats {
         let ((factor, pace), activation) = (self.at_loss(mean, steps), precision.activation());
-        let gradient = precision.gradient(factor.bits_below_one()).finer(pace.bits());
+        let gradient = precision.gradient(factor.bits_below_one()).finer(loss_bits + pace.bits());
         let rates = self.all_settings().map(|it| it.learning_rate).filter(|&rate| rate > 0.0);
         let rate_bits = Real::of(rates.fold(1.0, f64::min)).bits_below_one();
         let rounded =

@@ -12,13 +12,12 @@ from . import examples, hooks, loss, optimizer, sequential, state
 from .refusals import Refusals
 
 _FIRST_WITH_EXPORT = (2, 6)
-_CLASS_BITS_BY_DEFAULT = 10
 
 
 def read(
     model: nn.Module, given: Any, training: dict[str, Any]
 ) -> tuple[dict[str, Any], dict[str, torch.Tensor]]:
-    """The spec's tables, and the tensors by their names there."""
+    """The spec's `[model]` and `[training]` tables, and the tensors by their names there."""
     if not isinstance(model, nn.Module):
         raise TypeError(f"model must be a torch.nn.Module, not a {type(model).__name__}")
     if any(isinstance(module, torch.jit.ScriptModule) for module in model.modules()):
@@ -40,7 +39,6 @@ def read(
     trained = optimizer.trained(stepper, tensors)
 
     start: list[dict[str, Any]] = []
-    others: dict[str, Any] = {}
     if not _has_export() or (is_first_form and _is_plain(model, inputs)):
         table, named = _without_export(model, inputs, refusals)
         statistics = set()
@@ -56,7 +54,6 @@ def read(
         table = {"input": list(inputs.shape or [1]), "layers": written.layers}
         named = {name: stored.value for name, stored in written.tensors.items()}
         statistics = written.statistics
-        others = _precision(written.output_shape[-1], training)
         own = _listed(training, "initial")
         stated = {
             name for rule in own if isinstance(rule, dict) for name in rule.get("tensors", ())
@@ -72,15 +69,7 @@ def read(
         moving = {name: tensor for name, tensor in named.items() if name not in frozen}
         training |= optimizer.keys(stepper, moving)
     training |= {key: value for key, value in [("frozen", frozen), ("initial", start)] if value}
-    return {"model": table, "training": training} | others, named
-
-
-def _precision(classes: int, training: dict[str, Any]) -> dict[str, Any]:
-    """The default gradients would round a large vocabulary's many small probabilities to 0."""
-    extra = (classes - 1).bit_length() - _CLASS_BITS_BY_DEFAULT
-    if extra <= 0 or training.get("loss") not in ("cross_entropy", "nll"):
-        return {}
-    return {"precision": {"gradient_bits": 32 + extra, "gradient_fraction": 16 + extra}}
+    return {"model": table, "training": training}, named
 
 
 def _has_export() -> bool:

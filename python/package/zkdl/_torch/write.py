@@ -29,7 +29,6 @@ _OWN_DEFAULTS: dict[str, dict[str, Any]] = {
 
 @dataclass
 class Written:
-    output_shape: nodes.Shape
     layers: list[dict[str, Any]] = field(default_factory=list)
     tensors: dict[str, Stored] = field(default_factory=dict)
     owners: dict[str, str] = field(default_factory=dict)
@@ -71,7 +70,7 @@ def _slots(node: Node) -> list[str]:
 class _Writer:
     def __init__(self, output: Node) -> None:
         graph = nodes.ancestors([output])
-        self._written = Written(output.shape)
+        self._written = Written()
         self._tensor_names: dict[Node, str] = {}
         self._layers: list[tuple[Node, list[Node], dict[str, Any]]] = []
         self._names: dict[Node, str] = {}
