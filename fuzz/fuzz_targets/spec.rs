@@ -8,6 +8,8 @@ use zkdl_fuzz::seed;
 fn seed_with_examples() {
     seed("spec", "digits", include_bytes!("../../examples/digits.toml"));
     seed("spec", "lenet5", include_bytes!("../../examples/lenet5.toml"));
+    seed("spec", "gpt", include_bytes!("../../examples/gpt.toml"));
+    seed("spec", "resnet18", include_bytes!("../../examples/resnet18.toml"));
     let every_key = include_str!("../../examples/lenet5.toml").parse::<Spec>().unwrap().to_string();
     seed("spec", "every-key", every_key.as_bytes());
 }
