@@ -43,6 +43,6 @@ pub use error::{Error, Rejection, Result};
 pub use run::{
     DatasetCommitment, Format, LayerOverview, NumberFormat, Overview, Predicted, Prediction,
     Predictor, Progress, Proof, Proved, PurposeOverview, Rows, Run, Score, Shards, Stage,
-    Statement, Trained, commit, predict, prove_task, verify,
+    Statement, Trained, commit, predict, prove_task, verify, verify_task,
 };
 pub use spec::Spec;

@@ -44,7 +44,9 @@ impl Writer {
     pub fn extend(&mut self, len: usize) -> &mut [u8] {
         let start = self.0.len();
         if start + len > self.0.capacity() {
-            let mut larger = Zeroizing::new(Vec::with_capacity(2 * (start + len)));
+            // Spare room is wiped too, so a large tensor gets only enough for a checksum.
+            let capacity = (2 * start).max(start + len + 32);
+            let mut larger = Zeroizing::new(Vec::with_capacity(capacity));
             larger.extend_from_slice(&self.0);
             self.0 = larger;
         }

@@ -18,7 +18,7 @@ pub use api::proof::{Proof, verify};
 pub use api::run::Run;
 pub use results::statement::Statement;
 pub use results::trained::{Score, Trained};
-pub use shards::{Shards, prove_task};
+pub use shards::{Shards, prove_task, verify_task};
 pub use training::progress::{Progress, Stage};
 pub use work::assembly::Proved;
 pub use zkdl_verifier::statement::overview::{

@@ -1,29 +1,26 @@
-//! Proving a run's chunks on other machines, and assembling what comes back.
+//! Proving and verifying a run's chunks on other machines, and assembling what comes back.
 
 use std::fmt;
 use std::ops::ControlFlow;
 use std::path::Path;
 
-use zkdl_verifier::crypto::batch::Batch;
-use zkdl_verifier::statement::chunks::{Boundary, ChunkVerifier};
 use zkdl_verifier::statement::setup::Setup;
-use zkdl_verifier::wire::{Reader, Writer};
 
 use super::files::atomic::Access;
 use super::files::checkpoint::Checkpoint;
 use super::files::data_opening::fingerprint;
 use super::files::folder::{self, Folder};
 use super::files::job::{FinishedChunk, Job};
-use super::files::kinds;
+use super::files::task::{ProvingTask, PublicChunk, Verdict, VerifyingTask};
 use super::planning::memory;
 use super::results::kept_score;
 use super::results::trained::{Score, Trained};
 use super::training::progress::{Listener, Progress, Stage};
 use super::training::steps::{Log, States, Training, shape_of};
 use super::work::assembly::{self, Proved};
+use super::work::chunk_checker::ChunkChecker;
 use super::work::chunk_prover::ChunkProver;
 use crate::device::{in_pool, on_backend};
-use crate::prover::generator_cache::DiskCache;
 use crate::prover::random::Secret;
 use crate::timings::Timings;
 use crate::{Dataset, Device, Error, Rejection, Result};
@@ -31,13 +28,13 @@ use crate::{Dataset, Device, Error, Rejection, Result};
 /// The most chunks that an error lists.
 const LISTED: usize = 20;
 
-/// A [prepared](crate::Run::prepare) run. It keeps the folder locked until it is dropped.
+/// A [prepared](crate::Run::prepare) or [begun](crate::Run::begin) run. It keeps the folder locked until it is dropped.
 ///
 /// Chunks count from 0 here, and from 1 in messages.
 pub struct Shards {
     setup: Setup,
     job: Job,
-    folder: Folder,
+    pub(crate) folder: Folder,
 }
 
 impl Shards {
@@ -65,6 +62,24 @@ impl Shards {
         (0..self.chunks()).filter_map(unfinished).collect()
     }
 
+    /// The chunks that are finished, and that no worker has [verified](Self::accept_verdicts).
+    pub fn unverified(&self) -> Result<Vec<usize>> {
+        let mut unverified = Vec::new();
+        for index in 0..self.chunks() {
+            if let Some(chunk) = self.finished(index)?
+                && !self.has_receipt(&chunk)?
+            {
+                unverified.push(index);
+            }
+        }
+        Ok(unverified)
+    }
+
+    /// An estimate of the bytes of memory that [`prove_task`] needs, with the data set.
+    pub fn task_memory(&self) -> u64 {
+        memory::of_proof(&self.setup) + memory::of_data(&self.setup, true)
+    }
+
     /// Scores the trained model on held-out `data`, before any chunk is proved.
     ///
     /// The folder keeps the latest score, and the finished run gives it as [`Proved::score`].
@@ -85,13 +100,7 @@ impl Shards {
             )));
         }
         let (checkpoint, _) = self.checkpoint(index)?;
-        Ok(std::mem::take(
-            &mut *Writer::new(kinds::TASK)
-                .block(&self.job.to_bytes())
-                .number(index)
-                .block(&checkpoint.0)
-                .finish(),
-        ))
+        Ok(ProvingTask::write(&self.job, index, &checkpoint))
     }
 
     /// Stores what [`prove_task`] returned.
@@ -101,7 +110,69 @@ impl Shards {
         self.folder.write(&Folder::chunk(chunk.index), result)
     }
 
-    /// Verifies each chunk, and writes the same results as [`Run::prove`](crate::Run::prove).
+    /// All that [`verify_task`] needs for the finished chunks at `indices`. It holds no secret.
+    ///
+    /// The chunks of one task share their costliest check.
+    pub fn verifying_task(&self, indices: &[usize]) -> Result<Vec<u8>> {
+        let load = |&index: &usize| {
+            self.finished(index)?.ok_or_else(|| {
+                let name = self.folder.path(&Folder::chunk(index));
+                Error::Run(format!("{} is missing or damaged; prove it again", name.display()))
+            })
+        };
+        let chunks = indices.iter().map(load).collect::<Result<Vec<_>>>()?;
+        Ok(VerifyingTask::write(&self.job.header, &chunks))
+    }
+
+    /// Stores what [`verify_task`] returned, and deletes the checkpoints that are no longer needed.
+    ///
+    /// It returns the chunks that failed, which it removes. Their [tasks](Self::task) can still be made.
+    pub fn accept_verdicts(&self, result: &[u8]) -> Result<Vec<usize>> {
+        let mut bad = Vec::new();
+        for Verdict { index, digest, holds } in
+            Verdict::read_all(result).map_err(unusable("result"))?
+        {
+            if self.finished(index)?.is_none_or(|chunk| self.digest(&chunk) != digest) {
+                let reason = "it is about a chunk that the folder does not hold".into();
+                return Err(unusable("result")(Rejection::Mismatch(reason)));
+            }
+            if holds {
+                self.folder.write(&Folder::receipt(index), &digest)?;
+                (index.saturating_sub(1)..=index).try_for_each(|earlier| self.join(earlier))?;
+            } else {
+                self.folder.remove(&Folder::chunk(index))?;
+                bad.push(index);
+            }
+        }
+        Ok(bad)
+    }
+
+    /// Once chunk `index` and the next are both verified, checks that they meet. Only then is the
+    /// next one's checkpoint known to be right, and this one's of no further use.
+    fn join(&self, index: usize) -> Result<()> {
+        let (Some(chunk), Some(next)) = (self.finished(index)?, self.finished(index + 1)?) else {
+            return Ok(());
+        };
+        if !self.has_receipt(&chunk)? || !self.has_receipt(&next)? {
+            return Ok(());
+        }
+        if chunk.end(&self.setup) == next.start {
+            return self.folder.remove(&Folder::checkpoint(index));
+        }
+        // If the driver went wrong, so did all that it trained afterwards.
+        for later in (index..self.chunks()).rev() {
+            self.folder.remove(&Folder::checkpoint(later + 1))?;
+            self.folder.remove(&Folder::chunk(later))?;
+        }
+        Err(Error::Run(format!(
+            "chunk {} does not start where chunk {} ends, which points to faulty hardware; run it again, which starts from the earlier one",
+            index + 2,
+            index + 1
+        )))
+    }
+
+    /// Verifies each chunk that no worker has, checks that each starts where the one before ends, and
+    /// writes the same results as [`Run::prove`](crate::Run::prove).
     ///
     /// The error names the chunks that are missing or bad. Bad ones are removed, to be proved again.
     pub fn assemble(&self) -> Result<Proved> {
@@ -115,28 +186,28 @@ impl Shards {
     ) -> Result<Proved> {
         let (setup, listener) =
             (&self.setup, Listener::new(Some(progress), self.setup.model.steps));
-        let cache = DiskCache::new();
-        let verifier = ChunkVerifier::new(setup, &self.job.header, &cache)?;
-        let (mut failed, mut batch, mut boundary) =
-            (Vec::new(), Batch::default(), Some(self.job.header.start.clone()));
+        let (mut failed, mut digests, mut checker) = (Vec::new(), Vec::new(), None);
+        let mut boundary = Some(self.job.header.start.clone());
         for index in 0..self.chunks() {
             listener.tell(Stage::Verifying, setup.step_at(index), None)?;
-            let follows = |chunk: &FinishedChunk| {
-                boundary.as_ref().is_none_or(|boundary| *boundary == chunk.start)
+            let start = boundary.take();
+            let follows =
+                |chunk: &FinishedChunk| start.as_ref().is_none_or(|start| *start == chunk.start);
+            let Some(chunk) = self.finished(index)?.filter(follows) else {
+                failed.push(index);
+                continue;
             };
-            let verified = self.finished(index)?.filter(follows).and_then(|chunk| {
-                verifier.verify(index, &Boundary::decode(chunk.start).ok()?, &chunk.public).ok()
-            });
-            boundary = verified.map(|(end, pending)| {
-                batch.push(index, pending);
-                end.bytes
-            });
-            failed.extend(boundary.is_none().then_some(index));
-            if batch.is_full(Batch::CAPACITY) || index + 1 == self.chunks() {
-                let failures = std::mem::take(&mut batch).failures(&cache, usize::MAX);
-                failed.extend(failures.into_iter().map(|(index, _)| index));
-            }
+            digests.push(self.digest(&chunk));
+            let may_hold = self.has_receipt(&chunk)? || {
+                let checker = match &mut checker {
+                    Some(checker) => checker,
+                    None => checker.insert(ChunkChecker::new(setup, &self.job.header)?),
+                };
+                checker.add(&PublicChunk::of(&chunk))
+            };
+            boundary = may_hold.then(|| chunk.end(setup).to_vec());
         }
+        failed.extend(checker.into_iter().flat_map(ChunkChecker::failures));
         failed.sort_unstable();
         let (bad, missing): (Vec<_>, Vec<_>) =
             failed.into_iter().partition(|&index| self.folder.has(&Folder::chunk(index)));
@@ -154,7 +225,18 @@ impl Shards {
                 "the last checkpoint does not match the last chunk; prepare the run again".into(),
             ));
         }
-        assembly::finish(setup, &self.job, &self.folder, states, &mut Timings::start())
+        let was_checked = |chunk: &FinishedChunk| self.digest(chunk) == digests[chunk.index];
+        assembly::finish(setup, &self.job, &self.folder, states, was_checked, &mut Timings::start())
+    }
+
+    fn digest(&self, chunk: &FinishedChunk) -> [u8; 32] {
+        PublicChunk::of(chunk).digest(&self.job.header)
+    }
+
+    /// Whether a worker has verified these very bytes.
+    fn has_receipt(&self, chunk: &FinishedChunk) -> Result<bool> {
+        let receipt = self.folder.read(&Folder::receipt(chunk.index))?;
+        Ok(receipt.is_some_and(|receipt| receipt[..] == self.digest(chunk)))
     }
 
     fn finished(&self, index: usize) -> Result<Option<FinishedChunk>> {
@@ -196,17 +278,8 @@ fn unusable(what: &'static str) -> impl Fn(Rejection) -> Error {
 
 /// Proves the chunk that a [task](Shards::task) describes, and returns the result for [`Shards::accept`].
 pub fn prove_task(task: &[u8], data: &Dataset, device: &Device) -> Result<Vec<u8>> {
-    let read = || -> Result<_, Rejection> {
-        let mut reader = Reader::new(kinds::TASK, task)?;
-        let ((setup, job), index) = (Job::from_bytes(reader.block()?)?, reader.number()?);
-        let states = Checkpoint(reader.block()?.to_vec().into()).states(&setup, &job.key, index)?;
-        if index < setup.chunks() {
-            reader.finish().and(Ok((setup, job, index, states)))
-        } else {
-            Err(Rejection::Length)
-        }
-    };
-    let (setup, job, index, mut states) = read().map_err(unusable("task"))?;
+    let ProvingTask { setup, job, index, mut states } =
+        ProvingTask::read(task).map_err(unusable("task"))?;
     if fingerprint(data) != job.data_opening.fingerprint || shape_of(data) != setup.model.data {
         return Err(Error::Run(
             "the task is about a different data set; give the one that the run was prepared with"
@@ -223,4 +296,21 @@ pub fn prove_task(task: &[u8], data: &Dataset, device: &Device) -> Result<Vec<u8
         })
     })?;
     Ok(chunk.to_bytes(&job).to_vec())
+}
+
+/// Verifies the chunks of a [task](Shards::verifying_task), with the checks that a verifier defers,
+/// and returns the result for [`Shards::accept_verdicts`].
+pub fn verify_task(task: &[u8]) -> Result<Vec<u8>> {
+    let VerifyingTask { setup, header, chunks } =
+        VerifyingTask::read(task).map_err(unusable("task"))?;
+    let mut checker = ChunkChecker::new(&setup, &header)?;
+    for chunk in &chunks {
+        checker.add(chunk);
+    }
+    let failures = checker.failures();
+    Ok(Verdict::write_all(chunks.iter().map(|chunk| Verdict {
+        index: chunk.index,
+        digest: chunk.digest(&header),
+        holds: !failures.contains(&chunk.index),
+    })))
 }

@@ -37,7 +37,7 @@ pub struct Run<'a> {
     spec: &'a Spec,
     data: &'a Dataset,
     initial_weights: Option<&'a Weights>,
-    device: Device,
+    pub(super) device: Device,
     committed: Option<PathBuf>,
     format: Option<Format>,
     overwrite: bool,
@@ -55,8 +55,10 @@ pub(crate) struct Start {
 }
 
 /// What a process does with a run's folder.
-enum Work {
+enum Work<'a> {
+    Begin,
     Checkpoints,
+    Tasks(&'a (dyn Fn(usize, Vec<u8>) -> Result<()> + Sync)),
     Shard(Range<usize>),
     Everything,
 }
@@ -166,16 +168,42 @@ impl<'a> Run<'a> {
         let Start { setup, initial, warnings } = self.for_folder(out.as_ref()).set_up(true)?;
         let folder = self.announce(Folder::open(out.as_ref(), Access::Exclusive)?);
         let (job, states) = self.work(&setup, initial, &folder, Work::Everything, &mut timings)?;
-        let proved = assembly::finish(&setup, &job, &folder, states, &mut timings)?;
+        let proved = assembly::finish(&setup, &job, &folder, states, |_| true, &mut timings)?;
         Ok(Proved { trained: proved.trained.after(warnings), ..proved })
     }
 
     /// Trains, and leaves a checkpoint at every boundary in `out`, so that chunks can be proved side by side.
     pub fn prepare(&self, out: impl AsRef<Path>) -> Result<Shards> {
-        let Start { setup, initial, .. } = self.for_folder(out.as_ref()).set_up(false)?;
-        let folder = self.announce(Folder::open(out.as_ref(), Access::Exclusive)?);
-        let (job, _) =
-            self.work(&setup, initial, &folder, Work::Checkpoints, &mut Timings::start())?;
+        self.shards(out.as_ref(), Work::Checkpoints)
+    }
+
+    /// As [`prepare`](Self::prepare), but leaves the training to [`hand_out`](Self::hand_out).
+    pub fn begin(&self, out: impl AsRef<Path>) -> Result<Shards> {
+        self.shards(out.as_ref(), Work::Begin)
+    }
+
+    /// Trains the run that was [begun](Self::begin) as `shards`. It passes each unfinished chunk's
+    /// index and [task](Shards::task) to `deliver` as soon as the chunk's checkpoint exists.
+    ///
+    /// Training waits while `deliver` does, and ends with [`Error::Interrupted`] if that breaks.
+    /// Other threads may use `shards` meanwhile.
+    pub fn hand_out(
+        &self,
+        shards: &Shards,
+        deliver: &(dyn Fn(usize, Vec<u8>) -> ControlFlow<()> + Sync),
+    ) -> Result<()> {
+        // Beginning gave the warnings, and settled what the folder holds.
+        let run = self.for_folder(&shards.folder.root).overwrite(false).on_warning(&|_| ());
+        let Start { setup, initial, .. } = run.set_up(false)?;
+        let deliver = |index, task| deliver(index, task).continue_value().ok_or(Error::Interrupted);
+        run.work(&setup, initial, &shards.folder, Work::Tasks(&deliver), &mut Timings::start())
+            .map(drop)
+    }
+
+    fn shards(&self, out: &Path, work: Work<'_>) -> Result<Shards> {
+        let Start { setup, initial, .. } = self.for_folder(out).set_up(false)?;
+        let folder = self.announce(Folder::open(out, Access::Exclusive)?);
+        let (job, _) = self.work(&setup, initial, &folder, work, &mut Timings::start())?;
         Ok(Shards::new(setup, job, folder))
     }
 
@@ -274,7 +302,7 @@ impl<'a> Run<'a> {
         setup: &Setup,
         initial: States,
         folder: &Folder,
-        work: Work,
+        work: Work<'_>,
         timings: &mut Timings,
     ) -> Result<(Job, States)> {
         timings.lap(Phase::InitialWeights);
@@ -297,7 +325,9 @@ impl<'a> Run<'a> {
                 };
                 let alone = !matches!(work, Work::Shard(_));
                 let outcome = match work {
+                    Work::Begin => Ok(()),
                     Work::Checkpoints => sequence.write_checkpoints(),
+                    Work::Tasks(deliver) => sequence.hand_out(deliver),
                     Work::Shard(chunks) => sequence.prove(chunks, false, self.entropy, timings),
                     Work::Everything => sequence
                         .prove(0..setup.chunks(), true, self.entropy, timings)

@@ -116,6 +116,11 @@ impl Folder {
         format!("{RUN}/{index}.chunk")
     }
 
+    /// The digest of the chunk that a worker has verified in this place.
+    pub fn receipt(index: usize) -> String {
+        format!("{RUN}/{index}.verified")
+    }
+
     /// The contents of a file, if it exists.
     pub fn read(&self, name: &str) -> Result<Option<Bytes>> {
         match fs::read(self.path(name)) {

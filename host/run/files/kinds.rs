@@ -17,6 +17,9 @@ pub(crate) const TRAINING: Kind =
     Kind { magic: b"ZKDLTRNG", name: "training checkpoint", version: 1 };
 pub(crate) const SCORE: Kind = Kind { magic: b"ZKDLSCOR", name: "score", version: 1 };
 pub(crate) const TASK: Kind = Kind { magic: b"ZKDLTASK", name: "task", version: 1 };
+pub(crate) const VERIFYING_TASK: Kind =
+    Kind { magic: b"ZKDLVTSK", name: "task of verifying", version: 1 };
+pub(crate) const VERDICTS: Kind = Kind { magic: b"ZKDLVRDC", name: "list of verdicts", version: 1 };
 
 pub(crate) trait WriteTensors {
     /// Each tensor as the bytes per value, then the values in two's complement.
@@ -26,6 +29,23 @@ pub(crate) trait WriteTensors {
 pub(crate) trait ReadTensor {
     /// One tensor of `len` values that fit `width` bits.
     fn tensor(&mut self, len: usize, width: u32) -> Result<Integers, Rejection>;
+}
+
+/// The values that one thread writes at a time.
+const BLOCK: usize = 1 << 14;
+
+/// Fills `block` with the low `size` bytes of each value from `start` on.
+fn write_block(tensor: &Integers, start: usize, size: usize, block: &mut [u8]) {
+    // A copy of fixed length is one store, where any other is a call. The next overwrites its excess.
+    let mut at = 0;
+    for index in start..start + block.len() / size {
+        let value = tensor.get(index).to_le_bytes();
+        match block[at..].first_chunk_mut() {
+            Some(slot) => *slot = value,
+            None => block[at..at + size].copy_from_slice(&value[..size]),
+        }
+        at += size;
+    }
 }
 
 impl WriteTensors for Writer {
@@ -39,10 +59,8 @@ impl WriteTensors for Writer {
             let own;
             (own, space) = space.split_at_mut(1 + size * tensor.len());
             own[0] = size as u8;
-            let slots = own[1..].par_chunks_exact_mut(size).enumerate().with_min_len(1 << 14);
-            slots.for_each(|(index, slot)| {
-                slot.copy_from_slice(&tensor.get(index).to_le_bytes()[..size])
-            });
+            let blocks = own[1..].par_chunks_mut(size * BLOCK).enumerate();
+            blocks.for_each(|(index, block)| write_block(tensor, index * BLOCK, size, block));
         }
         self
     }

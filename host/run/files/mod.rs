@@ -8,3 +8,4 @@ pub(crate) mod guarantees;
 pub(crate) mod job;
 pub(crate) mod kinds;
 pub(crate) mod model_opening;
+pub(crate) mod task;

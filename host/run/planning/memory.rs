@@ -110,13 +110,17 @@ fn installed() -> Option<u64> {
     Some(cgroup::memory_limit(Path::new("/")).map_or(total, |limit| limit.min(total)))
 }
 
+pub(crate) fn of_data(setup: &Setup, proving: bool) -> u64 {
+    let shape = setup.model.data;
+    let example = shape.features * if shape.bytes { 1 } else { 4 } + 4 * shape.targets;
+    // Proving holds a second copy of the data, on the back end.
+    (shape.examples * example * (1 + usize::from(proving))) as u64
+}
+
 /// Refuses a run that cannot fit in `limit` bytes, or by default in the machine.
 pub(crate) fn check(setup: &Setup, proving: bool, limit: Option<u64>) -> Result<()> {
     let Some(limit) = limit.or_else(installed) else { return Ok(()) };
-    let (needs, shape) = (Needs::new(setup.version, &setup.circuit.graph), setup.model.data);
-    let example = shape.features * if shape.bytes { 1 } else { 4 } + 4 * shape.targets;
-    // Proving holds a second copy of the data, on the back end.
-    let data = (shape.examples * example * (1 + usize::from(proving))) as u64;
+    let (needs, data) = (Needs::new(setup.version, &setup.circuit.graph), of_data(setup, proving));
     let needed = data + if proving { of_proof(setup) } else { needs.to_train as u64 };
     if needed <= limit {
         return Ok(());

@@ -1,6 +1,7 @@
 //! Whole runs on small networks: honest provers, cheating ones, and a simulator.
 
 mod budget;
+mod cluster;
 mod crooked;
 mod depth;
 mod every_node;

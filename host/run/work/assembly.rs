@@ -40,18 +40,21 @@ pub(crate) fn opening(setup: &Setup, job: &Job, states: &States) -> Result<Model
 }
 
 /// Writes the results of a run whose chunks are all finished, and which ends in `states`.
+///
+/// The chunks are read again, so `is_intended` must know each of them.
 pub(crate) fn finish(
     setup: &Setup,
     job: &Job,
     folder: &Folder,
     states: States,
+    is_intended: impl Fn(&FinishedChunk) -> bool,
     timings: &mut Timings,
 ) -> Result<Proved> {
     let mut proof = folder.stage(folder::PROOF, &job.header.bytes)?.public()?;
     let (mut boundary, mut log) = (job.header.start.clone(), Log::default());
     for index in 0..setup.chunks() {
-        let Some(chunk) =
-            FinishedChunk::load(setup, job, folder, index)?.filter(|chunk| chunk.start == boundary)
+        let Some(chunk) = FinishedChunk::load(setup, job, folder, index)?
+            .filter(|chunk| chunk.start == boundary && is_intended(chunk))
         else {
             folder.remove(&Folder::chunk(index))?;
             return Err(Error::Run(format!(

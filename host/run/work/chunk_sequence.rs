@@ -6,12 +6,13 @@ use zkdl_verifier::statement::header::Header;
 
 use super::chunk_prover::{ChunkProver, CommittedStates};
 use crate::Result;
-use crate::backend::Backend;
+use crate::backend::{Backend, Recycling};
 use crate::prover::random::Secret;
 use crate::run::files::checkpoint::{Checkpoint, RunKey};
 use crate::run::files::data_opening::{CommittedData, DataOpening};
 use crate::run::files::folder::{self, Folder};
 use crate::run::files::job::{FinishedChunk, Job};
+use crate::run::files::task::ProvingTask;
 use crate::run::training::steps::{States, Training};
 use crate::timings::{Phase, Timings};
 
@@ -53,10 +54,11 @@ impl<'a, B: Backend> ChunkSequence<'a, B> {
         Ok(Self { committed: Some(start), ..Self::resume(prover, folder, job, initial) })
     }
 
-    fn checkpoint(&self, boundary: usize) -> Result<Option<States>> {
-        let file = self.folder.read(&Folder::checkpoint(boundary))?;
-        Ok(file.and_then(|bytes| {
-            Checkpoint(bytes).states(self.prover.training.setup, &self.job.key, boundary).ok()
+    fn checkpoint(&self, boundary: usize) -> Result<Option<(Checkpoint, States)>> {
+        let file = self.folder.read(&Folder::checkpoint(boundary))?.map(Checkpoint);
+        Ok(file.and_then(|checkpoint| {
+            let states = checkpoint.states(self.prover.training.setup, &self.job.key, boundary);
+            Some((checkpoint, states.ok()?))
         }))
     }
 
@@ -66,7 +68,7 @@ impl<'a, B: Backend> ChunkSequence<'a, B> {
             return Ok(());
         }
         for candidate in (self.boundary + 1..=boundary).rev() {
-            if let Some(states) = self.checkpoint(candidate)? {
+            if let Some((_, states)) = self.checkpoint(candidate)? {
                 (self.boundary, self.states) = (candidate, states);
                 break;
             }
@@ -80,17 +82,44 @@ impl<'a, B: Backend> ChunkSequence<'a, B> {
         Ok(())
     }
 
+    /// Moves on to `boundary`, and returns its checkpoint, which is then in the folder.
+    fn checkpoint_at(&mut self, boundary: usize) -> Result<Checkpoint> {
+        if let Some((checkpoint, states)) = self.checkpoint(boundary)? {
+            (self.boundary, self.states, self.committed) = (boundary, states, None);
+            return Ok(checkpoint);
+        }
+        self.seek(boundary)?;
+        let checkpoint = Checkpoint::new(&self.job.key, boundary, &self.states);
+        self.folder.write(&Folder::checkpoint(boundary), &checkpoint.0).and(Ok(checkpoint))
+    }
+
     /// Trains to the end, leaving a checkpoint at every boundary.
     pub fn write_checkpoints(&mut self) -> Result<()> {
-        for boundary in 0..=self.prover.training.setup.chunks() {
-            if self.checkpoint(boundary)?.is_none() {
-                self.seek(boundary)?;
-                self.folder.write(
-                    &Folder::checkpoint(boundary),
-                    &Checkpoint::new(&self.job.key, boundary, &self.states).0,
-                )?;
+        let _across_chunks = Recycling::begin();
+        (0..=self.prover.training.setup.chunks())
+            .try_for_each(|at| self.checkpoint_at(at).map(drop))
+    }
+
+    /// Trains to the end. It delivers the task of each unfinished chunk before it trains that chunk.
+    pub fn hand_out(&mut self, deliver: &dyn Fn(usize, Vec<u8>) -> Result<()>) -> Result<()> {
+        let (setup, _across_chunks) = (self.prover.training.setup, Recycling::begin());
+        for index in 0..setup.chunks() {
+            if FinishedChunk::load(setup, &self.job, self.folder, index)?.is_none() {
+                let checkpoint = self.checkpoint_at(index)?;
+                deliver(index, ProvingTask::write(&self.job, index, &checkpoint))?;
             }
         }
+        self.checkpoint_at(setup.chunks()).map(drop)
+    }
+
+    /// Moves on to `boundary`, and commits to its states unless that is done.
+    pub fn commit_at(&mut self, boundary: usize, timings: &mut Timings) -> Result<()> {
+        self.seek(boundary)?;
+        timings.lap(Phase::Train);
+        if self.committed.is_none() {
+            self.committed = Some(self.prover.commit(&self.job.key, boundary, &self.states)?);
+        }
+        timings.lap(Phase::CommitWeights);
         Ok(())
     }
 
@@ -107,13 +136,8 @@ impl<'a, B: Backend> ChunkSequence<'a, B> {
             if FinishedChunk::load(setup, &self.job, folder, index)?.is_some() {
                 continue;
             }
-            self.seek(index)?;
-            timings.lap(Phase::Train);
-            let start = self
-                .committed
-                .take()
-                .map_or_else(|| self.prover.commit(&self.job.key, index, &self.states), Ok)?;
-            timings.lap(Phase::CommitWeights);
+            self.commit_at(index, timings)?;
+            let start = self.committed.take().expect("it has just been committed");
             let (chunk, end) = self.prover.advance(
                 &self.job,
                 index,
