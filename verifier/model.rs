@@ -6,12 +6,16 @@ use crate::program::formats::{Format, Formats, too_wide};
 use crate::program::layers::Parameter;
 use crate::program::losses::Objective;
 use crate::program::network::{LayerShapes, Network};
+use crate::program::period::Period;
 use crate::program::seeded::{self, Order};
 pub use crate::program::step::Compiled;
 use crate::program::step::Step;
-use crate::protocol::DataShape;
+use crate::protocol::{Circuit, DataShape};
 use crate::spec::{Spec, limits};
 use crate::{Error, Result, v1};
+
+/// A period ends a chunk, which costs about as much as committing to this many bytes.
+const BYTES_OF_A_CHUNK: u64 = 1 << 23;
 
 /// A version of the proof's format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,6 +36,7 @@ pub struct Model {
     pub objective: Objective,
     pub steps: usize,
     pub formats: Formats,
+    period: Option<Period>,
 }
 
 impl Model {
@@ -52,12 +57,49 @@ impl Model {
             || spec.optimizer.formats(spec.precision, mean, objective.gradient_bits(), steps),
             |it| it.formats(),
         );
-        if formats.weight.range.width > limits::WIDEST {
-            return Err(too_wide("a weight", formats.weight.range.width));
-        }
         let Network { layers, parameters, output, .. } = network;
-        let (spec, outputs) = (spec.clone(), output.iter().product());
-        Ok(Self { version, spec, data, layers, parameters, outputs, objective, steps, formats })
+        let (spec, outputs, period) = (spec.clone(), output.iter().product(), None);
+        let mut model = Self {
+            version,
+            spec,
+            data,
+            layers,
+            parameters,
+            outputs,
+            objective,
+            steps,
+            formats,
+            period,
+        };
+        if version == Version::Two {
+            model.adopt_a_period()?;
+        }
+        if model.formats.weight.range.width > limits::WIDEST {
+            return Err(too_wide("a weight", model.formats.weight.range.width));
+        }
+        Ok(model)
+    }
+
+    /// Makes the optimizer exact over a period, if the spec asks for that or it commits to fewer bytes.
+    fn adopt_a_period(&mut self) -> Result<()> {
+        let Spec { optimizer, precision, batch_size, .. } = &self.spec;
+        let Some(period) = Period::of(optimizer, precision.period)? else { return Ok(()) };
+        let (mean, loss_bits) =
+            (self.objective.mean_factor(*batch_size), self.objective.gradient_bits());
+        let formats = period.formats(optimizer, *precision, mean, loss_bits, self.steps);
+        let bytes = |step: Step<'_>| {
+            let fits = step.formats.weight.range.width <= limits::WIDEST;
+            let graph = fits.then(|| self.checked(step.training()?))?.ok()?.graph;
+            let per_step = Circuit::committed_bytes_per_step(&graph);
+            Some(period.steps as u64 * per_step + Circuit::renewed_bytes(&graph))
+        };
+        let is_cheaper =
+            |exact: u64| bytes(self.step()).is_none_or(|it| exact + BYTES_OF_A_CHUNK < it);
+        let exact = Step { formats, period: Some(period), ..self.step() };
+        if precision.period.is_some() || bytes(exact).is_some_and(is_cheaper) {
+            (self.formats, self.period) = (formats, Some(period));
+        }
+        Ok(())
     }
 
     /// The tensors that a weights file must hold.
@@ -106,7 +148,10 @@ impl Model {
                 limits::PATHS
             )));
         }
-        if let Some((node, width)) = graph.committed().find(|&(_, width)| width > limits::WIDEST) {
+        let renewed =
+            graph.states.iter().filter_map(|it| Some((it.node, it.renewal?.whole().width)));
+        let widest = graph.committed().chain(renewed).find(|&(_, width)| width > limits::WIDEST);
+        if let Some((node, width)) = widest {
             return Err(too_wide(&format!("a value in {}", graph.nodes[node].place), width));
         }
         if let Some(node) = graph.node_that_could_wrap(self.steps) {
@@ -124,6 +169,7 @@ impl Model {
             architecture: spec.architecture(),
             objective: *objective,
             optimizer: &spec.optimizer,
+            period: self.period,
             precision: spec.precision,
             formats: *formats,
             data: *data,

@@ -162,7 +162,7 @@ impl<B: Backend> Party for Prover<'_, B> {
 
     fn products(&mut self, instances: &[Instance], rounds: usize) -> Result<ProductMessages> {
         let Rows { backend, chunk, witness } = *self.rows;
-        let builder = &TableBuilder { backend, chunk, trace: witness.trace, start: witness.start };
+        let builder = &TableBuilder { backend, chunk, trace: witness.trace, witness };
         let recipes = instances.iter().map(|instance| Recipe {
             entries: 2 * instance.shape.iter().product::<usize>(),
             build: Box::new(move || builder.instance(instance)),

@@ -23,8 +23,18 @@ pub(crate) struct Witness<'a, B: Backend> {
     pub end: &'a [Committed<B>],
     /// The rows of each part of the data set that the chunk opens.
     pub data: &'a [Committed<B>; 2],
-    /// The bits of private initial weights in the first chunk, and of the final ones in the last.
+    /// The bits of private initial weights, of renewals and of final weights, if the chunk has them.
     pub state_bits: &'a BTreeMap<Tensor, B::Planes>,
+}
+
+impl<'a, B: Backend> Witness<'a, B> {
+    /// State `index` as the first step of `chunk` finds it.
+    pub(super) fn first_value(&self, chunk: &Chunk<'_>, index: usize) -> View<'a, B::Planes> {
+        match chunk.renewals.get(&index) {
+            Some(it) => View { planes: &self.state_bits[&Tensor::Renewal(index)], field: it.field },
+            None => self.start[index].view(),
+        }
+    }
 }
 
 pub(super) struct Rows<'a, B: Backend> {
@@ -38,7 +48,7 @@ impl<'a, B: Backend> Rows<'a, B> {
     fn contents(&self, matrix: &Matrix) -> (&'a B::Planes, Option<&'a Committed<B>>) {
         let committed = match matrix.tensor {
             Tensor::Aux(node) => return (self.witness.trace.planes(node), None),
-            Tensor::InitialBits(_) | Tensor::FinalBits(_) => {
+            Tensor::InitialBits(_) | Tensor::FinalBits(_) | Tensor::Renewal(_) => {
                 return (&self.witness.state_bits[&matrix.tensor], None);
             }
             Tensor::Start(state) => &self.witness.start[state],

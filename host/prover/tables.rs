@@ -2,12 +2,12 @@
 
 use ark_ff::Field;
 use zkdl_verifier::crypto::multilinear::tensor_product;
-use zkdl_verifier::graph::{AxisMap, NodeId, Op};
+use zkdl_verifier::graph::{AxisMap, Drift, NodeId, Op};
 use zkdl_verifier::protocol::Chunk;
 use zkdl_verifier::protocol::claims::Instance;
 use zkdl_verifier::protocol::term::{Term, Weights};
 
-use super::commitment::Committed;
+use super::rows::Witness;
 use super::sumcheck::Tables;
 use super::trace::{OuterProducts, Trace, multiple};
 use crate::Result;
@@ -29,7 +29,7 @@ pub(super) struct TableBuilder<'a, B: Backend> {
     pub backend: &'a B,
     pub chunk: &'a Chunk<'a>,
     pub trace: &'a Trace<'a, B>,
-    pub start: &'a [Committed<B>],
+    pub witness: &'a Witness<'a, B>,
 }
 
 impl<B: Backend> TableBuilder<'_, B> {
@@ -80,15 +80,52 @@ impl<B: Backend> TableBuilder<'_, B> {
             let Op::State(index) = graph.nodes[node].op else {
                 unreachable!("the trace holds every other operand")
             };
-            let (shape, contraction) = (graph.shape(node), &contraction[1..]);
-            let start = self.integers(self.start[index].view(), shape, scale, contraction)?;
-            let len = kept(shape, contraction).iter().product();
-            let mut table = self.repeat(&start, len, self.chunk.steps.len())?;
-            if let Some(sum) = OuterProducts::of(graph, node) {
-                self.backend.add(&mut table, &self.running_sum(&sum, scale, contraction)?)?;
-            }
-            Ok(table)
+            let (steps, contraction) = (self.chunk.steps.len(), &contraction[1..]);
+            let inner = kept(graph.shape(node), contraction).iter().product();
+            let history = self.history(index, scale, contraction)?;
+            let rows = (0..steps).map(|time| vec![(time, Fr::ONE)]).collect();
+            let times = Axis { outer: 1, len: steps + 1, inner };
+            self.backend.map_axis(&history, times, &SparseMatrix { rows })
         }
+    }
+
+    /// State `index` as each step begins, and after the last.
+    fn history(&self, index: usize, scale: Fr, contraction: &Contraction) -> Result<B::Table> {
+        let (backend, graph) = (self.backend, &self.chunk.circuit.graph);
+        let (state, steps) = (&graph.states[index], self.chunk.steps.len());
+        let (shape, first) = (graph.shape(state.node), self.witness.first_value(self.chunk, index));
+        let inner = kept(shape, contraction).iter().product();
+        let first = self.integers(first, shape, scale, contraction)?;
+        if state.is_still() {
+            return self.repeat(&first, inner, steps + 1);
+        }
+        // Row t of the result combines some of the `len` rows of `table`.
+        let mix = |table: &B::Table, len: usize, row: &dyn Fn(usize) -> Vec<(usize, Fr)>| {
+            let matrix = SparseMatrix { rows: (0..=steps).map(row).collect() };
+            backend.map_axis(table, Axis { outer: 1, len, inner }, &matrix)
+        };
+        let back = |t: usize, by: usize| Vec::from_iter(t.checked_sub(by).map(|it| (it, Fr::ONE)));
+
+        // First the start and what each step adds, then their running sums.
+        let mut sums = mix(&first, 1, &|t| Vec::from_iter((t == 0).then_some((0, Fr::ONE))))?;
+        if let Some(sum) = OuterProducts::of(graph, index) {
+            let changes = self.outer_products(&sum, scale, contraction)?;
+            backend.add(&mut sums, &mix(&changes, steps, &|t| back(t, 1))?)?;
+        }
+        if let Some(Drift { source, before, after }) = &state.drift {
+            let drift = |t: usize| {
+                let Some(last) = t.checked_sub(1) else { return vec![] };
+                let step = self.chunk.steps.start + last;
+                let before = before.iter().map(|it| (last, -Fr::from((it.at_step)(step))));
+                before.chain(after.iter().map(|it| (t, (it.at_step)(step).into()))).collect()
+            };
+            let source = self.history(*source, scale, contraction)?;
+            backend.add(&mut sums, &mix(&source, steps + 1, &drift)?)?;
+        }
+        for doubling in (0..).map(|round| 1 << round).take_while(|&by| by <= steps) {
+            sums = mix(&sums, steps + 1, &|t| [back(t, 0), back(t, doubling)].concat())?;
+        }
+        Ok(sums)
     }
 
     /// Contracts the largest run of adjacent axes while the entries are still integers.
@@ -173,16 +210,15 @@ impl<B: Backend> TableBuilder<'_, B> {
         self.backend.map_axis(&table, Axis::of(&kept(&shape, &inner), input_axes), &matrix)
     }
 
-    /// W_t − W_0 = Σ_{s<t} Σ_b first[s, b, ·] ⊗ second[s, b, ·] for every step t, where all the axes
-    /// of one factor are contracted.
-    fn running_sum(
+    /// Σ_b first[t, b, ·] ⊗ second[t, b, ·] for every step t, where all the axes of one factor are
+    /// contracted.
+    fn outer_products(
         &self,
         sum: &OuterProducts,
         scale: Fr,
         contraction: &Contraction,
     ) -> Result<B::Table> {
-        let (backend, graph, steps) =
-            (self.backend, &self.chunk.circuit.graph, self.chunk.steps.len());
+        let (backend, graph) = (self.backend, &self.chunk.circuit.graph);
         let ([first, second], summed) = (sum.factors, 1..1 + sum.summed);
         let (of_first, of_second) = contraction.split_at(sum.axes_of_first(graph));
         let mut sides = [(first, of_first), (second, of_second)];
@@ -196,24 +232,6 @@ impl<B: Backend> TableBuilder<'_, B> {
         let mut shape = self.chunk.shape(other);
         let changes = backend.contract(view, Axis::of(&shape, summed.clone()), &per_example)?;
         shape.drain(summed);
-        let inner = kept(&shape[1..], of_other).iter().product();
-        let mut sums = self.contract(changes, shape, &[&[None], of_other].concat())?;
-
-        // Row t of the result adds up the rows `t − back` of the input.
-        let look_back = |table: &B::Table, backs: &[usize]| {
-            let row = |t: usize| {
-                backs.iter().filter_map(|&back| Some((t.checked_sub(back)?, Fr::ONE))).collect()
-            };
-            backend.map_axis(
-                table,
-                Axis { outer: 1, len: steps, inner },
-                &SparseMatrix { rows: (0..steps).map(row).collect() },
-            )
-        };
-        sums = look_back(&sums, &[1])?;
-        for doubling in (0..).map(|round| 1 << round).take_while(|&back| back < steps) {
-            sums = look_back(&sums, &[0, doubling])?;
-        }
-        Ok(sums)
+        self.contract(changes, shape, &[&[None], of_other].concat())
     }
 }

@@ -108,11 +108,19 @@ pub(super) struct OuterProducts {
 }
 
 impl OuterProducts {
-    pub fn of(graph: &Graph, node: NodeId) -> Option<Self> {
-        let Op::State(index) = graph.nodes[node].op else { return None };
+    /// Those that state `index` sums, if any.
+    pub fn of(graph: &Graph, index: usize) -> Option<Self> {
         let Update::Accumulate(change) = graph.states[index].update else { return None };
         let Op::Product { left, right, einsum } = &graph.nodes[change].op else { return None };
         Some(Self { factors: [*left, *right], summed: einsum.axes_of_outer_products()? })
+    }
+
+    /// Those that `node` follows from, if it is a state that only they change, directly or by drifts.
+    fn behind(graph: &Graph, node: NodeId) -> Option<Vec<Self>> {
+        let Op::State(index) = graph.nodes[node].op else { return None };
+        let updated =
+            graph.drift_chain(index).filter(|&it| graph.states[it].update.node().is_some());
+        updated.map(|index| Self::of(graph, index)).collect()
     }
 
     /// How many of the state's axes come from the first factor.
@@ -130,11 +138,7 @@ fn recorded_nodes(graph: &Graph, run_steps: usize) -> Vec<(NodeId, u32)> {
         loop {
             node = match (&graph.nodes[node].op, multiple(graph, node)) {
                 (Op::Field { .. }, _) => return,
-                (Op::State(index), _)
-                    if !needs_view && graph.states[*index].update.node().is_none() =>
-                {
-                    return;
-                }
+                (Op::State(index), _) if !needs_view && graph.states[*index].is_still() => return,
                 (Op::Map { input, .. }, _) if !needs_view => *input,
                 (Op::Reshape { input }, _) => {
                     needs_view = true;
@@ -158,8 +162,10 @@ fn recorded_nodes(graph: &Graph, run_steps: usize) -> Vec<(NodeId, u32)> {
                     .iter()
                     .any(|axes| axes.iter().all(|&label| !einsum.is_shared(label)))
             };
-            match OuterProducts::of(graph, operand).filter(contracts_a_factor) {
-                Some(sum) => sum.factors.into_iter().for_each(|factor| keep(factor, true)),
+            match OuterProducts::behind(graph, operand)
+                .filter(|it| it.iter().all(contracts_a_factor))
+            {
+                Some(sums) => sums.iter().flat_map(|sum| sum.factors).for_each(|it| keep(it, true)),
                 None => keep(operand, false),
             }
         }

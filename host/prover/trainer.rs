@@ -1,9 +1,12 @@
 //! Executes a graph, step after step, in exact integer arithmetic on the back end.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use zkdl_verifier::graph::{AxisMap, Gather, Graph, Hint, Mask, NodeId, Op, Part, Range, Update};
+use zkdl_verifier::graph::{
+    AxisMap, Gather, Graph, Hint, Mask, NodeId, Op, Part, Range, Renewal, Update,
+};
 
 use super::contraction::{Contraction, broadcast, only_broadcasts};
 use super::lifetimes::Lifetimes;
@@ -58,6 +61,14 @@ impl<'a, B: Tensors> Trainer<'a, B> {
         observer: &mut Observer<'_, B::Tensor>,
     ) -> Result<()> {
         let graph = self.graph;
+        for (index, bits) in self.renewal_bits(step, states)? {
+            let field = graph.states[index].renewal.expect("it is renewed").field;
+            states[index] = Arc::new(self.backend.apply(&Operation::Field(&bits, field))?);
+        }
+        let drifts = graph.states.iter().flat_map(|state| &state.drift);
+        let before = drifts.filter(|drift| drift.before.is_some());
+        let before = before.map(|drift| (drift.source, states[drift.source].clone())).collect();
+
         let mut values: Vec<Option<Arc<B::Tensor>>> = vec![None; graph.nodes.len()];
         let mut widths = vec![0; graph.nodes.len()];
         for &(node, ref expiring) in &self.lifetimes.schedule {
@@ -106,7 +117,56 @@ impl<'a, B: Tensors> Trainer<'a, B> {
             *count +=
                 usize::from(widths[watch.exact] > 1 && widths[watch.rounded] <= UNDERFLOW_WIDTH);
         }
+        self.drift(step, states, &before)
+    }
+
+    /// The numbers whose bits renew some of `states` before `step`, by index.
+    pub fn renewal_bits(
+        &self,
+        step: usize,
+        states: &[Arc<B::Tensor>],
+    ) -> Result<Vec<(usize, Arc<B::Tensor>)>> {
+        let bits = |(index, renewal): (usize, Renewal)| {
+            let (state, source) = (&self.graph.states[index], &states[renewal.source]);
+            let bits = match renewal.factor {
+                1 => source.clone(),
+                factor => self.sum(step, state.node, &[(factor, source)])?,
+            };
+            let range = Range { width: renewal.whole().width, ..state.range };
+            self.check_range(step, state.node, &bits, range).and(Ok((index, bits)))
+        };
+        self.graph.renewals(step).map(bits).collect()
+    }
+
+    /// Adds each state's drift, sources first. `before` has those that are read as the step found them.
+    fn drift(
+        &self,
+        step: usize,
+        states: &mut [Arc<B::Tensor>],
+        before: &BTreeMap<usize, Arc<B::Tensor>>,
+    ) -> Result<()> {
+        for (index, state) in self.graph.states.iter().enumerate().rev() {
+            let Some(drift) = &state.drift else { continue };
+            let mut terms = vec![(1, &*states[index])];
+            terms.extend(drift.after.iter().map(|it| ((it.at_step)(step), &*states[drift.source])));
+            terms.extend(
+                drift.before.iter().map(|it| (-(it.at_step)(step), &*before[&drift.source])),
+            );
+            states[index] = self.sum(step, state.node, &terms)?;
+            self.check_range(step, state.node, &states[index], state.range)?;
+        }
         Ok(())
+    }
+
+    /// `Σ factor · tensor`. An error names the place of `node`.
+    fn sum(
+        &self,
+        step: usize,
+        node: NodeId,
+        terms: &[(i128, &B::Tensor)],
+    ) -> Result<Arc<B::Tensor>> {
+        let sum = self.backend.apply_if_it_fits(&Operation::Affine(terms, 0))?;
+        sum.map(Arc::new).ok_or_else(|| self.overflow(step, node))
     }
 
     /// Adds `node` to `state` without computing it apart, if it is a product and the back end can.
@@ -224,11 +284,7 @@ impl<'a, B: Tensors> Trainer<'a, B> {
     ) -> Result<()> {
         let (definition, state) = (&self.graph.states[index], &mut states[index]);
         *state = match definition.update {
-            Update::Accumulate(_) => {
-                let terms = [(1, &**state), (1, &*value)];
-                let sum = self.backend.apply_if_it_fits(&Operation::Affine(&terms, 0))?;
-                Arc::new(sum.ok_or_else(|| self.overflow(step, node))?)
-            }
+            Update::Accumulate(_) => self.sum(step, node, &[(1, state), (1, &value)])?,
             _ => value,
         };
         self.check_range(step, node, state, definition.range)

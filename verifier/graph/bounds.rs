@@ -3,7 +3,7 @@
 use ark_ff::PrimeField;
 use num_bigint::BigUint;
 
-use super::{AxisMap, Graph, NodeId, Op, Update};
+use super::{AxisMap, Drift, Graph, NodeId, Op, Renewal, Update};
 use crate::crypto::Fr;
 
 /// The widest data format. The graph range-checks each batch, or equates it with a class, before it computes with it.
@@ -16,17 +16,21 @@ impl Graph {
         self.bounds(steps).iter().map(|bound| bound.bits() + 1).collect()
     }
 
-    /// A node that could reach half the prime, if there is one.
+    /// A node that could reach half the prime, or a state whose renewal could, if there is one.
     pub fn node_that_could_wrap(&self, steps: usize) -> Option<NodeId> {
-        let limit = u64::from(Fr::MODULUS_BIT_SIZE) - 1;
-        self.worst_case_widths(steps).iter().position(|&width| width > limit)
+        let (limit, widths) = (u64::from(Fr::MODULUS_BIT_SIZE) - 1, self.worst_case_widths(steps));
+        let wraps = |renewal: Renewal| {
+            let factor = u128::BITS - renewal.factor.unsigned_abs().leading_zeros();
+            widths[self.states[renewal.source].node] + u64::from(factor) >= limit
+        };
+        let renewed = self.states.iter().find(|state| state.renewal.is_some_and(wraps));
+        widths.iter().position(|&width| width > limit).or(renewed.map(|state| state.node))
     }
 
-    /// Bounds on absolute values. An update follows from committed bits and not from states, so
-    /// the first pass bounds all updates, and the second all else.
+    /// Bounds on absolute values.
     fn bounds(&self, steps: usize) -> Vec<BigUint> {
         let mut known = vec![None; self.nodes.len()];
-        for node in (0..self.nodes.len()).chain(0..self.nodes.len()) {
+        for node in self.with_states_after_updates() {
             if known[node].is_none() {
                 known[node] = self.bound(node, steps, &known);
             }
@@ -49,10 +53,19 @@ impl Graph {
             Op::State(index) => {
                 let state = &self.states[*index];
                 let initial = power(state.range.width - 1);
+                // A renewal puts it back in its range.
+                let steps = state.renewal.and(self.period).map_or(steps, |it| it.min(steps));
+                let drift = match &state.drift {
+                    Some(Drift { source, before, after }) => {
+                        let rates = before.iter().chain(after).map(|it| it.max.unsigned_abs());
+                        of(self.states[*source].node)? * rates.sum::<BigUint>()
+                    }
+                    None => BigUint::ZERO,
+                };
                 match state.update {
-                    Update::Accumulate(change) => initial + of(change)? * steps,
+                    Update::Accumulate(change) => initial + (drift + of(change)?) * steps,
                     Update::Replace(next) => initial.max(of(next)?.clone()),
-                    Update::Keep => initial,
+                    Update::Keep => initial + drift * steps,
                 }
             }
             Op::Sum { terms, constant } => {
@@ -77,7 +90,7 @@ impl Graph {
 mod tests {
     use std::sync::Arc;
 
-    use crate::graph::{BitField, Graph, Multiplier, Part, Range, Update};
+    use crate::graph::{BitField, Drift, Graph, Multiplier, Part, Range, Renewal, Update};
 
     #[test]
     fn each_operation_is_bounded_by_its_worst_case() {
@@ -122,6 +135,30 @@ mod tests {
             assert_eq!(graph.bounds(STEPS)[node], bound.into());
             assert_eq!(widths[node], u64::from(bound.ilog2()) + 2);
         }
+    }
+
+    #[test]
+    fn a_drift_is_bounded_by_its_source_and_that_by_its_period() {
+        let (range, mut graph) = (Range { width: 8, signed: true, fix: "" }, Graph::default());
+        let [weight, velocity, decayed] = [(); 3].map(|()| graph.state(&[1], range, false));
+        let seven = graph.constant(vec![7], 0, &[1]);
+        graph.set_update(velocity, Update::Accumulate(seven));
+        let up_to = |max| Some(Multiplier { at_step: Arc::new(|_| 1), max });
+        graph.states[0].drift = Some(Drift { source: 1, before: up_to(2), after: up_to(3) });
+        graph.states[1].drift = Some(Drift { source: 2, before: up_to(9), after: None });
+        let renewal = Renewal { source: 1, factor: 1, field: range.whole() };
+        (graph.states[1].renewal, graph.period) = (Some(renewal), Some(4));
+        let fastest: u64 = 128 + 4 * (7 + 9 * 128);
+        for (node, bound) in [(decayed, 128), (velocity, fastest), (weight, 128 + 10 * 5 * fastest)]
+        {
+            assert_eq!(graph.bounds(10)[node], bound.into());
+        }
+        assert_eq!(graph.node_that_could_wrap(10), None);
+
+        graph.states[0].drift = Some(Drift { source: 1, before: None, after: up_to(1 << 120) });
+        assert_eq!(graph.node_that_could_wrap(10), None);
+        graph.states[2].renewal = Some(Renewal { source: 0, factor: 1 << 120, ..renewal });
+        assert_eq!(graph.node_that_could_wrap(10), Some(decayed));
     }
 
     #[test]

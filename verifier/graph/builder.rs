@@ -25,7 +25,8 @@ impl Graph {
     /// A new state. It keeps its value until [`set_update`](Self::set_update).
     pub fn state(&mut self, shape: &[usize], range: Range, starts_at_zero: bool) -> NodeId {
         let node = self.push(Op::State(self.states.len()), shape.to_vec());
-        self.states.push(State { node, range, update: Update::Keep, starts_at_zero });
+        let (update, drift, renewal) = (Update::Keep, None, None);
+        self.states.push(State { node, range, update, drift, renewal, starts_at_zero });
         node
     }
 

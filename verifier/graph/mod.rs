@@ -12,6 +12,7 @@ mod einsum;
 mod gadgets;
 mod gather;
 mod paths;
+mod period;
 mod place;
 mod runs;
 mod selectors;
@@ -26,6 +27,7 @@ pub use bit_field::BitField;
 pub use einsum::Einsum;
 pub use gadgets::{Range, Rounding};
 pub use gather::Gather;
+pub use period::{Drift, Renewal};
 pub use place::{Place, Purpose};
 pub use runs::common_runs;
 pub use selectors::{Axes, Groups, Partition, Pieces};
@@ -120,7 +122,7 @@ pub enum Update {
     Accumulate(NodeId),
     /// The node replaces it.
     Replace(NodeId),
-    /// It never changes.
+    /// No node changes it.
     Keep,
 }
 
@@ -138,8 +140,18 @@ pub struct State {
     pub node: NodeId,
     pub range: Range,
     pub update: Update,
+    /// Never beside [`Update::Replace`].
+    pub drift: Option<Drift>,
+    pub renewal: Option<Renewal>,
     /// Whether the run starts it at zero, rather than at initial weights.
     pub starts_at_zero: bool,
+}
+
+impl State {
+    /// Whether no step changes it.
+    pub fn is_still(&self) -> bool {
+        self.update.node().is_none() && self.drift.is_none()
+    }
 }
 
 /// A rounding that loses the signal if its input is too small.
@@ -167,12 +179,21 @@ pub struct Graph {
     /// Nodes that the proof shows to be zero everywhere.
     pub zeros: Vec<NodeId>,
     pub watches: Vec<Watch>,
+    /// The steps from one [`Renewal`] to the next. No chunk crosses one.
+    pub period: Option<usize>,
     place: Place,
 }
 
 impl Graph {
     pub fn shape(&self, node: NodeId) -> &[usize] {
         &self.nodes[node].shape
+    }
+
+    /// An order, with repeats, in which a fact about a node can be worked out from those about the
+    /// nodes that its claims go to. An update reads no state, and a drift reads a later one.
+    fn with_states_after_updates(&self) -> impl Iterator<Item = NodeId> {
+        let (all, states) = (0..self.nodes.len(), self.states.iter().rev());
+        all.clone().chain(states.map(|state| state.node)).chain(all)
     }
 
     /// The nodes that the trainer reads to compute `node`.

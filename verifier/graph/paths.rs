@@ -6,7 +6,11 @@ impl Graph {
     /// The nodes that a claim on `node` is rewritten into claims on, without a message.
     pub fn linear_inputs(&self, node: NodeId) -> Vec<NodeId> {
         match &self.nodes[node].op {
-            Op::State(index) => self.states[*index].update.node().into_iter().collect(),
+            Op::State(index) => {
+                let state = &self.states[*index];
+                let source = state.drift.as_ref().map(|drift| self.states[drift.source].node);
+                state.update.node().into_iter().chain(source).collect()
+            }
             Op::Sum { .. } | Op::Map { .. } | Op::Permute { .. } | Op::Scale { .. } => {
                 self.inputs(node)
             }
@@ -18,9 +22,8 @@ impl Graph {
 
     /// The nodes that are visited, if one claim starts at each relation, state and operand.
     pub fn paths(&self) -> u64 {
-        // An update comes after its state, and reads none. So the second pass is right.
         let mut visits = vec![0u64; self.nodes.len()];
-        for node in (0..self.nodes.len()).chain(0..self.nodes.len()) {
+        for node in self.with_states_after_updates() {
             let below = self.linear_inputs(node).into_iter().map(|input| visits[input]);
             visits[node] = below.fold(1, u64::saturating_add);
         }

@@ -39,6 +39,8 @@ pub struct Precision {
     pub gradient_bits: u32,
     pub gradient_fraction: u32,
     pub weight_integer_bits: u32,
+    /// The steps between two roundings of SGD's velocity, if the spec chooses them.
+    pub period: Option<usize>,
 }
 
 impl Precision {

@@ -14,6 +14,7 @@ mod lowering;
 pub mod network;
 mod ops;
 pub mod optimizer;
+pub mod period;
 pub mod real;
 pub mod schedule;
 pub mod seeded;

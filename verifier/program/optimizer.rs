@@ -2,6 +2,8 @@
 //!
 //! Gradients point downhill, the opposite of PyTorch's, so that an update is an addition.
 
+use std::collections::BTreeMap;
+
 use super::formats::{Format, Formats, Precision, RELEASED_FRACTION};
 use super::real::Real;
 use super::schedule::{Pace, Rate, Schedule};
@@ -95,6 +97,18 @@ impl Optimizer {
         }
     }
 
+    /// The bits by which the least learning rate is below 1.
+    pub(super) fn rate_bits(&self) -> u32 {
+        let rates = self.all_settings().map(|it| it.learning_rate).filter(|&rate| rate > 0.0);
+        Real::of(rates.fold(1.0, f64::min)).bits_below_one()
+    }
+
+    /// For each tensor of a group, the position of that among [`all_settings`](Self::all_settings).
+    pub(super) fn positions(&self) -> BTreeMap<&String, usize> {
+        let groups = self.groups.iter().zip(1..);
+        groups.flat_map(|(group, at)| group.tensors.iter().map(move |name| (name, at))).collect()
+    }
+
     /// Weights are no finer than their updates need, since every product's remainder is as wide.
     /// The loss has the factor `mean`, and asks for `loss_bits` more in gradients.
     pub fn formats(
@@ -106,10 +120,8 @@ impl Optimizer {
     ) -> Formats {
         let ((factor, pace), activation) = (self.at_loss(mean, steps), precision.activation());
         let gradient = precision.gradient(factor.bits_below_one()).finer(loss_bits + pace.bits());
-        let rates = self.all_settings().map(|it| it.learning_rate).filter(|&rate| rate > 0.0);
-        let rate_bits = Real::of(rates.fold(1.0, f64::min)).bits_below_one();
         let rounded =
-            |bits: u32| (bits + rate_bits + self.pace(steps).bits()).max(RELEASED_FRACTION);
+            |bits: u32| (bits + self.rate_bits() + self.pace(steps).bits()).max(RELEASED_FRACTION);
         let (gradient, fraction) = match self.method {
             _ if self.is_exact() => (gradient, activation.fraction + gradient.fraction),
             Method::Sgd => (gradient, rounded(gradient.fraction + FINER_BITS / 2)),

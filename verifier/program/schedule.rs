@@ -65,7 +65,7 @@ impl Pace {
     }
 
     /// PyTorch's `StepLR`, `CosineAnnealingLR` or `LinearLR`, stepped after each batch.
-    fn share(self, step: usize) -> Real {
+    pub(super) fn share(self, step: usize) -> Real {
         let one = Real::whole(1);
         let Some(step) = step.checked_sub(self.warmup_steps) else {
             return one.ratio(step as u64 + 1, self.warmup_steps as u64);
@@ -84,10 +84,14 @@ impl Pace {
         }
     }
 
+    /// The fractional bits of a rate whose highest value is `peak`.
+    pub(super) fn fraction_for(self, peak: &Real) -> u32 {
+        // No weight could show a rate that is smaller than this.
+        RATE_BITS + peak.bits_below_one().min(96) + self.bits()
+    }
+
     /// The rate whose highest value is `peak`.
     pub fn rate(self, peak: Real) -> Rate {
-        // No weight could show a rate that is smaller than this.
-        let fraction = RATE_BITS + peak.bits_below_one().min(96) + self.bits();
-        Rate::new(&peak.clone(), fraction, move |step| &peak * self.share(step))
+        Rate::new(&peak.clone(), self.fraction_for(&peak), move |step| &peak * self.share(step))
     }
 }

@@ -1,6 +1,6 @@
 //! The graph of a whole step: the forward pass, the loss's gradient, the backward pass and the updates.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use super::formats::{Formats, Precision};
 use super::gradients::backward;
@@ -9,8 +9,9 @@ use super::lowering::{State, lower};
 use super::network::{Architecture, Forward};
 use super::ops::{Op, Program, Role};
 use super::optimizer::{Optimizer, Updater, clipping_factor};
+use super::period::{Memory, Period};
 use super::value::Value;
-use crate::graph::{Graph, NodeId, Part, Place, Purpose, Update};
+use crate::graph::{Drift, Graph, NodeId, Part, Place, Purpose, Renewal, Update};
 use crate::protocol::DataShape;
 use crate::{Error, Result};
 
@@ -25,6 +26,8 @@ pub struct Step<'a> {
     pub architecture: Architecture<'a>,
     pub objective: Objective,
     pub optimizer: &'a Optimizer,
+    /// If the optimizer is exact over one.
+    pub period: Option<Period>,
     pub precision: Precision,
     pub formats: Formats,
     pub data: DataShape,
@@ -35,6 +38,13 @@ pub struct Step<'a> {
 
 /// The index of a parameter, and its downhill gradient.
 type Descent<'p> = (usize, Value<'p>);
+
+/// What a period adds to the lowered states, each by its index.
+#[derive(Default)]
+struct Links {
+    drifts: Vec<(usize, Drift)>,
+    renewals: Vec<(usize, Renewal)>,
+}
 
 impl Step<'_> {
     /// The forward pass of evaluation. Its states are the parameters in their released format, so
@@ -51,7 +61,10 @@ impl Step<'_> {
         let forward = self.architecture.forward(&program, Some(self.seed))?;
         let mut states = kept(&forward, &self.formats);
         let descents = self.descents(&forward)?;
-        if self.optimizer.is_exact() {
+        let mut links = Links::default();
+        if let Some(period) = self.period {
+            links = self.follow(period, &forward, descents, &mut states);
+        } else if self.optimizer.is_exact() {
             descents
                 .iter()
                 .for_each(|&(index, it)| states[index].update = Update::Accumulate(it.id));
@@ -65,7 +78,12 @@ impl Step<'_> {
         program
             .check_limits()
             .map_err(|problem| Error::Spec(format!("the optimizer: {problem}")))?;
-        self.compile(&self.formats, &states, forward.output)
+        let mut compiled = self.compile(&self.formats, &states, forward.output)?;
+        let graph = &mut compiled.graph;
+        graph.period = self.period.map(|period| period.steps);
+        links.drifts.into_iter().for_each(|(index, it)| graph.states[index].drift = Some(it));
+        links.renewals.into_iter().for_each(|(index, it)| graph.states[index].renewal = Some(it));
+        Ok(compiled)
     }
 
     fn compile(&self, formats: &Formats, states: &[State], output: Value<'_>) -> Result<Compiled> {
@@ -79,10 +97,15 @@ impl Step<'_> {
         program.enter(Place::outside_layers(Purpose::Loss, "the loss"));
         let shape = [batch_size, self.objective.targets];
         let targets = program.source(Op::Batch(Part::Targets), &shape, Role::Activation);
-        let (peak, pace) =
-            self.optimizer.at_loss(self.objective.mean_factor(batch_size), self.steps);
-        let gradient =
-            self.objective.gradient(forward.output, targets, &pace.rate(peak), &self.formats);
+        let mean = self.objective.mean_factor(batch_size);
+        let rate = match self.period {
+            Some(period) => period.at_loss(self.optimizer, mean, self.steps),
+            None => {
+                let (peak, pace) = self.optimizer.at_loss(mean, self.steps);
+                pace.rate(peak)
+            }
+        };
+        let gradient = self.objective.gradient(forward.output, targets, &rate, &self.formats);
 
         let frozen: BTreeSet<&String> = self.optimizer.frozen.iter().collect();
         let parameters = forward.network.parameters.iter().enumerate();
@@ -108,6 +131,41 @@ impl Step<'_> {
         forward.output.program.enter(place.with(Purpose::Update));
     }
 
+    /// Adds each weight's V and D to `states`, where it has them. Gradients go to V, or else to the weight.
+    fn follow<'p>(
+        &self,
+        period: Period,
+        forward: &Forward<'p>,
+        descents: Vec<Descent<'p>>,
+        states: &mut Vec<State>,
+    ) -> Links {
+        let (pace, positions) = (self.optimizer.pace(self.steps), self.optimizer.positions());
+        let followers = self.optimizer.all_settings();
+        let followers: Vec<_> =
+            followers.map(|it| period.follower(it, self.formats, pace)).collect();
+        let mut links = Links::default();
+        for (index, descent) in descents {
+            self.enter_update(forward, index);
+            let name = &forward.network.parameters[index].name;
+            let follower = &followers[positions.get(name).copied().unwrap_or(0)];
+            let mut add = |states: &mut Vec<State>, target: usize, (memory, drift): (Memory, _)| {
+                let (own, Memory { format, renewal }) = (states.len(), memory);
+                let value = descent.program.source(Op::State(own), &descent.shape(), Role::Descent);
+                let update = Update::Keep;
+                states.push(State { value: value.id, format, starts_at_zero: true, update });
+                links.drifts.push((target, drift));
+                links.renewals.push((own, renewal));
+                own
+            };
+            let sum = follower.velocity(states.len()).map_or(index, |it| add(states, index, it));
+            states[sum].update = Update::Accumulate(descent.id);
+            if let Some(decayed) = follower.decayed(index, states.len()) {
+                add(states, sum, decayed);
+            }
+        }
+        links
+    }
+
     /// Adds what the optimizer remembers to `states`, and sets their updates.
     fn round_updates<'p>(
         &self,
@@ -126,12 +184,9 @@ impl Step<'_> {
             )
         };
         let updaters: Vec<Updater> = optimizer.all_settings().map(updater).collect();
-        let grouped = optimizer.groups.iter().zip(&updaters[1..]);
-        let by_name: BTreeMap<&String, &Updater> = grouped
-            .flat_map(|(group, it)| group.tensors.iter().map(move |name| (name, it)))
-            .collect();
+        let positions = optimizer.positions();
         let updater_of = |index: usize| {
-            *by_name.get(&forward.network.parameters[index].name).unwrap_or(&&updaters[0])
+            &updaters[positions.get(&forward.network.parameters[index].name).copied().unwrap_or(0)]
         };
 
         let clipping = optimizer.clip_norm.map(|most| {

@@ -1,5 +1,6 @@
 //! What prover and verifier both know about one chunk of a run.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::circuit::Circuit;
@@ -7,7 +8,7 @@ use super::layout::Layout;
 use super::plan::{Matrix, Plan, Tensor};
 use crate::crypto::encoding::PointBytes;
 use crate::crypto::transcript::Transcript;
-use crate::graph::Part;
+use crate::graph::{Part, Renewal};
 
 /// The commitments that a chunk starts from, which its proof does not carry.
 pub struct Public<'a> {
@@ -29,6 +30,8 @@ pub struct Chunk<'a> {
     pub data_rows: [Vec<usize>; 2],
     /// The plan's matrices, then those rows as two more.
     pub matrices: Vec<Matrix>,
+    /// The states that are renewed before its first step, by index.
+    pub renewals: BTreeMap<usize, Renewal>,
 }
 
 impl<'a> Chunk<'a> {
@@ -50,7 +53,8 @@ impl<'a> Chunk<'a> {
             Matrix::append(&mut matrices, Tensor::Data(part), Layout { outer, ..whole }, None);
             rows
         });
-        Self { circuit, steps, examples, plan, data_rows, matrices }
+        let renewals = circuit.graph.renewals(steps.start).collect();
+        Self { circuit, steps, examples, plan, data_rows, matrices, renewals }
     }
 
     /// The examples in the rows that this chunk opens.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::layout::{DataShape, LANES, Layout, planes_for};
 use crate::crypto::inner_product::rounds_to;
-use crate::graph::{BitField, Graph, Part};
+use crate::graph::{BitField, Graph, Part, State};
 
 /// A tensor that anyone can compute, a piece at a time: `values` times 2^`shift`.
 #[derive(Clone)]
@@ -125,6 +125,15 @@ impl Circuit {
         let bytes =
             |(node, width): (usize, u32)| graph.nodes[node].len() as u64 * planes_for(width) as u64;
         graph.committed().map(bytes).sum()
+    }
+
+    /// The bytes that a period's renewals commit to.
+    pub fn renewed_bytes(graph: &Graph) -> u64 {
+        let bytes = |state: &State| {
+            let planes = planes_for(state.renewal?.whole().width);
+            Some(graph.nodes[state.node].len() as u64 * planes as u64)
+        };
+        graph.states.iter().filter_map(bytes).sum()
     }
 
     /// The generators that a row spans.

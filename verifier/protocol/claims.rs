@@ -16,7 +16,7 @@ use crate::crypto::hiding::Hidden;
 use crate::crypto::multilinear::{dot, tensor_product};
 use crate::crypto::sumcheck::Rounds;
 use crate::crypto::transcript::Transcript;
-use crate::graph::{InnerProduct, Multiplier, NodeId, Op, Part, Update};
+use crate::graph::{Drift, InnerProduct, Multiplier, NodeId, Op, Part, State, Update};
 
 /// One inner product of a stage: `terms` of the product of two nodes.
 ///
@@ -111,6 +111,12 @@ impl<'a> Claims<'a> {
                     Term::random(transcript, graph.shape(state.node)),
                 );
             }
+        }
+        for (&index, renewal) in &chunk.renewals {
+            let term = Term::random(transcript, graph.shape(graph.states[index].node));
+            let whole = Some(Reading::Field(renewal.whole()));
+            claims.add_committed(Tensor::Renewal(index), whole, term.times(-1));
+            claims.add_committed(Tensor::Start(renewal.source), None, term.times(renewal.factor));
         }
         if let Some(release) = chunk.circuit.release.as_ref().filter(|_| chunk.plan.is_last) {
             (0..release.layouts.len())
@@ -229,13 +235,28 @@ impl<'a> Claims<'a> {
 
     /// Adds `Σ_t times[t] · term(state as step t begins)`, for t from 0 to the number of steps.
     fn add_state(&mut self, index: usize, times: &[Fr], term: Term) {
-        let update = self.chunk.circuit.graph.states[index].update;
+        let State { update, drift, .. } = &self.chunk.circuit.graph.states[index];
         let mut times = times.to_vec();
         if let Update::Accumulate(_) | Update::Keep = update {
             // The start and each change count at every later time.
             (1..times.len()).rev().for_each(|t| times[t - 1] = times[t - 1] + times[t]);
         }
-        self.add_committed(Tensor::Start(index), None, term.times(times[0]));
+        let (first, reading) = match self.chunk.renewals.get(&index) {
+            Some(renewal) => (Tensor::Renewal(index), Some(Reading::Field(renewal.field))),
+            None => (Tensor::Start(index), None),
+        };
+        self.add_committed(first, reading, term.times(times[0]));
+        if let Some(Drift { source, before, after }) = drift {
+            // The drift of step t counts as its update does. It reads the source at times t and t + 1.
+            let mut of_source = vec![Fr::ZERO; times.len()];
+            for (multiplier, later, sign) in [(before, 0, -Fr::ONE), (after, 1, Fr::ONE)] {
+                let Some(multiplier) = multiplier else { continue };
+                for (t, rate) in self.rates(multiplier).iter().enumerate() {
+                    of_source[t + later] += sign * rate * times[t + 1];
+                }
+            }
+            self.add_state(*source, &of_source, term.clone());
+        }
         if let Some(node) = update.node() {
             let weights = [&[times[1..].into()], &term.weights[..]].concat();
             self.add(node, Term { scale: term.scale, weights });

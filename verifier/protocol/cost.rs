@@ -76,9 +76,12 @@ impl Cost {
         );
         cost.add((plan.steps * circuit.batch_size) as u64, PER_EXAMPLE, SCALAR_BYTES);
         let rates = graph.nodes.iter().filter_map(|node| match &node.op {
-            Op::Scale { multiplier, .. } => Some(Arc::as_ptr(&multiplier.at_step).cast::<()>()),
+            Op::Scale { multiplier, .. } => Some(multiplier),
             _ => None,
         });
+        let drifts = graph.states.iter().flat_map(|state| &state.drift);
+        let rates = rates.chain(drifts.flat_map(|drift| drift.before.iter().chain(&drift.after)));
+        let rates = rates.map(|multiplier| Arc::as_ptr(&multiplier.at_step).cast::<()>());
         let rates = rates.collect::<BTreeSet<_>>().len() as u64;
         // Each is looked for among the others.
         cost.add(rates, graph.nodes.len() as u64 / 16, 0);
@@ -122,9 +125,9 @@ impl Tally<'_> {
                 self.add_committed(layout, false, count);
             }
             Op::State(index) => {
-                self.cost.add(count * steps, 1, SCALAR_BYTES);
+                self.cost.add(count * steps, 5, SCALAR_BYTES);
                 self.add_committed(self.layout(Tensor::Start(*index)), false, count);
-                graph.states[*index].update.node().into_iter().for_each(|it| self.add(it, count));
+                graph.linear_inputs(node).into_iter().for_each(|it| self.add(it, count));
             }
             Op::Mask(_) => {
                 // The weights are expanded in two halves, and an axis is never cut.

@@ -23,6 +23,8 @@ pub enum Tensor {
     InitialBits(usize),
     /// The bits that round a parameter's final value.
     FinalBits(usize),
+    /// The bits that renew a state as a period begins.
+    Renewal(usize),
     Start(usize),
     End(usize),
     Released(usize),
@@ -89,7 +91,8 @@ impl Plan {
     /// The plan for the chunk of a run's `steps`.
     pub fn new(circuit: &Circuit, steps: Range<usize>) -> Self {
         let (is_first, is_last) = (steps.start == 0, steps.end == circuit.steps);
-        let (graph, steps, slots) = (&circuit.graph, steps.len(), circuit.scheme.slots);
+        let (graph, slots) = (&circuit.graph, circuit.scheme.slots);
+        let (renewals, steps) = (graph.renewals(steps.start), steps.len());
         let released = if is_last { circuit.released_layouts() } else { &[] };
 
         let mut matrices = Vec::new();
@@ -97,22 +100,19 @@ impl Plan {
             let layout = Layout::new(&[&[steps], graph.shape(node)].concat(), slots);
             Matrix::append(&mut matrices, Tensor::Aux(node), layout, Some(planes_for(width)));
         }
-        let mut append_bits_of = |index: usize, tensor: fn(usize) -> Tensor| {
-            let state = &graph.states[index];
-            let layout = Layout::new(graph.shape(state.node), slots);
-            Matrix::append(
-                &mut matrices,
-                tensor(index),
-                layout,
-                Some(planes_for(state.range.width)),
-            );
+        let mut append_bits_of = |index: usize, tensor: fn(usize) -> Tensor, width: u32| {
+            let layout = Layout::new(graph.shape(graph.states[index].node), slots);
+            Matrix::append(&mut matrices, tensor(index), layout, Some(planes_for(width)));
         };
+        let width = |index: usize| graph.states[index].range.width;
         for (index, initial) in circuit.initial.iter().enumerate() {
             if is_first && matches!(initial, Initial::Private) {
-                append_bits_of(index, Tensor::InitialBits);
+                append_bits_of(index, Tensor::InitialBits, width(index));
             }
         }
-        (0..released.len()).for_each(|index| append_bits_of(index, Tensor::FinalBits));
+        (0..released.len())
+            .for_each(|index| append_bits_of(index, Tensor::FinalBits, width(index)));
+        renewals.for_each(|(index, it)| append_bits_of(index, Tensor::Renewal, it.whole().width));
         let bit_rows = matrices.last().map_or(0, |last| last.rows().end);
         for boundary in [Tensor::Start, Tensor::End] {
             for (index, layout) in circuit.state_layouts().into_iter().enumerate() {

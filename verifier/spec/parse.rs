@@ -4,6 +4,7 @@ use std::str::FromStr;
 
 use super::table::{self, Entry};
 use super::{Initial, Length, Loss, Precision, Spec, layers, limits, optimizer};
+use crate::program::period::Period;
 use crate::program::seeded::Rule;
 use crate::{Error, Result};
 
@@ -13,6 +14,7 @@ const DEFAULT_PRECISION: Precision = Precision {
     gradient_bits: 32,
     gradient_fraction: 16,
     weight_integer_bits: 16,
+    period: None,
 };
 
 impl FromStr for Spec {
@@ -71,6 +73,7 @@ fn spec(text: &str) -> Result<Spec> {
     if longest.to_string().len() > limits::SPEC_BYTES {
         return Err(too_long());
     }
+    Period::of(&spec.optimizer, spec.precision.period)?;
     spec.network().and(Ok(spec))
 }
 
@@ -111,6 +114,7 @@ fn precision(entry: &Entry<'_>) -> Result<Precision> {
         "gradient_bits",
         "gradient_fraction",
         "weight_integer_bits",
+        "period",
     ])?;
     let bits = |key, default, least, most| entry.or(key, default, |bits| bits.whole(least..=most));
     let default = DEFAULT_PRECISION;
@@ -120,6 +124,7 @@ fn precision(entry: &Entry<'_>) -> Result<Precision> {
         gradient_bits: bits("gradient_bits", default.gradient_bits, 8, 56)?,
         gradient_fraction: bits("gradient_fraction", default.gradient_fraction, 4, 32)?,
         weight_integer_bits: bits("weight_integer_bits", default.weight_integer_bits, 3, 32)?,
+        period: entry.or("period", None, |steps| steps.whole(1..=Period::LONGEST).map(Some))?,
     };
     if precision.activation_bits < precision.activation_fraction + 2
         || precision.gradient_bits < precision.gradient_fraction + 2

@@ -98,6 +98,7 @@ impl fmt::Display for Spec {
         writeln!(f, "gradient_bits = {}", precision.gradient_bits)?;
         writeln!(f, "gradient_fraction = {}", precision.gradient_fraction)?;
         writeln!(f, "weight_integer_bits = {}", precision.weight_integer_bits)?;
+        precision.period.iter().try_for_each(|steps| writeln!(f, "period = {steps}"))?;
         self.steps_per_chunk
             .iter()
             .try_for_each(|steps| writeln!(f, "\n[proof]\nsteps_per_chunk = {steps}"))

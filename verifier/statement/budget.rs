@@ -52,9 +52,9 @@ impl Demand {
         let (work, bytes) =
             (setup.sum_over_chunks(chunks, |it| cost(it).work), setup.bytes_of_chunks(chunks));
         let (mut time, mut peak) = (share(work, bytes, WORK_PER_BYTE_OF_FILE), 0);
-        for index in [0, 1.min(chunks - 1), chunks - 1] {
-            let (Cost { work, memory }, bytes) = (cost(index), setup.plan(index).proof_bytes());
-            time = time.max(share(work, bytes as u64, WORK_PER_BYTE_OF_CHUNK));
+        for plan in setup.plans() {
+            let Cost { work, memory } = Cost::of_chunk(&setup.circuit, plan);
+            time = time.max(share(work, plan.proof_bytes() as u64, WORK_PER_BYTE_OF_CHUNK));
             peak = peak.max(memory);
         }
         let keys = setup.grid_columns() as u64;

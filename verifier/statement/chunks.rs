@@ -33,7 +33,7 @@ pub struct ChunkVerifier<'a> {
 impl<'a> ChunkVerifier<'a> {
     pub fn new(setup: &'a Setup, header: &Header, cache: &dyn Cache) -> Result<Self, Rejection> {
         let data = [decode_points(&header.data.rows[0])?, decode_points(&header.data.rows[1])?];
-        let pads = [0, 1, setup.chunks() - 1].into_iter().map(|index| setup.plan(index).hidden);
+        let pads = setup.plans().map(|plan| plan.hidden);
         Ok(Self {
             setup,
             statement: header.digest(),

@@ -98,12 +98,12 @@ impl Statement {
     ///
     /// The chunk size counts only if `expected` states one.
     pub fn expect_spec(&self, expected: &Spec) -> Result<()> {
+        let Overview { steps, period, .. } = self.overview;
+        let longest = if period > 1 { steps.min(period) } else { steps };
         let resolved = |spec: &Spec| {
             let length = spec.steps(self.examples).map_or(spec.length, Length::Steps);
-            let steps_per_chunk = expected
-                .steps_per_chunk
-                .and(spec.steps_per_chunk)
-                .map(|steps| steps.min(self.overview.steps));
+            let steps_per_chunk =
+                expected.steps_per_chunk.and(spec.steps_per_chunk).map(|steps| steps.min(longest));
             Spec { length, steps_per_chunk, ..spec.clone() }.to_string()
         };
         let (ours, theirs) = (resolved(&self.spec), resolved(expected));

@@ -6,6 +6,7 @@ pub mod budget;
 pub mod chunks;
 pub mod claim;
 pub mod data_commitment;
+mod division;
 pub mod header;
 pub mod overview;
 pub mod proof_file;

@@ -46,6 +46,8 @@ pub struct Overview {
     pub steps_per_chunk: usize,
     /// The number of such chunks.
     pub chunks: usize,
+    /// The steps for which momentum and weight decay are exact, or 1. No chunk is longer.
+    pub period: usize,
     /// The format of activations.
     pub activations: NumberFormat,
     /// The format of gradients.
@@ -61,7 +63,7 @@ pub struct Overview {
     /// An estimate of the prover's peak memory, besides the data set. The crate `zkdl` fills in
     /// this and all other costs.
     pub memory_bytes: u64,
-    /// The bits that one step commits to, with each value in whole bytes.
+    /// The bits that one step commits to on average, with each value in whole bytes.
     pub committed_bits: u64,
     /// The parts of a step, in order.
     pub purposes: [PurposeOverview; 4],
@@ -146,6 +148,7 @@ impl Overview {
             steps: model.steps,
             steps_per_chunk: setup.steps_per_chunk,
             chunks: setup.chunks(),
+            period: setup.circuit.graph.period.unwrap_or(1),
             activations: format(model.formats.activation),
             gradients: format(model.formats.gradient),
             weights: format(model.formats.weight),

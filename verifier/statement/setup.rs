@@ -1,7 +1,9 @@
 //! All that follows from a spec and the shape of its data: the circuit, the chunks and the sizes.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
+use super::division::Division;
 use crate::crypto::encoding::{POINT_BYTES, PointBytes};
 use crate::graph::{Graph, NodeId, Part, State};
 pub use crate::model::Version;
@@ -47,8 +49,9 @@ pub struct Setup {
     pub circuit: Circuit,
     pub output: NodeId,
     pub steps_per_chunk: usize,
-    /// The plans of the first chunk, of the second, which those in the middle share, and of the last.
-    plans: [Plan; 3],
+    division: Division,
+    /// By [`Division::alike`].
+    plans: BTreeMap<usize, Plan>,
 }
 
 impl Setup {
@@ -66,7 +69,7 @@ impl Setup {
     }
 
     pub fn has_too_many_lines(&self) -> bool {
-        self.plans.iter().any(|plan| plan.lines() > limits::CHUNK_LINES)
+        self.plans().any(|plan| plan.lines() > limits::CHUNK_LINES)
     }
 
     /// As [`new`](Self::new), but for the limit on lines.
@@ -77,10 +80,11 @@ impl Setup {
             return Err(Error::Spec("there is not one source for each initial tensor".into()));
         }
         let Compiled { graph, output } = model.training()?;
-        let steps_per_chunk = spec
+        let longest = spec
             .steps_per_chunk
-            .ok_or_else(|| Error::Spec("the spec lacks steps_per_chunk".into()))?
-            .min(model.steps);
+            .ok_or_else(|| Error::Spec("the spec lacks steps_per_chunk".into()))?;
+        let division = Division::new(model.steps, longest, graph.period);
+        let steps_per_chunk = division.steps_per_chunk;
         model.spec.steps_per_chunk = Some(steps_per_chunk);
         check_chunk_size(&graph, spec.batch_size, steps_per_chunk)?;
 
@@ -96,12 +100,9 @@ impl Setup {
             release,
             scheme: if version == Version::One { v1::scheme(&size) } else { Scheme::new(&size) },
         };
-        let last = (model.steps - 1) / steps_per_chunk;
-        let plans = [0, last.min(1), last].map(|index| {
-            let start = index * steps_per_chunk;
-            Plan::new(&circuit, start..model.steps.min(start + steps_per_chunk))
-        });
-        Ok(Self { version, sources, model, circuit, output, steps_per_chunk, plans })
+        let plan = |(index, _)| (index, Plan::new(&circuit, division.steps_of(index)));
+        let plans = division.kinds(division.chunks()).into_iter().map(plan).collect();
+        Ok(Self { version, sources, model, circuit, output, steps_per_chunk, division, plans })
     }
 
     pub fn has_private_initial_weights(&self) -> bool {
@@ -109,16 +110,16 @@ impl Setup {
     }
 
     pub fn chunks(&self) -> usize {
-        self.model.steps.div_ceil(self.steps_per_chunk)
+        self.division.chunks()
     }
 
     /// The step at which chunk `boundary` begins, or the run's end.
     pub fn step_at(&self, boundary: usize) -> usize {
-        (boundary * self.steps_per_chunk).min(self.model.steps)
+        self.division.step_at(boundary)
     }
 
     pub fn steps_of(&self, index: usize) -> Range<usize> {
-        self.step_at(index)..self.step_at(index + 1)
+        self.division.steps_of(index)
     }
 
     pub fn batches(&self, steps: Range<usize>) -> Vec<usize> {
@@ -130,16 +131,21 @@ impl Setup {
     }
 
     pub fn plan(&self, index: usize) -> &Plan {
-        &self.plans[if index == 0 { 0 } else { 1 + usize::from(index + 1 == self.chunks()) }]
+        &self.plans[&self.division.alike(index)]
+    }
+
+    /// Every plan that some chunk has.
+    pub fn plans(&self) -> impl Iterator<Item = &Plan> {
+        self.plans.values()
     }
 
     pub fn generators(&self) -> usize {
-        self.plans.iter().map(Plan::generators).fold(0, usize::max)
+        self.plans().map(Plan::generators).fold(0, usize::max)
     }
 
     /// The keys that the widest grid needs.
     pub fn grid_columns(&self) -> usize {
-        self.plans.iter().filter_map(|plan| plan.grid).map(|grid| grid.columns).fold(0, usize::max)
+        self.plans().filter_map(|plan| plan.grid).map(|grid| grid.columns).fold(0, usize::max)
     }
 
     /// The rows of each part of the data commitment.
@@ -179,16 +185,11 @@ impl Setup {
         })
     }
 
-    /// The sum of `measure` over the first `chunks` chunks. It must agree on those in the middle.
+    /// The sum of `measure` over the first `chunks` chunks. It must agree on those with one plan.
     pub fn sum_over_chunks(&self, chunks: usize, measure: impl Fn(usize) -> u64) -> u64 {
-        match chunks {
-            0 => 0,
-            1 => measure(0),
-            _ => (chunks as u64 - 2)
-                .saturating_mul(measure(1))
-                .saturating_add(measure(0))
-                .saturating_add(measure(chunks - 1)),
-        }
+        let kinds = self.division.kinds(chunks).into_iter();
+        let sums = kinds.map(|(index, count)| measure(index).saturating_mul(count as u64));
+        sums.fold(0, u64::saturating_add)
     }
 }
 

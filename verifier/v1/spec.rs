@@ -79,6 +79,7 @@ impl Spec {
             (optimizer.warmup_steps > 0, "`warmup_steps`"),
             (!is_old(optimizer.schedule), "a `schedule`"),
             (!spec.initial.is_empty(), "`initial`"),
+            (spec.precision.period.is_some(), "a `period`"),
         ];
         let layers = spec.layers.iter().enumerate().map(layer).collect::<Result<_>>()?;
         if let Some((_, what)) = newer.into_iter().find(|(is_used, _)| *is_used) {

@@ -14,7 +14,7 @@ pub(crate) fn setup_for(spec: &Spec, declaration: &Declaration) -> Result<Setup>
         None => {
             let model = Model::new(declaration.version, spec, declaration.data)?;
             let mut steps = Needs::new(model.version, &model.training()?.graph)
-                .default_steps_per_chunk(spec.batch_size)
+                .default_steps_per_chunk(model.version, spec.batch_size)
                 .min(model.steps);
             while steps > 1
                 && Setup::compile(&in_chunks_of(steps), declaration)?.has_too_many_lines()

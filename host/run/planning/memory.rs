@@ -17,6 +17,10 @@ const GIB: f64 = (1u64 << 30) as f64;
 
 /// What the default chunk size keeps the estimate under.
 const DEFAULT_BYTES: u64 = 4 << 30;
+/// It goes up to this much, for a chunk to commit to so many bytes for each entry of a state. A
+/// boundary then takes about an eighth of the time.
+const MOST_DEFAULT_BYTES: u64 = 11 << 30;
+const CHUNK_BYTES_PER_STATE_ENTRY: u64 = 32;
 /// Longer chunks than this gain little, and lose more when a run is interrupted.
 const LONGEST_DEFAULT: usize = 256;
 
@@ -49,6 +53,7 @@ impl<'a> Needs<'a> {
         let to_train = FIXED_BYTES
             + states * BYTES_PER_STATE_ENTRY
             + copies * largest * size_of::<i64>()
+            + Circuit::renewed_bytes(graph) as usize
             + step;
         let trace = trace_bytes_per_step(graph, limits::STEPS).map(|(_, bytes)| bytes);
         Self { graph, to_train, trace_per_step: trace.sum() }
@@ -73,9 +78,19 @@ impl<'a> Needs<'a> {
     }
 
     /// It never depends on the machine: the chunk size is part of the statement.
-    pub fn default_steps_per_chunk(&self, batch_size: usize) -> usize {
+    pub fn default_steps_per_chunk(&self, version: Version, batch_size: usize) -> usize {
         let most = LONGEST_DEFAULT.min(limits::CHUNK_EXAMPLES / batch_size);
-        self.longest_chunk(most, DEFAULT_BYTES).unwrap_or(1)
+        let usual = self.longest_chunk(most, DEFAULT_BYTES).unwrap_or(1);
+        if version == Version::One {
+            return usual;
+        }
+        // A large model on small batches would spend most of its time on boundaries.
+        let moving = self.graph.states.iter().filter(|state| !state.is_still());
+        let entries: u64 = moving.map(|state| self.graph.nodes[state.node].len() as u64).sum();
+        let wanted =
+            entries * CHUNK_BYTES_PER_STATE_ENTRY / Circuit::committed_bytes_per_step(self.graph);
+        let wanted = (wanted as usize).next_power_of_two().min(most);
+        self.longest_chunk(wanted, MOST_DEFAULT_BYTES).map_or(usual, |longer| longer.max(usual))
     }
 }
 

@@ -28,6 +28,11 @@ pub(super) fn with_costs(mut overview: Overview, setup: &Setup) -> Overview {
     for (node, width) in graph.committed() {
         charge(node, graph.nodes[node].len() as u64 * (planes_for(width) * LANES) as u64, 0);
     }
+    for state in &graph.states {
+        let Some((renewal, period)) = state.renewal.zip(graph.period) else { continue };
+        let bits = graph.nodes[state.node].len() * planes_for(renewal.whole().width) * LANES;
+        charge(state.node, (bits / period) as u64, 0);
+    }
     memory::by_node(setup).for_each(|(node, bytes)| charge(node, 0, bytes));
     overview.memory_bytes = memory::of_proof(setup);
     overview

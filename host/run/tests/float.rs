@@ -182,10 +182,10 @@ fn train(spec: &Spec, parameters: &mut [Vec<f64>], data: &Dataset, batches: &[us
             });
             before[tensor][index] = weight;
             let velocity = &mut velocities[tensor][index];
-            *velocity = settings.momentum * *velocity
-                + (above - below) / (2.0 * NUDGE)
-                + settings.weight_decay * weight;
-            parameters[tensor][index] -= rate * *velocity;
+            let gradient = (above - below) / (2.0 * NUDGE) + settings.weight_decay * weight;
+            *velocity = settings.momentum * *velocity + gradient;
+            let ahead = gradient + settings.momentum * *velocity;
+            parameters[tensor][index] -= rate * if settings.nesterov { ahead } else { *velocity };
         }
         unmoved
     };
@@ -193,7 +193,7 @@ fn train(spec: &Spec, parameters: &mut [Vec<f64>], data: &Dataset, batches: &[us
 }
 
 /// Each tensor must end within 0.3% of how far it has moved.
-fn assert_tracks(run: &Run<'_>, spec: &Spec, data: &Dataset) {
+pub(super) fn assert_tracks(run: &Run<'_>, spec: &Spec, data: &Dataset) {
     let Start { setup, initial, .. } = run.set_up(false).unwrap();
     let names = setup.model.names_and_shapes();
     let tensors = |weights: &Weights| -> Vec<Vec<f64>> {
@@ -217,7 +217,8 @@ fn assert_tracks(run: &Run<'_>, spec: &Spec, data: &Dataset) {
             names[index].0
         );
     }
-    assert!(distance(&trained.losses, &losses) < 1e-3 * distance(&losses, &[0.0; 5]));
+    let zeros = vec![0.0; losses.len()];
+    assert!(distance(&trained.losses, &losses) < 1e-3 * distance(&losses, &zeros));
 }
 
 #[test]

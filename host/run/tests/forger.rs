@@ -36,6 +36,8 @@ pub(super) enum Moment<'a> {
     Boundary(usize, &'a mut States),
     /// The chunk with this index is about to start from these states. Their commitment is public already.
     Start(usize, &'a mut States),
+    /// Likewise, but the chunk opens its start as it was. Renewals are made from what is left here.
+    Opened(usize, &'a mut States),
     /// These final weights are about to be committed as bits, and released.
     Release(&'a mut [Rounded]),
     /// In this step, this node has these values. All later nodes are computed from what is left here.
@@ -252,6 +254,7 @@ impl<B: Backend<Tensor = Integers>> Forger<'_, B> {
             if states != published {
                 start.tensors = prover.commit(&job.key, index, &states).unwrap().tensors;
             }
+            cheat(Moment::Opened(index, &mut states));
             let mut state_bits = prover.initial_bits(&chunk, &states).unwrap();
             let mut trace =
                 Trace::new(backend, self.case.graph(), chunk.steps.len(), setup.model.steps)

@@ -22,6 +22,7 @@ mod limits;
 mod meanings;
 mod messages;
 mod odd_layers;
+mod periods;
 mod privacy;
 mod ranges;
 

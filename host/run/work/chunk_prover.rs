@@ -173,20 +173,26 @@ impl<'a, B: Backend> ChunkProver<'a, B> {
         }
     }
 
-    fn bits_of(&self, values: &B::Tensor) -> Result<B::Planes> {
-        let Training { setup, backend, .. } = self.training;
-        let width = setup.model.formats.weight.range.width;
+    pub fn bits_of(&self, values: &B::Tensor, width: u32) -> Result<B::Planes> {
+        let backend = self.training.backend;
         let mut planes = backend.planes(values.len(), planes_for(width))?;
         backend.store(&mut planes, 0, values, width).and(Ok(planes))
     }
 
-    /// The bits of the `states` that `chunk` starts from, where it must range-check them.
+    /// The bits of the `states` that `chunk` starts from, where it must range-check or renew them.
     pub fn initial_bits(&self, chunk: &Chunk<'_>, states: &Resident<B>) -> Result<StateBits<B>> {
-        let bits = chunk.matrices.iter().filter_map(|matrix| match matrix.tensor {
-            Tensor::InitialBits(index) => Some((matrix.tensor, index)),
-            _ => None,
-        });
-        bits.map(|(tensor, index)| Ok((tensor, self.bits_of(&states[index])?))).collect()
+        let mut bits = StateBits::<B>::new();
+        for matrix in &chunk.matrices {
+            if let Tensor::InitialBits(index) = matrix.tensor {
+                let width = chunk.circuit.graph.states[index].range.width;
+                bits.insert(matrix.tensor, self.bits_of(&states[index], width)?);
+            }
+        }
+        for (index, values) in self.training.trainer(&[]).renewal_bits(chunk.steps.start, states)? {
+            let width = chunk.renewals[&index].whole().width;
+            bits.insert(Tensor::Renewal(index), self.bits_of(&values, width)?);
+        }
+        Ok(bits)
     }
 
     /// Adds the released model to the last boundary `end`, and returns the bits that round it.
@@ -208,7 +214,9 @@ impl<'a, B: Backend> ChunkProver<'a, B> {
                 setup.circuit.released_layouts()[index],
             )?);
             end.tensors.push(tensor);
-            bits.insert(Tensor::FinalBits(index), self.bits_of(&*backend.upload(rounded.offset)?)?);
+            let (offset, range) =
+                (backend.upload(rounded.offset)?, setup.model.formats.weight.range);
+            bits.insert(Tensor::FinalBits(index), self.bits_of(&offset, range.width)?);
         }
         Ok(bits)
     }
