@@ -47,7 +47,7 @@ pub(crate) fn in_pool<T: Send>(work: impl FnOnce() -> T + Send) -> T {
 }
 
 impl Device {
-    /// The CPU, on its fastest kernels unless `ZKDL_CPU` is `avx2` or `portable`.
+    /// The CPU, on its fastest kernels unless `ZKDL_CPU` is `avx512`, `avx2` or `portable`.
     pub fn cpu() -> Self {
         Self(Choice::Cpu(Cpu::new()))
     }

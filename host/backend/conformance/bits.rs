@@ -25,22 +25,24 @@ pub(crate) fn combine_case(backend: &impl Backend, lengths: &[usize], slots: usi
 }
 
 pub(crate) fn weigh_lanes(backend: &impl Backend) {
-    for (len, row_len, fill) in
-        [(1, 1, Fill::Mixed), (70, 33, Fill::Mixed), (40, 20, Fill::Extreme)]
-    {
-        let (mut inputs, rows) = (Inputs::new(len), len.div_ceil(row_len));
-        let source = RowSource::new(backend, &mut inputs, &[len], fill);
-        let ((ours, expected), weights) = (source.rows(&[len]), inputs.scalars(row_len, fill));
-        let (plane, words) = (expected[0].plane, expected[0].planes);
-        let mut sums = vec![[Fr::ZERO; LANES]; rows + 1];
-        for (index, word) in words.iter().enumerate().take((rows + 1) * row_len) {
-            for (lane, sum) in sums[index / row_len].iter_mut().enumerate() {
-                *sum += weights[index % row_len] * Fr::from((word >> (plane * LANES + lane)) & 1);
-            }
+    weigh_lanes_case(backend, 1, 1, Fill::Mixed);
+    weigh_lanes_case(backend, 70, 33, Fill::Mixed);
+    weigh_lanes_case(backend, 40, 20, Fill::Extreme);
+}
+
+pub(crate) fn weigh_lanes_case(backend: &impl Backend, len: usize, row_len: usize, fill: Fill) {
+    let (mut inputs, rows) = (Inputs::new(len), len.div_ceil(row_len));
+    let source = RowSource::new(backend, &mut inputs, &[len], fill);
+    let ((ours, expected), weights) = (source.rows(&[len]), inputs.scalars(row_len, fill));
+    let (plane, words) = (expected[0].plane, expected[0].planes);
+    let mut sums = vec![[Fr::ZERO; LANES]; rows + 1];
+    for (index, word) in words.iter().enumerate().take((rows + 1) * row_len) {
+        for (lane, sum) in sums[index / row_len].iter_mut().enumerate() {
+            *sum += weights[index % row_len] * Fr::from((word >> (plane * LANES + lane)) & 1);
         }
-        let actual = backend.weigh_lanes(ours[0].planes, plane, rows + 1, &weights).unwrap();
-        assert_same(&actual, &sums, (len, row_len, fill));
     }
+    let actual = backend.weigh_lanes(ours[0].planes, plane, rows + 1, &weights).unwrap();
+    assert_same(&actual, &sums, (len, row_len, fill));
 }
 
 pub(crate) fn booleanity(backend: &impl Backend) {

@@ -4,7 +4,6 @@ use rayon::prelude::*;
 
 use super::Path;
 use super::memory::zero_table;
-use super::path::kernel;
 use super::planes::Planes;
 use crate::backend::{BitRow, Fr, LANES};
 
@@ -32,6 +31,13 @@ pub(super) fn combine(
     let (rows, weights): (Vec<&[u8]>, Vec<Fr>) = rows.into_iter().unzip();
     let mut out = zero_table(LANES * slots);
     let used = rows.first().map_or(0, |longest| LANES * longest.len());
-    kernel!(path, bit_rows::combine(&mut out[..used], &rows, &weights));
+    match path {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: the path proves the features.
+        Path::Ifma | Path::Avx512 => unsafe {
+            super::avx512::bit_rows::combine(&mut out[..used], &rows, &weights);
+        },
+        _ => super::portable::bit_rows::combine(path, &mut out[..used], &rows, &weights),
+    }
     out
 }

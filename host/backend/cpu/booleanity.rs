@@ -110,8 +110,8 @@ impl Histogram {
         let count = |_| {
             let indices = std::iter::repeat_with(|| taken.fetch_add(1, Ordering::Relaxed));
             let indices = indices.take_while(|&index| index < rows.len());
-            let tiles = indices.flat_map(|index| weights.tiles(index, rows[index], 2));
-            kernel!(path, booleanity::histogram(tiles, &weights.within_tile))
+            let mut tiles = indices.flat_map(|index| weights.tiles(index, rows[index], 2));
+            kernel!(path, booleanity::histogram(&mut tiles, &weights.within_tile))
         };
         let total = (0..workers).into_par_iter().map(count).reduce_with(|mut total, part| {
             tables::add(&mut total, &part);

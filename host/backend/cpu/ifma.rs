@@ -1,36 +1,23 @@
-//! Montgomery arithmetic on eight field elements at once, in the 52-bit limbs of AVX-512 IFMA.
+//! Montgomery arithmetic on eight elements of Fq at once, in the 52-bit limbs of AVX-512 IFMA.
 //!
-//! With `N` limbs the Montgomery radix is `R = 2^(52N)`. Reduction is lazy: a [`Packed`] holds any
-//! integers below `R`, and a product is below `a·b/R + p`. So it is below `2p` as long as
-//! `a·b < R·p`, which allows `a·b < 35p²` in Fr and `a·b < 2^35·p²` in Fq.
+//! The Montgomery radix is `R = 2^416`. Reduction is lazy: a [`Packed`] holds any integers below `R`,
+//! and a product is below `a·b/R + p`. So it is below `2p` as long as `a·b < 2^35·p²`.
 //!
 //! Every constructor needs the processor's features, so a value is proof that they are there, and
 //! its methods are safe. They are fast only once inlined into a `#[target_feature]` function.
 
 use std::arch::x86_64::*;
-use std::marker::PhantomData;
 
-use ark_bls12_381::{Fq, Fr};
+use ark_bls12_381::Fq;
 use ark_ff::PrimeField;
+
+use super::unroll::unroll;
 
 pub(crate) const LIMB_BITS: usize = 52;
 pub(crate) const LIMB_MASK: u64 = (1 << LIMB_BITS) - 1;
 
-pub(crate) type PackedFr = Packed<Fr, 5>;
-pub(crate) type PackedFq = Packed<Fq, 8>;
-
-/// A loop over a constant range within `0..8`, written out. The compiler would leave nested loops
-/// rolled, with the limbs in memory, at less than half the speed.
-macro_rules! unroll {
-    ($i:ident in $range:expr => $body:expr) => {
-        unroll!(@each $i, $range, $body, 0 1 2 3 4 5 6 7)
-    };
-    (@each $i:ident, $range:expr, $body:expr, $($value:literal)*) => {{
-        let std::ops::Range::<usize> { start, end } = $range;
-        $(let $i: usize = $value; if start <= $i && $i < end { $body; })*
-    }};
-}
-pub(crate) use unroll;
+/// The limbs of an element.
+const N: usize = 8;
 
 /// The low `N` limbs of the integer with these 64-bit `words`.
 pub(crate) const fn to_limbs<const N: usize>(words: &[u64]) -> [u64; N] {
@@ -71,49 +58,30 @@ pub(crate) fn from_lanes(lanes: [u64; 8]) -> __m512i {
     unsafe { std::mem::transmute(lanes) }
 }
 
-/// A prime below `2^(52N)`, for `N` up to 8.
-pub(crate) trait Modulus<const N: usize>: Copy {
-    const P: [u64; N];
+pub(crate) const P: [u64; N] = to_limbs(&Fq::MODULUS.0);
 
-    /// `−1/p mod 2^52`. Each step of Newton's iteration doubles the correct bits.
-    const NEGATED_INVERSE: u64 = {
-        let (mut inverse, mut correct_bits) = (1u64, 1);
-        while correct_bits < LIMB_BITS {
-            inverse = inverse.wrapping_mul(2u64.wrapping_sub(Self::P[0].wrapping_mul(inverse)));
-            correct_bits *= 2;
-        }
-        inverse.wrapping_neg() & LIMB_MASK
-    };
-}
-
-impl Modulus<5> for Fr {
-    const P: [u64; 5] = to_limbs(&Fr::MODULUS.0);
-}
-
-impl Modulus<8> for Fq {
-    const P: [u64; 8] = to_limbs(&Fq::MODULUS.0);
-}
+/// `−1/p mod 2^52`.
+const NEGATED_INVERSE: u64 = Fq::INV & LIMB_MASK;
 
 /// Eight integers below `R`. Vector `i` holds limb `i` of each, which is below `2^52`.
 #[derive(Clone, Copy)]
-pub(crate) struct Packed<M, const N: usize>([__m512i; N], PhantomData<M>);
+pub(crate) struct Packed([__m512i; N]);
 
 /// Eight integers whose limbs are signed and not yet carried, so that sums cost one instruction
 /// a limb.
 #[derive(Clone, Copy)]
-pub(crate) struct Loose<M, const N: usize>([__m512i; N], PhantomData<M>);
+pub(crate) struct Loose([__m512i; N]);
 
-/// Eight sums of products, in `2N` limbs that are not yet carried. It has room for `2^10 / N − 1`
-/// full products.
+/// Eight products, in `2N` limbs that are not yet carried.
 #[derive(Clone, Copy)]
-pub(crate) struct Wide<M, const N: usize>([[__m512i; N]; 2], PhantomData<M>);
+struct Wide([[__m512i; N]; 2]);
 
-impl<M: Modulus<N>, const N: usize> Packed<M, N> {
+impl Packed {
     /// Each limb must be below `2^52`.
     #[inline]
     #[target_feature(enable = "avx512f,avx512ifma")]
     pub fn from_limbs(limbs: [__m512i; N]) -> Self {
-        Self(limbs, PhantomData)
+        Self(limbs)
     }
 
     /// One integer in every lane.
@@ -122,7 +90,7 @@ impl<M: Modulus<N>, const N: usize> Packed<M, N> {
     pub fn splat(limbs: &[u64; N]) -> Self {
         let mut out = [_mm512_setzero_si512(); N];
         unroll!(i in 0..N => out[i] = _mm512_set1_epi64(limbs[i] as i64));
-        Self(out, PhantomData)
+        Self(out)
     }
 
     #[inline(always)]
@@ -131,8 +99,8 @@ impl<M: Modulus<N>, const N: usize> Packed<M, N> {
     }
 
     #[inline(always)]
-    pub fn loose(self) -> Loose<M, N> {
-        Loose(self.0, PhantomData)
+    pub fn loose(self) -> Loose {
+        Loose(self.0)
     }
 
     /// `self` in `lanes`, and `other` elsewhere.
@@ -145,29 +113,6 @@ impl<M: Modulus<N>, const N: usize> Packed<M, N> {
         self
     }
 
-    /// `self − other + K·p`, which must not be negative.
-    #[inline(always)]
-    pub fn sub<const K: u64>(self, other: Self) -> Self {
-        self.loose().sub(other).add_modulus::<K>(!0).carry()
-    }
-
-    /// Subtracts `K·p` from the lanes that are at least that. With `K = 1`, lanes below `2p` become
-    /// canonical.
-    #[inline(always)]
-    pub fn reduce<const K: u64>(mut self) -> Self {
-        // SAFETY: `self` proves the features.
-        unsafe {
-            let mut less = self.loose();
-            unroll!(i in 0..N => {
-                less.0[i] = _mm512_sub_epi64(less.0[i], _mm512_set1_epi64((K * M::P[i]) as i64))
-            });
-            let less = less.carry().0;
-            let fits = _mm512_cmpge_epi64_mask(less[N - 1], _mm512_setzero_si512());
-            unroll!(i in 0..N => self.0[i] = _mm512_mask_mov_epi64(self.0[i], fits, less[i]));
-        }
-        self
-    }
-
     /// `self · other / R` modulo `p`, below `self · other / R + p`.
     #[inline(always)]
     pub fn mul(self, other: Self) -> Self {
@@ -176,7 +121,7 @@ impl<M: Modulus<N>, const N: usize> Packed<M, N> {
 
     /// [`mul`](Self::mul) without its last carries. The limbs are below `2^58`.
     #[inline(always)]
-    pub fn mul_loose(self, other: Self) -> Loose<M, N> {
+    pub fn mul_loose(self, other: Self) -> Loose {
         // SAFETY: `self` proves the features.
         let mut wide = unsafe { Wide::zero() };
         // Taking turns hides the latency of the reduction, and needs only N + 1 live limbs.
@@ -184,26 +129,22 @@ impl<M: Modulus<N>, const N: usize> Packed<M, N> {
             wide.add_row(self, other.0[i], i);
             wide.clear_limb(i)
         });
-        Loose(wide.0[1], PhantomData)
+        Loose(wide.0[1])
     }
 
-    /// `self.mul(self)`, with each cross product computed once.
+    /// `self.mul_loose(self)`, with each cross product computed once.
     #[inline(always)]
-    pub fn square(self) -> Self {
-        self.square_loose().carry()
-    }
-
-    /// [`square`](Self::square) without its last carries. The limbs are below `2^58`.
-    #[inline(always)]
-    pub fn square_loose(self) -> Loose<M, N> {
+    pub fn square_loose(self) -> Loose {
         let a = self.0;
         // SAFETY: `self` proves the features.
         unsafe {
-            let mut wide = Wide::<M, N>::zero();
+            let mut wide = Wide::zero();
             let t = wide.0.as_flattened_mut();
             unroll!(i in 0..N => {
-                unroll!(j in i + 1..N => t[i + j] = _mm512_madd52lo_epu64(t[i + j], a[i], a[j]));
-                unroll!(j in i + 1..N => {
+                unroll!(j in 1..N => if i < j {
+                    t[i + j] = _mm512_madd52lo_epu64(t[i + j], a[i], a[j])
+                });
+                unroll!(j in 1..N => if i < j {
                     t[i + j + 1] = _mm512_madd52hi_epu64(t[i + j + 1], a[i], a[j])
                 });
                 let (low, high) = (t[2 * i], t[2 * i + 1]);
@@ -215,9 +156,9 @@ impl<M: Modulus<N>, const N: usize> Packed<M, N> {
     }
 }
 
-impl<M: Modulus<N>, const N: usize> Loose<M, N> {
+impl Loose {
     #[inline(always)]
-    pub fn sub(self, other: Packed<M, N>) -> Self {
+    pub fn sub(self, other: Packed) -> Self {
         self.sub_loose(other.loose())
     }
 
@@ -234,7 +175,7 @@ impl<M: Modulus<N>, const N: usize> Loose<M, N> {
         // SAFETY: `self` proves the features.
         unsafe {
             unroll!(i in 0..N => {
-                let limb = _mm512_set1_epi64((K * M::P[i]) as i64);
+                let limb = _mm512_set1_epi64((K * P[i]) as i64);
                 self.0[i] = _mm512_mask_add_epi64(self.0[i], lanes, self.0[i], limb)
             });
         }
@@ -243,7 +184,7 @@ impl<M: Modulus<N>, const N: usize> Loose<M, N> {
 
     /// The same integers, which must be in `0..R`.
     #[inline(always)]
-    pub fn carry(self) -> Packed<M, N> {
+    pub fn carry(self) -> Packed {
         let mut t = self.0;
         // SAFETY: `self` proves the features.
         unsafe {
@@ -252,34 +193,20 @@ impl<M: Modulus<N>, const N: usize> Loose<M, N> {
                 t[i] = _mm512_and_si512(t[i], _mm512_set1_epi64(LIMB_MASK as i64))
             });
         }
-        Packed(t, PhantomData)
+        Packed(t)
     }
 }
 
-impl<M: Modulus<N>, const N: usize> Wide<M, N> {
+impl Wide {
     #[inline]
     #[target_feature(enable = "avx512f,avx512ifma")]
     pub fn zero() -> Self {
-        Self([[_mm512_setzero_si512(); N]; 2], PhantomData)
-    }
-
-    /// Adds `left · right`.
-    #[inline(always)]
-    pub fn add_product(&mut self, left: Packed<M, N>, right: Packed<M, N>) {
-        unroll!(i in 0..N => self.add_row(left, right.0[i], i));
-    }
-
-    /// Multiplies by `K`, which takes as much room as that many copies.
-    #[inline(always)]
-    pub fn scale<const K: u64>(&mut self) {
-        for limb in self.0.as_flattened_mut() {
-            *limb = from_lanes(to_lanes(*limb).map(|lane| K * lane));
-        }
+        Self([[_mm512_setzero_si512(); N]; 2])
     }
 
     /// Adds `left · limb · 2^(52·at)`, for a constant `at` below `N`. Reads 52 bits of `limb`.
     #[inline(always)]
-    pub fn add_row(&mut self, left: Packed<M, N>, limb: __m512i, at: usize) {
+    pub fn add_row(&mut self, left: Packed, limb: __m512i, at: usize) {
         let t = &mut self.0.as_flattened_mut()[at..];
         // SAFETY: `self` proves the features.
         unsafe {
@@ -290,9 +217,9 @@ impl<M: Modulus<N>, const N: usize> Wide<M, N> {
 
     /// `self / R` modulo `p`, below `self / R + p`.
     #[inline(always)]
-    pub fn reduce(mut self) -> Loose<M, N> {
+    pub fn reduce(mut self) -> Loose {
         unroll!(i in 0..N => self.clear_limb(i));
-        Loose(self.0[1], PhantomData)
+        Loose(self.0[1])
     }
 
     /// Adds the multiple of `p` that makes limb `at` a multiple of `2^52`, and carries it.
@@ -301,8 +228,8 @@ impl<M: Modulus<N>, const N: usize> Wide<M, N> {
         let t = &mut self.0.as_flattened_mut()[at..];
         // SAFETY: `self` proves the features.
         unsafe {
-            let p = Packed::<M, N>::splat(&M::P).0;
-            let inverse = _mm512_set1_epi64(M::NEGATED_INVERSE as i64);
+            let p = Packed::splat(&P).0;
+            let inverse = _mm512_set1_epi64(NEGATED_INVERSE as i64);
             let m = _mm512_madd52lo_epu64(_mm512_setzero_si512(), t[0], inverse);
             // The low half of m·p[0] rounds the limb up, which takes no multiplication to know.
             let rounded = _mm512_add_epi64(t[0], _mm512_set1_epi64(LIMB_MASK as i64));
@@ -315,6 +242,7 @@ impl<M: Modulus<N>, const N: usize> Wide<M, N> {
 
 #[cfg(test)]
 mod tests {
+    use ark_ff::UniformRand;
     use num_bigint::BigUint;
     use rand_chacha::ChaCha8Rng;
     use rand_core::SeedableRng;
@@ -323,7 +251,7 @@ mod tests {
     use super::*;
 
     /// The integers of eight lanes, whose limbs must be carried.
-    fn integers<M: Modulus<N>, const N: usize>(packed: Packed<M, N>) -> [BigUint; 8] {
+    fn integers(packed: Packed) -> [BigUint; 8] {
         let limbs = packed.limbs().map(to_lanes);
         assert!(limbs.as_flattened().iter().all(|&limb| limb <= LIMB_MASK));
         std::array::from_fn(|lane| {
@@ -332,19 +260,19 @@ mod tests {
     }
 
     #[target_feature(enable = "avx512f,avx512ifma")]
-    fn agrees_with_big_integers<M: Modulus<N> + PrimeField, const N: usize>() {
-        let p: BigUint = M::MODULUS.into();
+    fn check() {
+        let p: BigUint = Fq::MODULUS.into();
         let one = BigUint::from(1u8);
         let radix = &one << (LIMB_BITS * N);
         let all_ones = (&one << (p.bits() - 1)) - 1u8;
         let mut values = vec![BigUint::ZERO, one.clone(), &p - 1u8, p.clone(), &p * 2u8 - 1u8];
         values.extend([&all_ones + 1u8, all_ones, &one << LIMB_BITS]);
         let mut rng = ChaCha8Rng::seed_from_u64(1);
-        values.extend((0..24).map(|_| M::rand(&mut rng).into()));
+        values.extend((0..24).map(|_| Fq::rand(&mut rng).into()));
 
         for (chunk, b) in values.chunks(8).flat_map(|a| values.iter().map(move |b| (a, b))) {
             let limbs = |value: &BigUint| to_limbs::<N>(&value.to_u64_digits());
-            let left = Packed::<M, N>::from_limbs(std::array::from_fn(|i| {
+            let left = Packed::from_limbs(std::array::from_fn(|i| {
                 from_lanes(std::array::from_fn(|lane| limbs(&chunk[lane])[i]))
             }));
             let right = Packed::splat(&limbs(b));
@@ -358,31 +286,25 @@ mod tests {
                 }
             };
             exact(left.select(0, right), &|_| b.clone());
-            exact(left.sub::<2>(right), &|a| a + &p * 2u8 - b);
-            exact(left.reduce::<1>(), &|a| a % &p);
+            exact(left.loose().sub(right).add_modulus::<2>(!0).carry(), &|a| a + &p * 2u8 - b);
             divided(left.mul(right), &|a| a * b);
-            divided(left.square(), &|a| a * a);
-            let mut wide = Wide::zero();
-            let terms = (1 << 10) / N - 1;
-            (0..terms).for_each(|_| wide.add_product(left, right));
-            divided(wide.reduce().carry(), &|a| a * b * terms);
+            divided(left.square_loose().carry(), &|a| a * a);
         }
     }
 
     #[test]
-    fn both_fields_agree_with_big_integers() {
+    fn agrees_with_big_integers() {
         if Path::detect() == Path::Ifma {
             // SAFETY: the path proves the features.
             unsafe {
-                agrees_with_big_integers::<Fr, 5>();
-                agrees_with_big_integers::<Fq, 8>();
+                check();
             }
         }
     }
 
     #[test]
     fn limbs_round_trip() {
-        assert_eq!(to_words(&<Fq as Modulus<8>>::P), Fq::MODULUS.0);
+        assert_eq!(to_words(&P), Fq::MODULUS.0);
         assert_eq!(to_words(&to_limbs::<5>(&[u64::MAX; 4])), [u64::MAX; 4]);
     }
 }

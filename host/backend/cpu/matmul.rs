@@ -6,7 +6,6 @@
 use rayon::prelude::*;
 
 use super::Path;
-use super::path::kernel;
 use crate::backend::integers::{Double, Slots, Summary};
 use crate::backend::{Integers, MatrixProduct};
 
@@ -139,8 +138,13 @@ impl<'a> Product<'a> {
             match path {
                 #[cfg(target_arch = "x86_64")]
                 // SAFETY: the path proves the features.
-                Path::Avx2 => unsafe { super::avx2::matmul::add_tile(&mut rows, &tile) },
-                _ => kernel!(path, matmul::add_tile(&mut rows, &tile)),
+                Path::Ifma => unsafe { super::avx512::matmul::add_tile(&mut rows, &tile) },
+                #[cfg(target_arch = "x86_64")]
+                // SAFETY: as above.
+                Path::Avx512 | Path::Avx2 => unsafe {
+                    super::avx2::matmul::add_tile(&mut rows, &tile)
+                },
+                Path::Portable => super::portable::matmul::add_tile(&mut rows, &tile),
             }
             path.vectorised(
                 #[inline(always)]

@@ -1,8 +1,9 @@
-//! The tuned CPU back end: AVX-512 IFMA or AVX2 where the processor has them, portable code elsewhere.
+//! The tuned CPU back end: AVX-512 or AVX2 where the processor has them, portable code elsewhere.
 //!
 //! The module named after an operation holds its algorithm, and cuts the work into tasks for the
-//! ambient rayon pool. Its inner loops are in the modules of the same name under `portable`,
-//! `avx2` and `avx512`. Commitments are in `curve`, and the trainer's operations in `trainer`.
+//! ambient rayon pool. Its inner loops are in the modules of the same name under `portable` and
+//! `vector`, or where a width has a method of its own, under `avx2` and `avx512`. Commitments are in
+//! `curve`, and the trainer's operations in `trainer`.
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
@@ -25,6 +26,10 @@ mod tables;
 #[cfg(test)]
 mod tests;
 mod trainer;
+#[cfg(target_arch = "x86_64")]
+mod unroll;
+#[cfg(target_arch = "x86_64")]
+mod vector;
 
 use std::sync::Arc;
 
@@ -171,7 +176,7 @@ impl Backend for Cpu {
         rows: usize,
         weights: &[Fr],
     ) -> Result<Vec<[Fr; LANES]>> {
-        Ok(lanes::weigh(planes.plane(plane), rows, weights))
+        Ok(lanes::weigh(self.path, planes.plane(plane), rows, weights))
     }
 
     fn booleanity(

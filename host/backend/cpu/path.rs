@@ -7,6 +7,9 @@ pub(crate) enum Path {
     /// `unsafe` calls into vector code rely on it.
     #[cfg(target_arch = "x86_64")]
     Ifma,
+    /// The first four of those, and what `Avx2` has, on the same terms.
+    #[cfg(target_arch = "x86_64")]
+    Avx512,
     /// AVX2 and FMA, on the same terms.
     #[cfg(target_arch = "x86_64")]
     Avx2,
@@ -16,22 +19,20 @@ pub(crate) enum Path {
 impl Path {
     /// The paths that this processor can run, fastest first.
     pub fn available() -> Vec<Self> {
-        let mut paths = Vec::new();
+        let mut paths = vec![Self::Portable];
         #[cfg(target_arch = "x86_64")]
-        if is_x86_feature_detected!("avx512f")
-            && is_x86_feature_detected!("avx512bw")
-            && is_x86_feature_detected!("avx512dq")
-            && is_x86_feature_detected!("avx512vl")
-            && is_x86_feature_detected!("avx512ifma")
-            && is_x86_feature_detected!("avx512vbmi")
         {
-            paths.push(Self::Ifma);
+            macro_rules! has {
+                ($($feature:tt),*) => { $(is_x86_feature_detected!($feature))&&* };
+            }
+            let steps = [
+                (Self::Avx2, has!("avx2", "fma")),
+                (Self::Avx512, has!("avx512f", "avx512bw", "avx512dq", "avx512vl")),
+                (Self::Ifma, has!("avx512ifma", "avx512vbmi")),
+            ];
+            paths.extend(steps.into_iter().map_while(|(path, has)| has.then_some(path)));
         }
-        #[cfg(target_arch = "x86_64")]
-        if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {
-            paths.push(Self::Avx2);
-        }
-        paths.push(Self::Portable);
+        paths.reverse();
         paths
     }
 
@@ -56,7 +57,7 @@ impl Path {
         match self {
             #[cfg(target_arch = "x86_64")]
             // SAFETY: the path proves the features.
-            Self::Ifma => unsafe { with_avx512(work) },
+            Self::Ifma | Self::Avx512 => unsafe { with_avx512(work) },
             #[cfg(target_arch = "x86_64")]
             // SAFETY: as above.
             Self::Avx2 => unsafe { with_avx2(work) },
@@ -70,23 +71,36 @@ impl Path {
             #[cfg(target_arch = "x86_64")]
             Self::Ifma => ("ifma", "CPU (AVX-512 IFMA)"),
             #[cfg(target_arch = "x86_64")]
+            Self::Avx512 => ("avx512", "CPU (AVX-512)"),
+            #[cfg(target_arch = "x86_64")]
             Self::Avx2 => ("avx2", "CPU (AVX2)"),
             Self::Portable => ("portable", "CPU (portable)"),
         }
     }
 }
 
-/// Calls the function of this name in `avx512` or in `portable`. The portable one says what both do.
+/// Calls the function of this name in `vector` or in `portable`. The portable one says what both do.
 macro_rules! kernel {
-    ($path:expr, $module:ident::$function:ident($($argument:expr),*)) => {
+    ($path:expr, $module:ident::$function:ident $arguments:tt) => {
         match $path {
             #[cfg(target_arch = "x86_64")]
-            $crate::backend::cpu::Path::Ifma => {
-                // SAFETY: the path proves the features.
-                unsafe { $crate::backend::cpu::avx512::$module::$function($($argument),*) }
+            $crate::backend::cpu::Path::Ifma => kernel!(@ Avx512<true>, $module::$function $arguments),
+            #[cfg(target_arch = "x86_64")]
+            $crate::backend::cpu::Path::Avx512 => kernel!(@ Avx512<false>, $module::$function $arguments),
+            #[cfg(target_arch = "x86_64")]
+            $crate::backend::cpu::Path::Avx2 => kernel!(@ Avx2, $module::$function $arguments),
+            $crate::backend::cpu::Path::Portable => {
+                $crate::backend::cpu::portable::$module::$function $arguments
             }
-            _ => $crate::backend::cpu::portable::$module::$function($($argument),*),
         }
     };
+    (@ $vector:ident $(<$ifma:literal>)?, $module:ident::$function:ident $arguments:tt) => {{
+        use $crate::backend::cpu::vector::{self, Vector};
+        type Chosen = vector::$vector $(<$ifma>)?;
+        Chosen::run(
+            #[inline(always)]
+            || vector::$module::$function::<Chosen> $arguments,
+        )
+    }};
 }
 pub(super) use kernel;

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::Path;
 use super::memory::take_front;
-use super::path::kernel;
+use super::portable;
 use crate::backend::pages::with_huge_pages;
 use crate::backend::{Integers, Wiped};
 
@@ -63,7 +63,10 @@ impl Planes {
         tasks.par_chunks_mut(self.plane_count).enumerate().for_each(|(task, planes)| {
             let range = task * GRAIN..len.min((task + 1) * GRAIN);
             let high = values.high().map(|high| &high[range.clone()]);
-            kernel!(path, planes::store(planes, &values.low()[range], high, width));
+            path.vectorised(
+                #[inline(always)]
+                || portable::planes::store(planes, &values.low()[range], high, width),
+            );
         });
     }
 }

@@ -36,6 +36,21 @@ fn every_path_runs_the_trainers_operations() {
 }
 
 #[test]
+fn every_path_runs_the_provers_operations() {
+    for cpu in &Cpu::all() {
+        integers::contract(cpu);
+        tables::eq_table(cpu);
+        tables::map_axis(cpu);
+        tables::weigh(cpu);
+        tables::dot(cpu);
+        tables::sumcheck_round(cpu);
+        bits::combine_bit_rows(cpu);
+        bits::weigh_lanes(cpu);
+        bits::booleanity(cpu);
+    }
+}
+
+#[test]
 fn the_trainers_operations_span_tasks_in_recycled_memory() {
     let _recycling = Recycling::begin();
     for cpu in &Cpu::all() {
@@ -169,6 +184,7 @@ fn bit_rows_span_tasks() {
         bits::combine_case(cpu, &[1100, 513, 0, 512, 1099, 64, 700], 1200, fill);
         bits::combine_case(cpu, &Vec::from_iter((0..300).map(|row| row % 70)), 70, fill);
         bits::combine_case(cpu, &[1; 20_000], 1, fill);
+        bits::weigh_lanes_case(cpu, 33_500, 8300, fill);
     });
 }
 
@@ -181,7 +197,7 @@ fn booleanity_spans_tiles() {
 }
 
 /// The reference would take minutes on rows that need several workers, and several tiles in stored
-/// rounds. So each path is compared with the other, under every way of dividing the rounds.
+/// rounds. So each path is compared with the portable one, under every way of dividing the rounds.
 #[test]
 fn booleanity_does_not_depend_on_memory() {
     const ROUNDS: usize = 21;
@@ -202,7 +218,9 @@ fn booleanity_does_not_depend_on_memory() {
     };
     let (sums, last) = prove(Path::Portable, booleanity::MEMORY);
     for memory in [booleanity::MEMORY, 1 << 16, 1 << 10] {
-        assert!(prove(Path::detect(), memory) == (sums.clone(), last.clone()), "{memory}");
+        for path in Path::available().into_iter().filter(|&path| path != Path::Portable) {
+            assert!(prove(path, memory) == (sums.clone(), last.clone()), "{path:?} {memory}");
+        }
     }
 
     // The verifier's check: the claim of zero, carried through every round, ends at the last values.

@@ -4,10 +4,9 @@ use std::arch::x86_64::*;
 
 use rayon::prelude::*;
 
-use super::fr::{Limbs, canonical, pack, shrink};
-use super::nibbles::{NibbleTable, ROOM, is_zero};
+use super::nibbles::{Limbs, NibbleTable, ROOM, is_zero, shrink, typed};
 use super::vector::{BYTES, load_bytes, prefetch, splat};
-use crate::backend::cpu::ifma::unroll;
+use crate::backend::cpu::unroll::unroll;
 use crate::backend::{Fr, LANES};
 
 /// Groups of four rows per pass, whose tables stay in the first-level cache.
@@ -35,7 +34,7 @@ fn transpose_nibbles([a, b, c, d]: [__m512i; 4]) -> [__m512i; 4] {
     [a, b, c, d]
 }
 
-#[target_feature(enable = "avx512bw,avx512ifma")]
+#[target_feature(enable = "avx512bw,avx512dq")]
 pub(crate) fn combine(out: &mut [Fr], rows: &[&[u8]], weights: &[Fr]) {
     let tables = NibbleTable::of(weights);
     out.par_chunks_mut(LANES * SLOTS).enumerate().for_each_init(Vec::new, |strips, (task, out)| {
@@ -49,21 +48,23 @@ pub(crate) fn combine(out: &mut [Fr], rows: &[&[u8]], weights: &[Fr]) {
             }
             if (pass + 1) % (ROOM / GROUPS) == 0 {
                 for sums in strips.as_flattened_mut().as_flattened_mut() {
-                    *sums = shrink(*sums).limbs();
+                    *sums = shrink(*sums);
                 }
             }
         }
         for (strip, out) in strips.iter().zip(out.chunks_mut(LANES * BYTES)) {
             for (first, &sums) in strip.as_flattened().iter().enumerate().take(out.len()) {
                 let slots = out[first..].iter_mut().step_by(64);
-                slots.zip(&pack(canonical(sums))).for_each(|(slot, sum)| *slot = *sum);
+                slots
+                    .zip(&typed::<false>(sums).canonical().lanes())
+                    .for_each(|(slot, sum)| *slot = *sum);
             }
         }
     });
 }
 
 /// Adds the bytes from `at` on, of the first [`GROUPS`] groups of `rows`.
-#[target_feature(enable = "avx512bw,avx512ifma")]
+#[target_feature(enable = "avx512bw,avx512dq")]
 fn add_rows(strip: &mut Strip, rows: &[&[u8]], tables: &[NibbleTable], at: usize) {
     let mut nonzero = [&tables[0]; GROUPS];
     let mut columns = [[splat(0); 4]; GROUPS];

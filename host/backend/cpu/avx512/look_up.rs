@@ -2,27 +2,57 @@
 
 use std::arch::x86_64::*;
 
-use super::fr::{Limbs, WIDTH, carry, shrink};
-use super::nibbles::{NibbleTable, ROOM, is_zero};
+use super::nibbles::{NibbleTable, ROOM, is_zero, shrink, typed};
 use super::vector::{BYTES, load_bytes, splat, unzip};
 use crate::backend::Fr;
-use crate::backend::cpu::ifma::unroll;
+use crate::backend::cpu::unroll::unroll;
+use crate::backend::cpu::vector::fr::Limbs;
+use crate::backend::cpu::vector::{Avx512, LookUp};
+
+const WIDTH: usize = 8;
 
 /// Entries that are looked up at once. The sums of more would not stay in registers.
-pub(super) const BLOCK: usize = 2 * WIDTH;
+const BLOCK: usize = 2 * WIDTH;
 
-/// Turns bits into entries: the sums of the weights of their set bits.
-pub(super) struct LookUp {
+/// One table for every four bits of an entry.
+pub(crate) struct NibbleTables {
     tables: Vec<NibbleTable>,
     entry_bytes: usize,
 }
 
-impl LookUp {
-    #[target_feature(enable = "avx512ifma")]
-    pub fn new(bit_weights: &[Fr]) -> Self {
-        Self { tables: NibbleTable::of(bit_weights), entry_bytes: bit_weights.len() / 8 }
+impl<const IFMA: bool> LookUp<Avx512<IFMA>> for NibbleTables {
+    fn new(bit_weights: &[Fr]) -> Self {
+        // SAFETY: see `Vector`.
+        Self { tables: unsafe { NibbleTable::of(bit_weights) }, entry_bytes: bit_weights.len() / 8 }
     }
 
+    #[inline(always)]
+    fn block(&self, bytes: &[u8], block: usize) -> Option<[Limbs<Avx512<IFMA>>; 2]> {
+        // SAFETY: see `Vector`.
+        unsafe {
+            let (mut sums, mut any) = ([[splat(0); 5]; 2], false);
+            for (word, tables) in self.tables.chunks(16).enumerate() {
+                let words = self.words(bytes, block * BLOCK * self.entry_bytes, word);
+                if !is_zero(words) {
+                    any = true;
+                    for (nibble, table) in tables.iter().enumerate() {
+                        table.add_to(&mut sums, &words, nibble);
+                    }
+                }
+                if (word + 1) % (ROOM / 16) == 0 {
+                    sums = [shrink(sums[0]), shrink(sums[1])];
+                }
+            }
+            let [low, high] = [typed(sums[0]), typed(sums[1])];
+            if any && self.tables.len() > 16 {
+                return Some([low.shrink(), high.shrink()]);
+            }
+            any.then_some([low, high])
+        }
+    }
+}
+
+impl NibbleTables {
     /// Word `word` of the low and of the high entries of the eight pairs from byte `at` on. An entry
     /// shorter than a word is followed by bits that no table reads.
     #[inline]
@@ -37,32 +67,6 @@ impl LookUp {
             _ => return strided_words(bytes, at + 8 * word, size),
         };
         [pairs, _mm512_srlv_epi64(pairs, splat(8 * size as u64))]
-    }
-
-    /// The entries of block `block`, below `16p`, as the lows and highs of eight pairs. Returns
-    /// false, and leaves `entries` alone, if they are all zero.
-    #[inline]
-    #[target_feature(enable = "avx512bw,avx512ifma")]
-    pub fn block(&self, entries: &mut [Limbs; 2], bytes: &[u8], block: usize) -> bool {
-        let (mut sums, mut any) = ([[splat(0); 5]; 2], false);
-        for (word, tables) in self.tables.chunks(16).enumerate() {
-            let words = self.words(bytes, block * BLOCK * self.entry_bytes, word);
-            if !is_zero(words) {
-                any = true;
-                for (nibble, table) in tables.iter().enumerate() {
-                    table.add_to(&mut sums, &words, nibble);
-                }
-            }
-            if (word + 1) % (ROOM / 16) == 0 {
-                unroll!(v in 0..2 => sums[v] = shrink(sums[v]).limbs());
-            }
-        }
-        if any && self.tables.len() <= 16 {
-            unroll!(v in 0..2 => entries[v] = carry(sums[v]));
-        } else if any {
-            unroll!(v in 0..2 => entries[v] = shrink(sums[v]).limbs());
-        }
-        any
     }
 }
 

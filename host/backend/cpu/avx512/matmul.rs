@@ -7,8 +7,9 @@
 use std::arch::x86_64::*;
 
 use super::vector::{BYTES, load_bytes, prefetch, splat, transpose};
-use crate::backend::cpu::ifma::{LIMB_MASK, from_lanes, to_lanes, unroll};
+use crate::backend::cpu::ifma::{LIMB_MASK, from_lanes, to_lanes};
 use crate::backend::cpu::matmul::{Lines, NARROW_WIDTH, Product, STRIP};
+use crate::backend::cpu::unroll::unroll;
 use crate::backend::integers::{Double, Slots, nearest_integer};
 
 /// Depth per pass, which keeps a strip in the first-level cache.

@@ -1,14 +1,7 @@
-//! The inner loops for AVX-512 IFMA. Their namesakes in `portable` say what each one does.
+//! The inner loops that only AVX-512 can run: look-ups by permutation, and with IFMA, matrix products.
 
 pub(super) mod bit_rows;
-pub(super) mod booleanity;
-pub(super) mod contract;
-mod decode;
-mod fr;
-mod look_up;
+pub(super) mod look_up;
 pub(super) mod matmul;
 mod nibbles;
-pub(super) mod planes;
-pub(super) mod sumcheck;
-pub(super) mod tables;
-mod vector;
+pub(super) mod vector;

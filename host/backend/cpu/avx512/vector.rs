@@ -2,7 +2,7 @@
 
 use std::arch::x86_64::*;
 
-use crate::backend::cpu::ifma::unroll;
+use crate::backend::cpu::unroll::unroll;
 
 /// Bytes in a vector, and in a cache line.
 pub(super) const BYTES: usize = 64;
@@ -16,7 +16,7 @@ pub(super) fn splat(word: u64) -> __m512i {
 /// The 64 bytes from `at` on. Those past the end read as zero.
 #[inline]
 #[target_feature(enable = "avx512bw")]
-pub(super) fn load_bytes(bytes: &[u8], at: usize) -> __m512i {
+pub(crate) fn load_bytes(bytes: &[u8], at: usize) -> __m512i {
     let (start, len) = (bytes.as_ptr().wrapping_add(at), bytes.len().saturating_sub(at));
     if len >= BYTES {
         // SAFETY: all 64 bytes are in the slice.
@@ -53,18 +53,6 @@ pub(super) fn transpose(mut a: [__m512i; 8]) -> [__m512i; 8] {
     unroll!(i in 0..4 => [a[i], a[i + 4]] = unzip_quarters(b[2 * i], b[2 * i + 1]));
     unroll!(i in 0..4 => [b[i], b[i + 4]] = unzip_quarters(a[2 * i], a[2 * i + 1]));
     b
-}
-
-/// Lane `v` is the sum of the lanes of vector `v`.
-#[inline]
-#[target_feature(enable = "avx512f")]
-pub(super) fn lane_sums(mut v: [__m512i; 8]) -> __m512i {
-    let add = |[a, b]: [__m512i; 2]| _mm512_add_epi64(a, b);
-    unroll!(i in 0..4 => {
-        let (a, b) = (v[2 * i], v[2 * i + 1]);
-        v[i] = add([_mm512_unpacklo_epi64(a, b), _mm512_unpackhi_epi64(a, b)])
-    });
-    add(unzip_quarters(add(unzip_quarters(v[0], v[1])), add(unzip_quarters(v[2], v[3]))))
 }
 
 /// The even and the odd lanes of `a`, then of `b`.

@@ -46,7 +46,7 @@ impl Bases {
                 Box::new(Prepared::new(adder, generators, blinder))
             }
             #[cfg(target_arch = "x86_64")]
-            Path::Avx2 => {
+            Path::Avx512 | Path::Avx2 => {
                 // SAFETY: the path proves the features.
                 let adder = unsafe { avx2::Avx2Adder::new() };
                 Box::new(Prepared::new(adder, generators, blinder))

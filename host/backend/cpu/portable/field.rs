@@ -45,7 +45,7 @@ pub(crate) fn is_zero<M: MontConfig<N>, const N: usize>(value: &Element<M, N>) -
 }
 
 #[inline(always)]
-pub(super) fn mul(left: &Fr, right: &Fr) -> Fr {
+pub(crate) fn mul(left: &Fr, right: &Fr) -> Fr {
     let mut product = blst_fr::default();
     // SAFETY: a `blst_fr` is four words, as is each operand.
     unsafe { blst::blst_fr_mul(&mut product, left.0.0.as_ptr().cast(), right.0.0.as_ptr().cast()) };
@@ -61,23 +61,6 @@ pub(super) fn from_wide_form(low: [u64; 4], high: [u64; 4]) -> Fr {
     }
     let high = mul(&Fr::new_unchecked(BigInt(high)), &Fr::new_unchecked(Fr::R2));
     add(&Fr::new_unchecked(low), &high)
-}
-
-/// A sum of elements, reduced only at the end.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Total(BigInt<5>);
-
-impl Total {
-    #[inline(always)]
-    pub fn add(&mut self, value: &Fr) {
-        let [a, b, c, d] = value.0.0;
-        self.0.add_with_carry(&BigInt([a, b, c, d, 0]));
-    }
-
-    pub fn reduce(self) -> Fr {
-        let [a, b, c, d, e] = self.0.0;
-        from_wide_form([a, b, c, d], [e, 0, 0, 0])
-    }
 }
 
 /// A sum of products, reduced only at the end, which halves the cost of each.
@@ -118,6 +101,7 @@ mod tests {
     use ark_ff::{AdditiveGroup, Field};
 
     use super::*;
+    use crate::backend::cpu::portable::tally::Tally;
 
     #[test]
     fn agrees_with_arkworks_on_the_largest_and_smallest_forms() {
@@ -127,9 +111,9 @@ mod tests {
         for (a, b) in values.iter().flat_map(|a| values.iter().map(move |b| (a, b))) {
             assert_eq!([add(a, b), sub(a, b), mul(a, b)], [*a + b, *a - b, *a * b]);
             assert_eq!(is_zero(a), *a == Fr::ZERO);
-            let (mut total, mut products) = (Total::default(), Products::default());
+            let (mut total, mut products) = (Tally::default(), Products::default());
             for _ in 0..1000 {
-                total.add(a);
+                total = total + Tally::of(a);
                 products.add(a, b);
             }
             assert_eq!(total.reduce(), *a * Fr::from(1000));

@@ -1,4 +1,4 @@
-//! The inner loops for any processor. Their comments also define their namesakes in `avx512`.
+//! The inner loops for any processor. Their comments also define their namesakes in `vector`.
 
 pub(super) mod bit_rows;
 pub(super) mod booleanity;
@@ -8,6 +8,7 @@ pub(super) mod matmul;
 pub(super) mod planes;
 pub(super) mod sumcheck;
 pub(super) mod tables;
+pub(super) mod tally;
 
 use ark_ff::AdditiveGroup;
 

@@ -6,7 +6,8 @@ use ark_bls12_381::Fq;
 use ark_ff::{BigInt, BigInteger, MontFp, PrimeField};
 
 use crate::backend::cpu::curve::portable::mul;
-use crate::backend::cpu::ifma::{PackedFq, from_lanes, to_lanes, to_limbs, to_words, unroll};
+use crate::backend::cpu::ifma::{Packed, from_lanes, to_lanes, to_limbs, to_words};
+use crate::backend::cpu::unroll::unroll;
 
 /// Additions in a vector.
 pub(super) const WIDTH: usize = 8;
@@ -65,14 +66,14 @@ impl<'a> Layer<'a> {
     /// The `x` and `y` of a vector. Sets the top bit of a lane of `marks` at the identity.
     #[inline]
     #[target_feature(enable = "avx512f,avx512ifma")]
-    pub fn read(&self, vector: usize, marks: &mut __m512i) -> [PackedFq; 2] {
+    pub fn read(&self, vector: usize, marks: &mut __m512i) -> [Packed; 2] {
         let points = &self.points.as_chunks::<WIDTH>().0[vector];
         let (mut x, mut y) = ([*marks; WIDTH], [*marks; WIDTH]);
         unroll!(lane in 0..WIDTH => x[lane] = from_lanes(points[lane].x.0));
         unroll!(lane in 0..WIDTH => y[lane] = from_lanes(points[lane].y.0));
         let (x, y) = (transpose(x), transpose(y));
         *marks = _mm512_or_si512(*marks, x[0]);
-        [PackedFq::from_limbs(x), PackedFq::from_limbs(y)]
+        [Packed::from_limbs(x), Packed::from_limbs(y)]
     }
 
     /// A function that asks for one quarter of a vector's points, if there is such a vector. Asking
@@ -93,7 +94,7 @@ impl<'a> Layer<'a> {
 
 #[inline]
 #[target_feature(enable = "avx512f")]
-pub(super) fn separate(packed: PackedFq) -> [Coordinate; WIDTH] {
+pub(super) fn separate(packed: Packed) -> [Coordinate; WIDTH] {
     let rows = transpose(packed.limbs());
     let mut coordinates = [IDENTITY; WIDTH];
     unroll!(lane in 0..WIDTH => coordinates[lane] = Coordinate(to_lanes(rows[lane])));

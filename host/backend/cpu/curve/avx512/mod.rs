@@ -17,7 +17,8 @@ use self::memory::{Coordinate, IDENTITY, Layer, Point, WIDTH, separate};
 use super::adder::{Adder, Batch, LONGEST};
 use super::portable::{invert, sum_portably};
 use crate::backend::G1Affine;
-use crate::backend::cpu::ifma::{Loose, Modulus, PackedFq, from_lanes, unroll};
+use crate::backend::cpu::ifma::{Loose, P, Packed, from_lanes};
+use crate::backend::cpu::unroll::unroll;
 
 /// How many vectors ahead points are requested from memory.
 const PREFETCH: usize = 2;
@@ -28,8 +29,8 @@ const PREFETCH: usize = 2;
 /// So factors are below `128p`, and products below `p + p/2^21`.
 #[derive(Clone, Copy)]
 struct Sums {
-    x: Loose<Fq, 8>,
-    y: Loose<Fq, 8>,
+    x: Loose,
+    y: Loose,
 }
 
 const _: () = assert!(5 * (LONGEST + 1) < 4 * 64, "x must stay between 5p/4 and 128p");
@@ -38,18 +39,18 @@ const _: () = assert!(5 * (LONGEST + 1) < 4 * 64, "x must stay between 5p/4 and 
 #[derive(Clone, Copy)]
 struct Chords {
     /// The points being added.
-    x: PackedFq,
-    y: PackedFq,
+    x: Packed,
+    y: Packed,
     /// From those points to the running sums.
-    run: PackedFq,
+    run: Packed,
     /// The rise, times all earlier runs in the lane.
-    scaled_rise: PackedFq,
+    scaled_rise: Packed,
 }
 
 impl Chords {
     /// Starts to add the points in `lanes`, and multiplies their runs into `product`.
     #[inline(always)]
-    fn new(sums: Sums, [x, y]: [PackedFq; 2], lanes: __mmask8, product: &mut PackedFq) -> Self {
+    fn new(sums: Sums, [x, y]: [Packed; 2], lanes: __mmask8, product: &mut Packed) -> Self {
         let mut run = sums.x.sub(x).carry();
         if lanes != !0 {
             // Idle lanes need a run that is zero only if the product already is.
@@ -62,7 +63,7 @@ impl Chords {
 
     /// The new sums. `inverse` is that of the product up to these runs, and sheds them.
     #[inline(always)]
-    fn finish(&self, inverse: &mut PackedFq, prefetch: impl Fn(usize)) -> Sums {
+    fn finish(&self, inverse: &mut Packed, prefetch: impl Fn(usize)) -> Sums {
         prefetch(0);
         let slope = inverse.mul(self.scaled_rise);
         prefetch(1);
@@ -90,7 +91,7 @@ impl IfmaAdder {
     /// Fails if it meets the identity, or an addition of two equal `x`.
     #[target_feature(enable = "avx512f,avx512dq,avx512ifma")]
     fn sum_by_chords(&mut self, batch: &Batch<'_, Point>, out: &mut [Point]) -> Option<()> {
-        let one = PackedFq::splat(&Coordinate::import(&Fq::ONE).0);
+        let one = Packed::splat(&Coordinate::import(&Fq::ONE).0);
         let blank = Chords { x: one, y: one, run: one, scaled_rise: one };
         self.chords.resize(self.chords.len().max(out.len().div_ceil(WIDTH)), blank);
         let (mut first, mut next) = (Layer::default(), Layer::default());
@@ -161,21 +162,21 @@ impl Adder for IfmaAdder {
 
 /// Inverts all lanes with one inversion, unless one of them is zero.
 #[target_feature(enable = "avx512f,avx512ifma")]
-fn invert_lanes(mut product: PackedFq) -> Option<PackedFq> {
+fn invert_lanes(mut product: Packed) -> Option<Packed> {
     // Each lane multiplies in its partner at distance 1, 2 and 4, and so ends with all eight.
     let mut partners = [product; 3];
     for (step, partner) in partners.iter_mut().enumerate() {
         let lanes = from_lanes(std::array::from_fn(|lane| (lane ^ 1 << step) as u64));
         let mut limbs = product.limbs();
         unroll!(i in 0..8 => limbs[i] = _mm512_permutexvar_epi64(lanes, limbs[i]));
-        *partner = PackedFq::from_limbs(limbs);
+        *partner = Packed::from_limbs(limbs);
         product = product.mul(*partner);
     }
     let total = separate(product)[0].export();
     if total.is_zero() {
         return None;
     }
-    let mut inverse = PackedFq::splat(&Coordinate::import(&invert(&total)).0);
+    let mut inverse = Packed::splat(&Coordinate::import(&invert(&total)).0);
     for partner in partners {
         inverse = partner.mul(inverse);
     }
@@ -185,13 +186,12 @@ fn invert_lanes(mut product: PackedFq) -> Option<PackedFq> {
 /// Brings integers in `0..128p` into `0..5p/4`, with a quotient estimated from the top limb.
 #[inline]
 #[target_feature(enable = "avx512f,avx512dq,avx512ifma")]
-fn shrink(value: Loose<Fq, 8>) -> PackedFq {
-    const P: [u64; 8] = <Fq as Modulus<8>>::P;
-    let (mut limbs, p) = (value.carry().limbs(), PackedFq::splat(&P).limbs());
+fn shrink(value: Loose) -> Packed {
+    let (mut limbs, p) = (value.carry().limbs(), Packed::splat(&P).limbs());
     let reciprocal = _mm512_set1_epi64((1 << 52) / (P[7] as i64 + 1));
     let quotient = _mm512_madd52hi_epu64(_mm512_setzero_si512(), limbs[7], reciprocal);
     unroll!(i in 0..8 => limbs[i] = _mm512_sub_epi64(limbs[i], _mm512_mullo_epi64(quotient, p[i])));
-    PackedFq::from_limbs(limbs).loose().carry()
+    Packed::from_limbs(limbs).loose().carry()
 }
 
 #[cfg(test)]
