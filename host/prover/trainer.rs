@@ -242,19 +242,17 @@ impl<'a, B: Tensors> Trainer<'a, B> {
             }
             Op::Field { bits, field } => apply(Operation::Field(value(bits), *field)),
             Op::Lookup { bits, weights } => apply(Operation::WeighBits(value(bits), weights)),
-            Op::Bits { hint: Hint::OneHot(input), range } => {
-                apply(Operation::OneHot(value(input), range.width))
+            Op::Bits { hint: Hint::OneHot(input, shift), range } => {
+                apply(Operation::OneHot(&self.without_low_bits(value(input), *shift)?, range.width))
             }
             Op::Bits { hint: Hint::Root(input, shift), .. } => {
-                let width = value(input).width().saturating_sub(*shift).max(1);
-                let high = BitField { low: *shift, ..BitField::whole(width, true) };
-                apply(Operation::Root(&self.backend.apply(&Operation::Field(value(input), high))?))
+                apply(Operation::Root(&self.without_low_bits(value(input), *shift)?))
             }
             Op::Bits { hint: Hint::IsZero(input), .. } => apply(Operation::IsZero(value(input))),
             Op::Bits { hint: Hint::Quotient(numerator, divisor), .. } => {
                 apply(Operation::Quotient(value(numerator), value(divisor)))
             }
-            Op::Bits { hint: Hint::Max(input, axes), .. } => {
+            Op::Bits { hint: Hint::Max(input, axes, shift), .. } => {
                 let (mut shape, mut largest) = (graph.shape(*input).to_vec(), None);
                 for &axis in axes.iter().rev() {
                     let along = Axis::of(&shape, axis..axis + 1);
@@ -262,7 +260,12 @@ impl<'a, B: Tensors> Trainer<'a, B> {
                     largest = Some(self.backend.apply(&Operation::Max(so_far, along))?);
                     shape.remove(axis);
                 }
-                Ok(largest)
+                match largest {
+                    Some(largest) if *shift > 0 => {
+                        self.without_low_bits(&largest, *shift).map(Some)
+                    }
+                    _ => Ok(largest),
+                }
             }
             Op::Batch(_)
             | Op::State(_)
@@ -273,6 +276,12 @@ impl<'a, B: Tensors> Trainer<'a, B> {
                 unreachable!("these nodes are read, not computed")
             }
         }
+    }
+
+    fn without_low_bits(&self, values: &B::Tensor, low: u32) -> Result<B::Tensor> {
+        let width = values.width().saturating_sub(low).max(1);
+        self.backend
+            .apply(&Operation::Field(values, BitField { low, ..BitField::whole(width, true) }))
     }
 
     /// Updates state number `index` with the `value` of `node`.

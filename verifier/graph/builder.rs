@@ -138,9 +138,9 @@ impl Graph {
             Hint::Copy(input)
             | Hint::IsZero(input)
             | Hint::Quotient(input, _)
-            | Hint::OneHot(input)
+            | Hint::OneHot(input, _)
             | Hint::Root(input, _) => self.shape(*input).to_vec(),
-            Hint::Max(input, axes) => {
+            Hint::Max(input, axes, _) => {
                 let kept =
                     self.shape(*input).iter().enumerate().filter(|(axis, _)| !axes.contains(axis));
                 kept.map(|(_, &len)| len).collect()

@@ -13,6 +13,7 @@ mod gadgets;
 mod gather;
 mod paths;
 mod period;
+mod pieces;
 mod place;
 mod runs;
 mod selectors;
@@ -28,9 +29,10 @@ pub use einsum::Einsum;
 pub use gadgets::{Range, Rounding};
 pub use gather::Gather;
 pub use period::{Drift, Renewal};
+pub use pieces::{Partition, Pieces};
 pub use place::{Place, Purpose};
 pub use runs::common_runs;
-pub use selectors::{Axes, Groups, Partition, Pieces};
+pub use selectors::{Axes, Groups};
 
 /// An index into [`Graph::nodes`].
 pub type NodeId = usize;
@@ -88,10 +90,11 @@ pub enum Hint {
     Quotient(NodeId, NodeId),
     /// 1 where the node is zero, and 0 elsewhere.
     IsZero(NodeId),
-    /// The largest value along the given axes, which are in increasing order.
-    Max(NodeId, Vec<usize>),
-    /// The one bit whose position is nearest to the node's value.
-    OneHot(NodeId),
+    /// The largest value along the given axes, which are in increasing order, without this many of
+    /// its low bits.
+    Max(NodeId, Vec<usize>, u32),
+    /// The one bit whose position is nearest to the node without this many of its low bits.
+    OneHot(NodeId, u32),
     /// The square root of the node without this many of its low bits, rounded down.
     Root(NodeId, u32),
 }
@@ -210,8 +213,8 @@ impl Graph {
             Op::Bits { hint, .. } => match *hint {
                 Hint::Copy(input)
                 | Hint::IsZero(input)
-                | Hint::Max(input, _)
-                | Hint::OneHot(input)
+                | Hint::Max(input, ..)
+                | Hint::OneHot(input, _)
                 | Hint::Root(input, _) => vec![input],
                 Hint::Quotient(numerator, divisor) => vec![numerator, divisor],
             },

@@ -39,7 +39,7 @@ impl Graph {
         let key_range = range.widened(rank_width + 1);
 
         let (grouped, axes) = groups.expose(self, keys);
-        let best_bits = self.advice(Hint::Max(grouped, axes), key_range);
+        let best_bits = self.advice(Hint::Max(grouped, axes, 0), key_range);
         let best = self.whole(best_bits);
         let spread = groups.spread(self, best);
         let gaps = self.sum(&[(1, spread), (-1, keys)]);
@@ -92,64 +92,6 @@ impl Graph {
         let merged = self.reshape(pairs, &[&shape[..last], &[highs << low_width]].concat());
         self.gather(merged, last, Gather::resize(count))
     }
-
-    /// Finds the piece that `input / 2^shift`, rounded to the signed `range`, lies in. There are
-    /// `count` pieces of 2^`width` values, from piece number `first`, and an endless one on each side.
-    ///
-    /// The input's bits fix its piece number. One bit of the selector is set, at position p, and
-    /// the number is `excess` away from p's. A multiple of that excess is unsigned and below 2^w: the
-    /// factor is −1 for the left piece, 1 for the right one, and 2^w between them. So the excess is at
-    /// most 0, at least 0, or exactly 0, and only one p fits.
-    pub fn pieces(
-        &mut self,
-        input: NodeId,
-        shift: u32,
-        range: Range,
-        Partition { first, count, width }: Partition,
-    ) -> Pieces {
-        let centred = self.affine(&[(1, input)], (1 << shift) >> 1);
-        let bits = self.bits(centred, range.widened(shift));
-        let offset = self.field(bits, BitField { low: shift, ..BitField::whole(width, false) });
-        let number = BitField { low: shift + width, ..BitField::whole(range.width - width, true) };
-        let number = self.field(bits, number);
-        let position = self.affine(&[(1, number)], 1 - i128::from(first));
-
-        let selector = self.advice(Hint::OneHot(position), Range::certain(count + 2));
-        let positions = || 0..i64::from(count) + 2;
-        let ones = self.lookup(selector, positions().map(|_| 1));
-        self.require_zero(&[(1, ones)], -1);
-        let selected = self.lookup(selector, positions());
-        let excess = self.sum(&[(1, position), (-1, selected)]);
-
-        let farthest = (1u64 << (range.width - width - 1)) + u64::from(first.unsigned_abs());
-        let distance_width = farthest.ilog2() + 1;
-        let inner = std::iter::repeat_n(1 << distance_width, count as usize);
-        let factor = self.lookup(selector, [-1].into_iter().chain(inner).chain([1]));
-        let distance = self.hadamard(factor, excess);
-        let distance = self.bits(distance, Range::certain(distance_width));
-        Pieces { selector, offset, excess, distance: self.whole(distance) }
-    }
-}
-
-/// `count` pieces of 2^`width` integers each, of which the first begins at `first` · 2^`width`.
-#[derive(Clone, Copy)]
-pub struct Partition {
-    pub first: i32,
-    pub count: u32,
-    pub width: u32,
-}
-
-/// The result of [`Graph::pieces`].
-#[derive(Clone, Copy)]
-pub struct Pieces {
-    /// Bits, of which the piece's is set. Bit 0 is that of the endless piece on the left.
-    pub selector: NodeId,
-    /// The input's low bits.
-    pub offset: NodeId,
-    /// How many widths the input lies into an endless piece: negative on the left, and 0 in others.
-    pub excess: NodeId,
-    /// The absolute value of that.
-    pub distance: NodeId,
 }
 
 /// The result of [`Graph::max`].

@@ -147,19 +147,34 @@ fn a_one_hot_row() {
 
 #[test]
 fn a_piece_at_every_edge_and_far_beyond() {
-    for (x, first) in (-70..70).flat_map(|x| [(x, -2), (x, 0), (x, 3)]) {
+    let layouts = [(-2, true), (3, true), (0, false), (-1, false)];
+    for (x, (first, is_open)) in (-56..88).flat_map(|x| layouts.map(|layout| (x, layout))) {
         let (mut graph, input) = graph_of(&[x]);
-        let pieces = graph.pieces(input, 1, signed(6), Partition { first, count: 3, width: 2 });
-        let selector = graph.whole(pieces.selector);
-        let rounded = (x + 1) >> 1;
-        let position = (rounded >> 2) - i128::from(first) + 1;
-        let excess = position - position.clamp(0, 4);
-        let expected =
-            [1 << position.clamp(0, 4), rounded & 3, excess, excess.abs()].map(|it| vec![it]);
-        assert_eq!(
-            only(&graph, [selector, pieces.offset, pieces.excess, pieces.distance]),
-            (-32..32).contains(&rounded).then_some(expected),
-            "{x} from {first}"
-        );
+        let partition = Partition { first, count: 3, width: 2, is_open };
+        let pieces = graph.pieces(input, 1, partition, signed(2));
+        let nodes = [graph.whole(pieces.selector), graph.field(pieces.rest, pieces.offset)];
+        // Pieces hold 8 inputs, and endless ones 32.
+        let ends = [-32, 0, 8, 16, 24, 56].map(|end| end + 8 * i128::from(first));
+        let mut spans = ends[usize::from(!is_open)..].windows(2).enumerate();
+        let piece = spans.find(|(_, span)| (span[0]..span[1]).contains(&x));
+        let expected = piece.map(|(at, span)| [vec![1 << at], vec![(x - span[0]) / 2]]);
+        assert_eq!(only(&graph, nodes), expected, "{x} from {first}");
+    }
+}
+
+#[test]
+fn a_peak_and_the_gaps_below_it() {
+    for pair in (-9..7).flat_map(|x| (-5..7).map(move |y| [x, y])) {
+        let (mut graph, input) = graph_of(&pair);
+        let partition = Partition { first: 0, count: 2, width: 1, is_open: false };
+        let (peaks, pieces) = graph.below_peaks((input, 0), 0, partition, [signed(2), signed(1)]);
+        let nodes = [peaks, graph.whole(pieces.selector), graph.field(pieces.rest, pieces.offset)];
+        let peak = pair[0].max(pair[1]) >> 1;
+        let gaps = pair.map(|x| 2 * peak + 1 - x);
+        let positions = gaps.map(|gap| (gap / 2).min(2));
+        let offsets = Vec::from_iter(gaps.iter().zip(positions).map(|(gap, at)| gap - 2 * at));
+        let fits = (-2..2).contains(&peak) && gaps.iter().all(|&gap| gap < 8);
+        let expected = [vec![peak], positions.map(|at| 1 << at).to_vec(), offsets];
+        assert_eq!(only(&graph, nodes), fits.then_some(expected), "{pair:?}");
     }
 }

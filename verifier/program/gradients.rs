@@ -7,7 +7,8 @@ use crate::graph::{Einsum, Gather, Purpose};
 /// The operations that the gradient of `op`'s result flows to.
 fn upstream(op: &Op) -> Vec<Id> {
     match op {
-        Op::Argmax(_) | Op::Positive(_) | Op::OneHot(..) | Op::Root(..) | Op::Quotient { .. } => {
+        Op::Max(..) | Op::Argmax(_) | Op::Peak(..) => vec![],
+        Op::Positive(_) | Op::OneHot(..) | Op::Root(..) | Op::Quotient { .. } => {
             vec![]
         }
         Op::Alias { value, passes, rule } => {
@@ -39,7 +40,6 @@ fn rule<'p>(result: Value<'p>, op: &Op, which: usize, gradient: Value<'p>) -> Va
         Op::Reshape(_) => gradient.reshape(&input.shape()),
         Op::Broadcast(_, axes) => gradient.total(axes),
         Op::Total(_, axes) => gradient.repeat(axes, &input.shape()),
-        Op::Max(_, axes) => result.argmax(&input.shape()) * gradient.repeat(axes, &input.shape()),
         Op::Curve { curve, slope: false, fraction, .. } => {
             gradient * input.on_curve(curve, true, *fraction)
         }

@@ -13,7 +13,7 @@ pub const PARAMETERS: usize = 1 << 28;
 /// Values in one tensor, for a batch. A convolution's patches are one too.
 pub const TENSOR: usize = 1 << 30;
 /// Primitive operations in a step, and the public numbers that they hold.
-pub const OPERATIONS: usize = 1 << 16;
+pub const OPERATIONS: usize = 1 << 17;
 pub const CONSTANTS: usize = 1 << 20;
 /// The trainer computes in `i128`, with a bit to spare.
 pub const WIDEST: u32 = 126;

@@ -126,10 +126,10 @@ impl Objective {
         };
         let error = match self.loss {
             Loss::Mse => target - output.rounded(),
-            Loss::CrossEntropy => target - probabilities(output, last, None),
+            Loss::CrossEntropy => target - probabilities(output.rounded(), last, None),
             Loss::Nll => target,
             Loss::BinaryCrossEntropy => {
-                target - output.on_curve(&SIGMOID, false, PROBABILITY_FRACTION)
+                target - output.rounded().on_curve(&SIGMOID, false, PROBABILITY_FRACTION)
             }
         };
         let gradient = match counted {

@@ -41,11 +41,16 @@ pub(super) enum Op {
     Max(Id, Vec<usize>),
     /// 1 at the first largest entry of each group of a [`Max`](Self::Max), and 0 elsewhere.
     Argmax(Id),
+    /// The largest value along this axis, rounded down to a whole number of the curve's pieces.
+    Peak(Id, usize, &'static Curve),
+    /// For each entry that a [`Peak`](Self::Peak) was found among, the curve at how far it is below
+    /// the end of the peak's piece.
+    Falloff(Id),
     /// 1 where the input is above 0, and 0 elsewhere.
     Positive(Id),
     /// A new last axis, with a 1 at the input's value. The text says what to do if there is none.
     OneHot(Id, &'static str),
-    /// A smooth function, or if `slope` its derivative, with `fraction` fractional bits.
+    /// A smooth function, or if `slope` its derivative. A bounded one has `fraction` fractional bits.
     Curve {
         input: Id,
         curve: &'static Curve,
@@ -84,6 +89,8 @@ pub(super) enum Rounding {
     Finer(u32),
     /// To this format, with a check of its range in any case.
     To(Format),
+    /// Not at all, but committed, with this many more bits before the point than its role's format.
+    Lossless(u32),
 }
 
 /// What a value is, which decides its number format. A result has the last role among its inputs.
@@ -123,6 +130,8 @@ impl Op {
             | Self::Total(input, _)
             | Self::Max(input, _)
             | Self::Argmax(input)
+            | Self::Peak(input, ..)
+            | Self::Falloff(input)
             | Self::Positive(input)
             | Self::OneHot(input, _)
             | Self::Curve { input, .. }

@@ -5,7 +5,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use super::curves::Curve;
 use super::formats::Format;
-use super::ops::count;
+use super::ops::{Op, count};
 use super::value::{Value, sum, without};
 use crate::graph::Gather;
 
@@ -113,6 +113,14 @@ impl<'p> Value<'p> {
     /// The paper's zkReLU: the bits that round the input also give the mask, for both passes.
     pub fn relu(self) -> Self {
         self.positive() * self
+    }
+
+    /// The x for which this is x.[`relu`](Self::relu)(), if there is one.
+    pub fn before_relu(self) -> Option<Self> {
+        let nodes = self.program.nodes();
+        let Op::Product(mask, x, ref einsum) = nodes[self.id].op else { return None };
+        let is_relu = matches!(nodes[mask].op, Op::Positive(input) if input == x);
+        (is_relu && einsum.is_elementwise()).then(|| self.program.value(x))
     }
 
     /// The gradient is 0 at both ends, as that of PyTorch's `hardtanh` is.

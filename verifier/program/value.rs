@@ -136,14 +136,25 @@ impl<'p> Value<'p> {
         if axes.is_empty() { self } else { total() }
     }
 
-    /// Ties go to the first. Values may reach four times the range of an activation.
+    /// Ties go to the first. No gradient passes through it.
+    #[allow(dead_code)]
     pub fn max(self, axes: &[usize]) -> Self {
         self.then(Op::Max(self.id, axes.into()), without(&self.shape(), axes), Role::Activation)
     }
 
     /// For the result of [`max`](Self::max) on a tensor of `shape`, where it found its values.
+    #[allow(dead_code)]
     pub fn argmax(self, shape: &[usize]) -> Self {
         self.shaped(Op::Argmax(self.id), shape.into())
+    }
+
+    /// The [`Op::Peak`] along `axis`, which stays at length 1, and the [`Op::Falloff`]. No gradient
+    /// passes through them.
+    pub fn below_peaks(self, axis: usize, curve: &'static Curve) -> [Self; 2] {
+        let (shape, op) = (self.shape(), Op::Peak(self.id, axis, curve));
+        let peaks = self.then(op, without(&shape, &[axis]), Role::Activation);
+        let falloff = peaks.shaped(Op::Falloff(peaks.id), shape);
+        [peaks.reshape(&self.shape_reduced(&[axis])), falloff]
     }
 
     pub fn positive(self) -> Self {
@@ -154,7 +165,7 @@ impl<'p> Value<'p> {
         self.shaped(Op::OneHot(self.id, fix), [self.shape(), vec![count]].concat())
     }
 
-    /// The value of `curve`, or its `slope`, with `fraction` fractional bits.
+    /// The value of `curve`, or its `slope`. If that is bounded, it has `fraction` fractional bits.
     pub fn on_curve(self, curve: &'static Curve, slope: bool, fraction: u32) -> Self {
         let op = Op::Curve { input: self.id, curve, slope, fraction };
         self.then(op, self.shape(), Role::Activation)
@@ -194,6 +205,11 @@ impl<'p> Value<'p> {
         self.alike(Op::Round(self.id, Rounding::Finer(bits)))
     }
 
+    /// Committed as it is, so that its sign is known. It may be 2^`bits` times as large as usual.
+    pub fn lossless(self, bits: u32) -> Self {
+        self.alike(Op::Round(self.id, Rounding::Lossless(bits)))
+    }
+
     pub fn in_format(self, format: Format) -> Self {
         self.alike(Op::Round(self.id, Rounding::To(format)))
     }
@@ -205,6 +221,11 @@ impl<'p> Value<'p> {
 
     pub fn detach(self) -> Self {
         self.alike(Op::Alias { value: self.id, passes: false, rule: None })
+    }
+
+    /// This value, with its gradient rounded once for all that it passes to.
+    pub fn with_rounded_gradient(self) -> Self {
+        self.detach().with_gradient(self, [], |gradient, []| gradient.rounded())
     }
 
     /// Gives `input` a gradient by `rule`, from that of this value and from `saved` ones. The value

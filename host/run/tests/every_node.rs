@@ -106,7 +106,7 @@ fn novelty(case: &Case, node: NodeId) -> Option<&'static str> {
         Op::Reshape { input } if graph.shape(*input) == graph.shape(node) => "funnel",
         Op::Reshape { .. } => "merge",
         Op::Lookup { .. } => "lookup",
-        Op::Bits { hint: Hint::OneHot(_), .. } => "piece",
+        Op::Bits { hint: Hint::OneHot(..), .. } => "piece",
         Op::Bits { hint: Hint::Root(..), .. } => "root",
         Op::State(index) if matches!(graph.states[*index].update, Update::Keep) => "frozen",
         Op::Product { left, einsum, .. } if !einsum.is_elementwise() => {

@@ -27,7 +27,7 @@ fn another_piece_of_a_curve_or_none_or_two_is_caught() {
     // Within a piece, on both sides of the last edge, and far out on the left.
     for x in [0.3, 7.5 - 1.0 / 65536.0, 7.5, -900.0] {
         let case = case("{ type = 'tanh' }", "", x);
-        let selector = case.bits("layers[0] (tanh)", |hint| matches!(hint, Hint::OneHot(_)))[0];
+        let selector = case.bits("layers[0] (tanh)", |hint| matches!(hint, Hint::OneHot(..)))[0];
         let forger = case.forger();
         assert_eq!(forger.verdict(&honestly), Ok(()));
         let neighbour = |bit: i128| if bit == 1 || bit == 1 << 30 { bit << 1 } else { bit >> 1 };

@@ -284,7 +284,7 @@ fn a_wrong_maximum_or_a_wrong_tie_is_caught() {
     let place = "layers[0] (max_pool2d)";
     // Keys are a value, then two bits that fall with its position.
     let key = |pixel: i128, position: i128| 4 * 257 * pixel + 3 - position;
-    let case = pooled("max_pool2d", [7, 5, 7]);
+    let case = pooled("max_pool2d", [7, 5, 7]).in_version(Version::One);
     let best = case.bits(place, |hint| matches!(hint, Hint::Max(..)))[0];
     let selector = case.bits(place, |hint| matches!(hint, Hint::IsZero(_)))[0];
     assert_eq!(case.forger().rehearse(&honestly).values[best][0], key(7, 0));
@@ -295,6 +295,17 @@ fn a_wrong_maximum_or_a_wrong_tie_is_caught() {
     let tie_selected = breaks_one_relation(&case, &at(0, selector, |bits| bits.swap(0, 2)));
     assert_eq!(negative_gap, later_tie);
     assert!(negative_gap < none_selected && none_selected < tie_selected);
+}
+
+#[test]
+fn a_wrong_winner_in_any_round_of_a_tournament_is_caught() {
+    let case = pooled("max_pool2d", [7, 5, 7]);
+    let leads = case.bits("layers[0] (max_pool2d)", |hint| matches!(hint, Hint::Copy(_)));
+    assert_eq!(leads.len(), 2);
+    for lead in leads {
+        // The later entry wins where these bits are negative. In the second round it ties.
+        breaks_one_relation(&case, &at(0, lead, |bits| bits[0] = -1));
+    }
 }
 
 #[test]

@@ -22,12 +22,12 @@ pub(super) const KINDS: &[Kind] = &[
     ),
 ];
 
-static GELU: Curve = Curve::around_zero(|x| x * x.normal_cdf(), 1);
-static GELU_TANH: Curve = Curve::around_zero(gelu_tanh, 1);
-static SILU: Curve = Curve::around_zero(|x| x * x.sigmoid(), 0);
-static TANH: Curve = Curve::around_zero(|x| (x * 2.0).sigmoid() * 2.0 - 1.0, 1);
-pub(in crate::program) static SIGMOID: Curve = Curve::around_zero(Real::sigmoid, 0);
-static SOFTPLUS: Curve = Curve::around_zero(|x| (x.exp() + 1.0).ln(), 0);
+static GELU: Curve = Curve::around_zero(|x| x * x.normal_cdf(), 1, 11);
+static GELU_TANH: Curve = Curve::around_zero(gelu_tanh, 1, 11);
+static SILU: Curve = Curve::around_zero(|x| x * x.sigmoid(), 0, 15);
+static TANH: Curve = Curve::around_zero(|x| (x * 2.0).sigmoid() * 2.0 - 1.0, 1, 15);
+pub(in crate::program) static SIGMOID: Curve = Curve::around_zero(Real::sigmoid, 0, 15);
+static SOFTPLUS: Curve = Curve::around_zero(|x| (x.exp() + 1.0).ln(), 0, 15);
 
 fn gelu_tanh(x: &Real) -> Real {
     x * ((Real::whole(8) / Real::pi()).sqrt() * (x + x.power(3) * 0.044715)).sigmoid()
@@ -81,9 +81,9 @@ mod tests {
             (&SILU, |x| x * sigmoid(x), &[2e-4, 3e-4]),
             (&TANH, f64::tanh, &[2e-4, 4e-4]),
             (&SIGMOID, sigmoid, &[6e-5, 1e-4]),
-            (&SOFTPLUS, |x| x.exp().ln_1p(), &[5e-5, 6e-5]),
-            (&DECAY, |x| (-x.max(0.0)).exp(), &[3e-5]),
-            (&OCTAVE, |x| x.clamp(1.0, 2.0).ln(), &[1e-6]),
+            (&SOFTPLUS, |x| x.exp().ln_1p(), &[6e-5, 6e-5]),
+            (&DECAY, |x| (0.5 - x).exp(), &[6e-5]),
+            (&OCTAVE, |x| x.clamp(1.0, 2.0).ln(), &[6e-6]),
         ];
         for (index, (curve, function, errors)) in curves.into_iter().enumerate() {
             for (slope, &error) in [false, true].into_iter().zip(errors) {
@@ -95,7 +95,8 @@ mod tests {
                     }
                 };
                 let points =
-                    (-20 * 128..20 * 128).map(|k| f64::from(k) / 128.0).chain([-500.0, 500.0]);
+                    (-2600..2600).map(|k| f64::from(k * 499) / 65536.0).chain([-500.0, 500.0]);
+                let points = points.filter(|&x| curve.partition.is_open || x >= 0.0);
                 let worst =
                     points.map(|x| (curve.at(x, slope) - exact(x)).abs()).fold(0.0, f64::max);
                 assert!(worst < error && worst > error / 4.0, "curve {index}, {slope}: {worst}");
@@ -104,9 +105,9 @@ mod tests {
     }
 
     #[test]
-    fn the_exponential_is_never_negative_and_is_exact_at_both_ends() {
+    fn the_exponential_is_never_negative_and_is_exactly_0_far_out() {
         assert!((0..16 << 16).all(|k| DECAY.at(f64::from(k) / 65536.0, false) >= 0.0));
-        assert_eq!([-3.0, 0.0, 15.0, 1e4].map(|x| DECAY.at(x, false)), [1.0, 1.0, 0.0, 0.0]);
+        assert_eq!([0.5, 15.5, 1e4].map(|x| DECAY.at(x, false)), [1.0, 0.0, 0.0]);
         assert_eq!([&GELU, &SILU, &TANH].map(|curve| curve.at(0.0, false)), [0.0; 3]);
     }
 }

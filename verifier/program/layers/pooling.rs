@@ -1,7 +1,8 @@
 //! Maxima and means over windows.
 
-use super::windows::{Slide, check_sides, gather_sides};
+use super::windows::{Slide, check_sides};
 use super::{Built, Call, Form, Key, Kind};
+use crate::graph::Gather;
 use crate::program::limits;
 use crate::program::value::Value;
 
@@ -47,21 +48,6 @@ fn slides(call: &Call<'_, '_>, x: Value<'_>) -> Result<Vec<Slide>, String> {
     Ok(slides)
 }
 
-/// The windows of `x`, and the axes of their taps.
-fn windows<'p>(x: Value<'p>, slides: &[Slide]) -> (Value<'p>, Vec<usize>) {
-    let taps = (0..slides.len()).map(|side| 3 + 2 * side).collect();
-    if !slides.iter().all(|it| (it.stride, it.padding, it.dilation) == (it.kernel, 0, 1)) {
-        return (gather_sides(x, slides, Slide::windows), taps);
-    }
-    // Windows that adjoin are only another shape, and so is their gradient.
-    let (mut covered, mut shape) = (x, x.shape()[..2].to_vec());
-    for (side, slide) in slides.iter().enumerate() {
-        covered = covered.slice(2 + side, 0, slide.positions * slide.kernel);
-        shape.extend([slide.positions, slide.kernel]);
-    }
-    (covered.reshape(&shape), taps)
-}
-
 /// How many taps of each window of `slide` read an entry from `-margin` to `margin` past the end.
 fn taps_within(slide: Slide, margin: usize) -> impl Iterator<Item = usize> {
     (0..slide.positions).map(move |position| {
@@ -73,23 +59,51 @@ fn taps_within(slide: Slide, margin: usize) -> impl Iterator<Item = usize> {
 fn max<'p>(call: &mut Call<'_, 'p>) -> Built<'p> {
     let x = call.input()?;
     let slides = slides(call, x)?;
-    // Padding is 0, so the entries are first lifted above that.
     let is_padded = call.flag("ceil") || slides.iter().any(|slide| slide.padding > 0);
-    let lift = if is_padded { (1u64 << x.program.activation.integer_bits()) as f64 } else { 0.0 };
-    let (windows, taps) = windows(x.rounded() + lift, &slides);
-    let largest = windows.max(&taps) - lift;
-    // Padding can win only over values that are out of range, and is so itself.
-    Ok(if is_padded { largest.in_format(x.program.activation) } else { largest })
+    let is_apart = slides.iter().all(|slide| slide.stride >= slide.kernel);
+    let activation = x.program.activation;
+    Ok(match x.before_relu() {
+        // The two commute, and only the winners are then rounded.
+        Some(input) if is_apart && !is_padded => largest(input, &slides, 1).relu(),
+        // Padding is 0. It wins only against zeros, whose gradient the ReLU stops.
+        Some(_) => largest(x, &slides, 0),
+        None if is_padded => {
+            // Padding then wins only against values that are out of range, and is so itself.
+            let lift = (1u64 << activation.integer_bits()) as f64;
+            (largest(x.rounded() + lift, &slides, 2) - lift).in_format(activation)
+        }
+        None => largest(x, &slides, 1),
+    })
+}
+
+/// The first largest entry of each window. Two entries differ by at most 2^`bits` times an activation.
+fn largest<'p>(x: Value<'p>, slides: &[Slide], bits: u32) -> Value<'p> {
+    let along = |x: Value<'p>, (side, slide): (usize, &Slide)| {
+        let (mut taps, axis) = (slide.windows_of(x, 2 + side), 3 + side);
+        let every_other =
+            |taps: Value<'p>, start, len| taps.gather(axis, Gather::strided(&[(len, 2)], start));
+        // A round of a tournament between neighbours. An odd one out goes on as it is.
+        while let len @ 2.. = taps.shape()[axis] {
+            let lead = every_other(taps, 1, len / 2) - every_other(taps, 0, len / 2);
+            let gain = lead.lossless(bits).relu().slice(axis, 0, len.div_ceil(2));
+            taps = every_other(taps, 0, len.div_ceil(2)) + gain;
+        }
+        taps.total(&[axis])
+    };
+    slides.iter().enumerate().rfold(x, along).with_rounded_gradient()
 }
 
 fn average<'p>(call: &mut Call<'_, 'p>) -> Built<'p> {
     let x = call.input()?;
     let slides = slides(call, x)?;
-    let (windows, taps) = windows(x, &slides);
+    let along = |x: Value<'p>, (side, slide): (usize, &Slide)| {
+        slide.windows_of(x, 2 + side).total(&[3 + side])
+    };
+    let totals = slides.iter().enumerate().rfold(x, along);
     let counts = slides.iter().map(|&slide| {
         taps_within(slide, if call.flag("count_padding") { slide.padding } else { 0 }).collect()
     });
-    Ok(divide_sides(windows.total(&taps), counts.collect()))
+    Ok(divide_sides(totals, counts.collect()))
 }
 
 /// Divides each of the last axes of `x` by its `counts`.

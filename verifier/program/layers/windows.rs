@@ -56,6 +56,15 @@ impl Slide {
         Gather::strided(&axes, -(self.padding as i64))
     }
 
+    /// The [windows](Self::windows) along `axis` of `x`.
+    pub fn windows_of(self, x: Value<'_>, axis: usize) -> Value<'_> {
+        if (self.stride, self.padding, self.dilation) != (self.kernel, 0, 1) {
+            return x.gather(axis, self.windows());
+        }
+        // Windows that adjoin are only another shape, and so is their gradient.
+        x.slice(axis, 0, self.positions * self.kernel).split(axis, &[self.positions, self.kernel])
+    }
+
     /// From positions to the entries of a side and their taps: the position that read each, if any.
     pub fn readers(self) -> Gather {
         let axes = vec![(self.len, 1), (self.kernel, -(self.dilation as i64))];

@@ -66,7 +66,7 @@ impl Lowering<'_> {
     /// Value `id`, narrow enough to gain `bits` fractional bits from a factor of about 2^−`shrink`.
     pub(super) fn with_room(&mut self, id: Id, bits: u32, shrink: u32) -> Result<Fixed> {
         let (value, format) = (self.value(id), self.format(id));
-        let excess = value.fraction.saturating_sub(format.fraction);
+        let excess = self.surplus(id);
         if value.is_final
             || bits == 0
             || excess == 0
@@ -91,8 +91,12 @@ impl Lowering<'_> {
         let (mut parts, mut is_final) = (Vec::new(), true);
         for &(factor, term) in terms {
             let own = least_fraction(factor, fraction_for(factor, COEFFICIENT_BITS));
-            let value =
-                self.with_room(term, own, exponent(factor).clamp(-MOST_SHRINK, 0).unsigned_abs())?;
+            let shrink = exponent(factor).clamp(-MOST_SHRINK, 0).unsigned_abs();
+            let others = parts.iter().map(|part: &(i128, u32, NodeId)| part.1).max();
+            let value = match others.map(|it| self.coarser_bias(term, it)).transpose()?.flatten() {
+                Some(bias) => bias,
+                None => self.with_room(term, own, shrink)?,
+            };
             is_final &= own == 0 && (value.is_final || value.fraction <= usual);
             parts.push((Real::of(factor).to_fixed(own), own + value.fraction, value.node));
         }
@@ -111,8 +115,14 @@ impl Lowering<'_> {
         Ok(Fixed { is_final, ..Fixed::new(self.graph.affine(&terms, constant), fraction) })
     }
 
-    pub(super) fn product(&mut self, left: Id, right: Id, einsum: &Einsum) -> Result<Fixed> {
-        let values = [self.operand(left, right)?, self.operand(right, left)?];
+    pub(super) fn product(
+        &mut self,
+        id: Id,
+        [left, right]: [Id; 2],
+        einsum: &Einsum,
+    ) -> Result<Fixed> {
+        let [first, second] = self.operands(id, [left, right], einsum)?;
+        let values = [self.operand(left, first, second)?, self.operand(right, second, first)?];
         let mut sides = [(left, einsum.left.clone()), (right, einsum.right.clone())];
         // One puts its shared axes in the order of the other. A permuted weight would cost memory.
         let keeps_its_order = usize::from(self.nodes[right].role == Role::Weight);
@@ -142,20 +152,14 @@ impl Lowering<'_> {
         Ok(Fixed { is_final, ..Fixed::new(node, left.fraction + right.fraction) })
     }
 
-    /// Value `id` as a factor of `other`. Exact weights can be too fine to multiply with each other.
-    fn operand(&mut self, id: Id, other: Id) -> Result<Fixed> {
-        let value = self.value(id);
-        let is_too_fine = value.fraction > FACTOR_FRACTION
-            && value.fraction + self.value(other).fraction > FINEST_PRODUCT;
+    /// The `value` of `id` as a factor of `other`. Exact weights can be too fine to multiply with each other.
+    fn operand(&mut self, id: Id, value: Fixed, other: Fixed) -> Result<Fixed> {
+        let is_too_fine =
+            value.fraction > FACTOR_FRACTION && value.fraction + other.fraction > FINEST_PRODUCT;
         if self.nodes[id].role != Role::Weight || !is_too_fine {
             return Ok(value);
         }
-        let weight = self.formats.weight;
-        self.round(
-            id,
-            value,
-            Format::signed(weight.integer_bits(), FACTOR_FRACTION, weight.range.fix),
-        )
+        self.round(id, value, self.weight_format(FACTOR_FRACTION))
     }
 
     /// A product whose operands both have the axes `labels`, summed down to `output`.

@@ -1,53 +1,88 @@
-//! Which values are computed, and which of them are rounded.
+//! Which values are computed, which of them are rounded, and what their fractional bits cost.
 
 use crate::graph::Einsum;
 use crate::program::ops::{Id, Node, Op, Rounding, count};
 
+/// An update that is too fine has all its bits committed, where it would have had none.
+const RESULT_PRICE: u64 = 32;
+
+/// How a value's users want it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Mark {
+    AsItIs,
+    /// Rounded, if that commits fewer bits than it saves.
+    Soft,
+    Hard,
+}
+
 pub(super) struct Demands {
     /// How often each value is read. One that never is has no nodes in the graph.
     pub users: Vec<usize>,
-    pub is_rounded: Vec<bool>,
+    pub marks: Vec<Mark>,
+    /// The bits that the next roundings commit for each of a value's fractional bits.
+    pub prices: Vec<u64>,
 }
 
 impl Demands {
     /// For a program that computes `results`. It also checks each batch that it names.
     pub fn new(nodes: &[Node], results: impl Iterator<Item = Id>) -> Self {
-        let (mut users, mut is_rounded) = (vec![0; nodes.len()], vec![false; nodes.len()]);
+        let (mut users, mut prices) = (vec![0; nodes.len()], vec![0u64; nodes.len()]);
+        let mut marks = vec![Mark::AsItIs; nodes.len()];
+        let entries = |id: Id| count(&nodes[id].shape) as u64;
         let batches = (0..nodes.len()).filter(|&id| matches!(nodes[id].op, Op::Batch(_)));
-        results.chain(batches).for_each(|id| users[id] += 1);
-        for id in (0..nodes.len()).rev() {
-            if users[id] > 0 {
-                nodes[id].op.inputs().into_iter().for_each(|input| users[input] += 1);
-                let inputs = rounded_inputs(nodes, &nodes[id], is_rounded[id]);
-                inputs.into_iter().for_each(|input| is_rounded[input] = true);
+        for id in results.chain(batches) {
+            users[id] += 1;
+            prices[id] = RESULT_PRICE * entries(id);
+        }
+        for (id, node) in nodes.iter().enumerate().rev() {
+            if users[id] == 0 {
+                continue;
+            }
+            for (which, input) in node.op.inputs().into_iter().enumerate() {
+                let (mark, price) = match node.op {
+                    // The same numbers are rounded at their source, where all their users share that.
+                    Op::Reshape(_) | Op::Alias { .. } if nodes[input].role == node.role => {
+                        (marks[id], prices[id])
+                    }
+                    Op::Round(_, Rounding::Never) => (Mark::AsItIs, prices[id]),
+                    _ if commits(&node.op) => (mark(nodes, node, which), entries(input)),
+                    _ if marks[id] == Mark::AsItIs => (mark(nodes, node, which), prices[id]),
+                    _ => (mark(nodes, node, which), entries(id)),
+                };
+                users[input] += 1;
+                marks[input] = marks[input].max(mark);
+                prices[input] = prices[input].saturating_add(price);
             }
         }
-        Self { users, is_rounded }
+        Self { users, marks, prices }
     }
 }
 
-/// The inputs that `node` needs rounded, given whether it `is_rounded` itself.
-fn rounded_inputs(nodes: &[Node], node: &Node, is_rounded: bool) -> Vec<Id> {
-    let only_if = |condition: bool, input: Id| Vec::from_iter(condition.then_some(input));
+/// Whether `op` commits all the bits of its inputs.
+fn commits(op: &Op) -> bool {
+    let decomposes =
+        matches!(op, Op::Positive(_) | Op::Round(..) | Op::Peak(..) | Op::Curve { .. });
+    decomposes || matches!(op, Op::Max(..) | Op::OneHot(..) | Op::Root(..) | Op::Quotient { .. })
+}
+
+/// How `node` wants its input number `which`.
+fn mark(nodes: &[Node], node: &Node, which: usize) -> Mark {
     match node.op {
         // Masking before rounding leaves many bits zero, and zeros are free to commit.
-        Op::Product(left, right, ref einsum) if !sums(einsum) => {
-            [only_if(!nodes[right].is_whole, left), only_if(!nodes[left].is_whole, right)].concat()
+        Op::Product(left, right, ref einsum)
+            if sums(einsum) || !nodes[[right, left][which]].is_whole =>
+        {
+            Mark::Soft
         }
-        Op::Product(left, right, _) => vec![left, right],
         // Otherwise every copy would be rounded.
-        Op::Gather(input, ..) | Op::Broadcast(input, _) => {
-            only_if(count(&node.shape) > count(&nodes[input].shape), input)
+        Op::Gather(input, ..) | Op::Broadcast(input, _)
+            if count(&node.shape) > count(&nodes[input].shape) =>
+        {
+            Mark::Hard
         }
-        // The same numbers are rounded at their source, where all their users share that.
-        Op::Reshape(input) | Op::Alias { value: input, .. } => {
-            only_if(is_rounded && nodes[input].role == node.role, input)
-        }
-        Op::Max(input, _)
-        | Op::Positive(input)
-        | Op::Quotient { divisor: input, .. }
-        | Op::Round(input, Rounding::Usual) => vec![input],
-        _ => vec![],
+        Op::Max(..) | Op::Positive(_) | Op::Round(_, Rounding::Usual) => Mark::Hard,
+        Op::Quotient { .. } if which == 1 => Mark::Hard,
+        _ => Mark::AsItIs,
     }
 }
 

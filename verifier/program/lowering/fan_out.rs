@@ -53,8 +53,8 @@ impl FanOut {
 }
 
 impl Lowering<'_> {
-    pub(super) fn limit_fan_out(&mut self, id: Id, users: usize) {
-        let mut value = self.value(id);
+    pub(super) fn limit_fan_out(&mut self, id: Id) {
+        let (mut value, users) = (self.value(id), self.demands.users[id]);
         // A funnel's tables have every entry, so one on copies would be dear.
         let has_copies = matches!(self.nodes[id].op, ops::Op::Gather(..) | ops::Op::Broadcast(..));
         let limit = if users > 1 && !has_copies { SHARED_REACH } else { LONGEST_REACH };

@@ -1,12 +1,14 @@
 //! From real-valued operations to the integer graph.
 //!
-//! Rounding commits bits, so a value stays exact until some user [needs](demands) it narrower. It is
-//! then rounded once, to the format of its role, and every user reads the rounded value.
+//! Rounding commits bits, so a value stays exact until some user [needs](demands) it narrower, or
+//! until rounding [pays](thrift). It is then rounded once, to the format of its role, and every later
+//! user reads the rounded value.
 
 mod arithmetic;
 mod demands;
 mod fan_out;
 mod nonlinear;
+mod thrift;
 
 use std::collections::BTreeMap;
 
@@ -64,8 +66,11 @@ struct Lowering<'a> {
     graph: Graph,
     values: Vec<Option<Fixed>>,
     fan_out: FanOut,
+    demands: Demands,
     /// For each maximum, its selector.
     selectors: BTreeMap<Id, NodeId>,
+    /// The weights that products read rounded.
+    copies: BTreeMap<Id, Fixed>,
     /// By argument and curve. A derivative uses those of its function.
     pieces: BTreeMap<(Id, usize), Pieces>,
 }
@@ -81,10 +86,20 @@ pub(super) fn lower(
     let nodes = program.nodes();
     let updates = states.iter().filter_map(|state| state.update.node());
     let demands = Demands::new(&nodes, updates.chain([output]));
-    let (graph, fan_out, selectors, pieces) = Default::default();
+    let (graph, fan_out, selectors, copies, pieces) = Default::default();
     let values = vec![None; nodes.len()];
-    let mut lowering =
-        Lowering { nodes: &nodes, formats, data, graph, values, fan_out, selectors, pieces };
+    let mut lowering = Lowering {
+        nodes: &nodes,
+        formats,
+        data,
+        graph,
+        values,
+        fan_out,
+        demands,
+        selectors,
+        copies,
+        pieces,
+    };
 
     for state in states {
         let (node, graph) = (&nodes[state.value], &mut lowering.graph);
@@ -92,17 +107,20 @@ pub(super) fn lower(
         let held = graph.state(&node.shape, state.format.range, state.starts_at_zero);
         lowering.values[state.value] = Some(Fixed::new(held, state.format.fraction));
     }
-    for id in (0..nodes.len()).filter(|&id| demands.users[id] > 0) {
+    for id in 0..nodes.len() {
+        if lowering.demands.users[id] == 0 {
+            continue;
+        }
         lowering.graph.enter(nodes[id].place.clone());
         let value = lowering.emit(id)?;
         if value.fraction > FINEST {
             return Err(too_wide(&format!("a value in {}", nodes[id].place), value.fraction + 8));
         }
         lowering.values[id] = Some(value);
-        if demands.is_rounded[id] {
+        if lowering.is_rounded(id) {
             lowering.narrow(id)?;
         }
-        lowering.limit_fan_out(id, demands.users[id]);
+        lowering.limit_fan_out(id);
     }
     for state in states {
         let update = match state.update {
@@ -143,19 +161,18 @@ impl Lowering<'_> {
                 let node = self.graph.scale(input.node, rate.multiplier.clone());
                 Fixed::new(node, input.fraction + rate.fraction)
             }
-            Op::Product(left, right, ref einsum) => self.product(left, right, einsum)?,
+            Op::Product(left, right, ref einsum) => self.product(id, [left, right], einsum)?,
             Op::Gather(_, axis, ref gather) => {
                 input().moved(self.graph.gather(input().node, axis, gather.clone()))
             }
             Op::Permute(_, ref axes) => input().moved(self.graph.permute(input().node, axes)),
             Op::Reshape(_) => input().moved(self.graph.reshape(input().node, shape)),
-            Op::Broadcast(_, ref axes) => {
-                let kept: Vec<_> = (0..shape.len()).filter(|axis| !axes.contains(axis)).collect();
-                input().moved(self.graph.broadcast(input().node, &kept, shape))
-            }
+            Op::Broadcast(_, ref axes) => self.repeat(id, input(), axes),
             Op::Total(_, ref axes) => input().moved(self.graph.total(input().node, axes)),
             Op::Max(input, ref axes) => self.max(id, input, axes),
             Op::Argmax(max) => Fixed::new(self.selectors[&max], 0),
+            Op::Peak(input, axis, curve) => self.peak(id, input, axis, curve)?,
+            Op::Falloff(peak) => self.falloff(peak),
             Op::Positive(input) => self.positive(input),
             Op::OneHot(_, fix) => {
                 let Fixed { node, fraction, .. } = input();
@@ -175,7 +192,15 @@ impl Lowering<'_> {
                 self.round(id, input(), self.format(id).finer(bits))?
             }
             Op::Round(_, Rounding::To(format)) => self.round(id, input(), format)?,
+            Op::Round(input, Rounding::Lossless(bits)) => self.lossless(input, bits),
         })
+    }
+
+    /// `value`, repeated along `axes` to the shape of `id`.
+    fn repeat(&mut self, id: Id, value: Fixed, axes: &[usize]) -> Fixed {
+        let shape = &self.nodes[id].shape;
+        let kept: Vec<_> = (0..shape.len()).filter(|axis| !axes.contains(axis)).collect();
+        value.moved(self.graph.broadcast(value.node, &kept, shape))
     }
 
     /// The bits of a batch show that the data it uses is in its declared format.

@@ -2,34 +2,31 @@
 
 use super::{Fixed, Lowering};
 use crate::Result;
-use crate::graph::{Axes, Pieces, Range};
-use crate::program::curves::{ARGUMENT_FRACTION, COEFFICIENT_FRACTION, Curve};
+use crate::graph::{Axes, BitField, NodeId, Pieces, Range};
+use crate::program::curves::{
+    ARGUMENT_BITS, ARGUMENT_FRACTION, COARSE_FRACTIONS, COEFFICIENT_FRACTIONS, Curve,
+};
 use crate::program::formats::Format;
-use crate::program::ops::Id;
-
-/// A maximum's entries may be lifted above a mask or padding, by twice the range of an activation.
-const LIFT_BITS: u32 = 2;
-/// The most bits before the point of a curve's argument.
-const ARGUMENT_BITS: u32 = 32;
+use crate::program::ops::{Id, Op};
 
 impl Lowering<'_> {
-    /// The range of `id`'s format, widened if the value is finer. It holds whole numbers all the more.
-    fn range(&self, id: Id) -> Range {
-        let format = self.format(id);
-        format.range.widened(self.value(id).fraction.saturating_sub(format.fraction))
+    /// Commits value `id` as it is, with `bits` more before the point than its format has.
+    pub(super) fn lossless(&mut self, id: Id, bits: u32) -> Fixed {
+        let (value, range) = (self.value(id), self.format(id).range);
+        let rounding = self.graph.round(value.node, 0, range.widened(self.surplus(id) + bits));
+        let committed = Fixed::finished(rounding.rounded, value.fraction);
+        Fixed { positive: Some(rounding.positive), ..committed }
     }
 
     pub(super) fn positive(&mut self, input: Id) -> Fixed {
-        let (value, range) = (self.value(input), self.range(input));
-        let positive =
-            value.positive.unwrap_or_else(|| self.graph.round(value.node, 0, range).positive);
-        Fixed::new(positive, 0)
+        let known = self.value(input).positive.or_else(|| self.lossless(input, 0).positive);
+        Fixed::new(known.expect("what is committed has a sign"), 0)
     }
 
     pub(super) fn max(&mut self, id: Id, input: Id, axes: &[usize]) -> Fixed {
-        let (value, range) = (self.value(input), self.range(input).widened(LIFT_BITS));
+        let (value, range) = (self.value(input), self.format(input).range);
         let groups = Axes { shape: self.nodes[input].shape.clone(), axes: axes.into() };
-        let maximum = self.graph.max(value.node, &groups, range);
+        let maximum = self.graph.max(value.node, &groups, range.widened(self.surplus(input)));
         self.selectors.insert(id, maximum.selector);
         value.moved(maximum.value)
     }
@@ -67,7 +64,7 @@ impl Lowering<'_> {
         Ok(Fixed::finished(self.graph.divide(above, below, width, format.range), format.fraction))
     }
 
-    /// The selector picks a cubic's coefficients. Horner's rule is exact, and is rounded once.
+    /// A bounded curve is cheap to round, as it has so few bits before the point. Any other stays exact.
     pub(super) fn curve(
         &mut self,
         input: Id,
@@ -75,47 +72,87 @@ impl Lowering<'_> {
         slope: bool,
         fraction: u32,
     ) -> Result<Fixed> {
-        let Pieces { selector, offset, excess, distance } = self.pieces(input, curve)?;
-        let (table, width, graph) = (curve.table(slope), curve.partition.width, &mut self.graph);
-        let mut polynomial = graph.lookup(selector, table.pieces.iter().map(|piece| piece[3]));
-        for degree in (0..3).rev() {
-            let raised = graph.hadamard(offset, polynomial);
-            let coefficient =
-                graph.lookup(selector, table.pieces.iter().map(|piece| piece[degree]));
-            polynomial =
-                graph.sum(&[(1, raised), (1 << ((3 - degree as u32) * width), coefficient)]);
-        }
-        let exact_fraction = COEFFICIENT_FRACTION + 3 * width;
-        if let [left, right] = table.slopes
-            && table.integer_bits().is_none()
-        {
-            // Half of excess ∓ distance is the excess on one side, and 0 on the other.
-            let half = 1 << (exact_fraction + width - ARGUMENT_FRACTION - 1);
-            let terms = [
-                (1, polynomial),
-                ((left + right) * half, excess),
-                ((right - left) * half, distance),
-            ];
-            polynomial = graph.sum(&terms);
-        }
-        let activation = self.formats.activation;
-        let integer_bits = table.integer_bits().unwrap_or(activation.integer_bits());
-        let format = Format::signed(integer_bits, fraction, activation.range.fix);
-        let rounding = self.graph.round(polynomial, exact_fraction - fraction, format.range);
+        let pieces = self.pieces(input, curve)?;
+        let exact = self.polynomial(pieces, curve, slope);
+        let Some(integer_bits) = curve.table(slope).integer_bits() else {
+            return Ok(Fixed::new(exact, curve.fraction()));
+        };
+        let format = Format::signed(integer_bits, fraction, self.formats.activation.range.fix);
+        let rounding = self.graph.round(exact, curve.fraction() - fraction, format.range);
         Ok(Fixed::finished(rounding.rounded, fraction))
     }
 
+    /// Horner's rule, on the coefficients that the selector picks.
+    fn polynomial(&mut self, pieces: Pieces, curve: &Curve, slope: bool) -> NodeId {
+        let (Pieces { selector, rest, offset }, graph) = (pieces, &mut self.graph);
+        let (table, whole) = (curve.table(slope), curve.partition.width);
+        // Only the last step sees how far the input is into an endless piece, which is a line.
+        let [coarsest, coarse] = COARSE_FRACTIONS.map(|width| {
+            let low = offset.low + whole - width;
+            (BitField { low, width, signed: false, round: width < whole }, width)
+        });
+        let mut polynomial = graph.lookup(selector, table.pieces.iter().map(|piece| piece[3]));
+        let mut fraction = COEFFICIENT_FRACTIONS[3];
+        for (degree, (field, bits)) in [(2, coarsest), (1, coarse), (0, (offset, whole))] {
+            let variable = graph.field(rest, field);
+            let raised = graph.hadamard(variable, polynomial);
+            let coefficient =
+                graph.lookup(selector, table.pieces.iter().map(|piece| piece[degree]));
+            fraction += bits;
+            let unit = 1 << (fraction - COEFFICIENT_FRACTIONS[degree]);
+            polynomial = graph.sum(&[(1, raised), (unit, coefficient)]);
+        }
+        polynomial
+    }
+
+    /// Value `id` with at least the fraction of a curve's argument, and the bits that it has beyond.
+    fn argument(&mut self, id: Id) -> Result<(NodeId, u32)> {
+        let value = self.value(id);
+        let fraction = value.fraction.max(ARGUMENT_FRACTION);
+        Ok((self.with_fraction(id, value, fraction)?, fraction - ARGUMENT_FRACTION))
+    }
+
+    /// A range of as many of `curve`'s pieces as an activation's own range holds, times 2^`bits`.
+    fn range_in_pieces(&self, curve: &Curve, bits: i32) -> Range {
+        let activation = self.formats.activation;
+        let integer_bits = activation.integer_bits().clamp(curve.reach, ARGUMENT_BITS);
+        let width = integer_bits + ARGUMENT_FRACTION - curve.partition.width;
+        Range { width: width.saturating_add_signed(bits), ..activation.range }
+    }
+
     fn pieces(&mut self, input: Id, curve: &'static Curve) -> Result<Pieces> {
-        let key = (input, std::ptr::from_ref(curve).addr());
-        if let Some(&pieces) = self.pieces.get(&key) {
+        if let Some(&pieces) = self.pieces.get(&key(input, curve)) {
             return Ok(pieces);
         }
-        let (value, activation) = (self.value(input), self.formats.activation);
-        let fraction = value.fraction.max(ARGUMENT_FRACTION);
-        let node = self.with_fraction(input, value, fraction)?;
-        let width = activation.integer_bits().clamp(curve.reach, ARGUMENT_BITS) + ARGUMENT_FRACTION;
-        let range = Range { width, ..activation.range };
-        let pieces = self.graph.pieces(node, fraction - ARGUMENT_FRACTION, range, curve.partition);
-        Ok(*self.pieces.entry(key).or_insert(pieces))
+        let (node, shift) = self.argument(input)?;
+        let centred = self.graph.affine(&[(1, node)], (1 << shift) >> 1);
+        let reach = self.range_in_pieces(curve, -1);
+        let pieces = self.graph.pieces(centred, shift, curve.partition, reach);
+        Ok(*self.pieces.entry(key(input, curve)).or_insert(pieces))
     }
+
+    pub(super) fn peak(
+        &mut self,
+        id: Id,
+        input: Id,
+        axis: usize,
+        curve: &'static Curve,
+    ) -> Result<Fixed> {
+        let (node, shift) = self.argument(input)?;
+        // A masked entry lies below the range of activations, and a gap can span all of that.
+        let ranges = [1, 0].map(|bits| self.range_in_pieces(curve, bits));
+        let (peaks, pieces) = self.graph.below_peaks((node, axis), shift, curve.partition, ranges);
+        self.pieces.insert(key(id, curve), pieces);
+        Ok(Fixed::finished(peaks, ARGUMENT_FRACTION - curve.partition.width))
+    }
+
+    pub(super) fn falloff(&mut self, peak: Id) -> Fixed {
+        let Op::Peak(_, _, curve) = self.nodes[peak].op else { panic!("a falloff is from a peak") };
+        let exact = self.polynomial(self.pieces[&key(peak, curve)], curve, false);
+        Fixed::finished(exact, curve.fraction())
+    }
+}
+
+fn key(input: Id, curve: &'static Curve) -> (Id, usize) {
+    (input, std::ptr::from_ref(curve).addr())
 }
