@@ -8,7 +8,10 @@ mod figures;
 mod formats;
 mod measure;
 mod models;
+mod models_plot;
+mod models_report;
 mod plot;
+mod pytorch;
 mod quoted;
 mod report;
 mod yardstick;
@@ -49,6 +52,12 @@ struct Arguments {
     /// The examples for the suite `models`. Without it, all of them
     #[arg(long, value_delimiter = ',', value_parser = MODELS.map(|model| model.name))]
     models: Vec<String>,
+    /// In the suite `models`, measure the end of a run for the large models too
+    #[arg(long)]
+    ends: bool,
+    /// The interpreter whose PyTorch the suite `models` times
+    #[arg(long, default_value = "python3")]
+    python: PathBuf,
     /// The version of the proof's format. In version 2, a run's last chunk also releases the model
     #[arg(long, default_value_t = 2, value_parser = clap::value_parser!(u8).range(1..=2))]
     format: u8,
@@ -68,7 +77,7 @@ enum Suite {
     Table,
     /// Format 2 against format 1, on the paper's network. Chunks and batches have 64, unless one size is given
     Formats,
-    /// A step of each example model, from the paper's network to a GPT
+    /// A step of each example model, from the paper's network to a GPT, beside PyTorch's
     Models,
     /// Four residual blocks against forty
     Depth,
@@ -98,7 +107,9 @@ fn main() -> Result<()> {
     fs::create_dir_all(&arguments.out)?;
     let bench = Bench { scratch: arguments.out.clone() };
     for &suite in &arguments.suites {
-        let markdown = report::heading(arguments.data.is_some()) + &run(suite, &arguments, &bench)?;
+        let units = if matches!(suite, Suite::Models) { "" } else { report::UNITS };
+        let heading = report::heading(arguments.data.is_some()) + units;
+        let markdown = format!("{heading}\n\n{}", run(suite, &arguments, &bench)?);
         println!("{markdown}");
         fs::write(arguments.out.join(format!("{suite:?}.md").to_lowercase()), markdown)?;
     }
@@ -143,11 +154,9 @@ fn run(suite: Suite, arguments: &Arguments, bench: &Bench) -> Result<String> {
             let is_wanted = |&index: &usize| {
                 arguments.models.is_empty() || arguments.models.contains(&MODELS[index].name.into())
             };
-            let measure =
-                |index| bench.cycle(&Case { network: Network::Example(index), ..paper(0, 0) });
-            models::report(
-                &(0..MODELS.len()).filter(is_wanted).map(measure).collect::<Result<Vec<_>>>()?,
-            )
+            let case = |index| Case { network: Network::Example(index), ..paper(0, 0) };
+            let cases = (0..MODELS.len()).filter(is_wanted).map(case);
+            example_models(cases, arguments, bench)?
         }
         Suite::Depth => {
             let case =
@@ -185,4 +194,30 @@ fn run(suite: Suite, arguments: &Arguments, bench: &Bench) -> Result<String> {
             ..Case::lenet(arguments.fashion.clone())
         }])),
     })
+}
+
+/// A model that fails costs only its own row.
+fn example_models(
+    cases: impl Iterator<Item = Case>,
+    arguments: &Arguments,
+    bench: &Bench,
+) -> Result<String> {
+    let (mut rows, mut failures) = (Vec::new(), String::new());
+    for case in cases {
+        match bench.model(&case, arguments.ends) {
+            Ok(row) => rows.push(row),
+            Err(error) => failures += &format!("\n**{} failed:** {error}\n", case.label()),
+        }
+    }
+    if rows.is_empty() {
+        return Err(failures.into());
+    }
+    let yardstick = rows.iter().map(|row| row.figures["yardstick"]).fold(f64::MAX, f64::min);
+    for row in &mut rows {
+        row.figures.insert("yardstick".into(), yardstick);
+    }
+    let note = pytorch::add_times(&arguments.python, &mut rows);
+    fs::write(arguments.out.join("models.svg"), models_plot::svg(&rows))?;
+    let tables = models_report::markdown(&rows, &note);
+    Ok(format!("A yardstick took {yardstick:.3} s at the least.\n\n{tables}{failures}"))
 }

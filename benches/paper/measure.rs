@@ -21,7 +21,9 @@ enum Work {
     Commit,
     ProveChunks,
     VerifyChunks,
-    ProveCycle,
+    CacheGenerators,
+    Profile,
+    ShortestRun,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -47,10 +49,14 @@ impl Bench {
         self.run(case, &[Work::ProveChunks, Work::VerifyChunks][..usize::from(case.format)])
     }
 
-    /// See [`models`].
-    pub fn cycle(&self, case: &Case) -> Result<Measurement> {
+    /// See [`models`]. A large model's run is ended only if `with_end`.
+    pub fn model(&self, case: &Case, with_end: bool) -> Result<Measurement> {
         eprintln!("{} …", case.label());
-        self.run(case, &[Work::ProveCycle])
+        let mut row = self.run(case, &[Work::CacheGenerators, Work::Profile])?;
+        if with_end || row.figures["bits"] <= models::SMALL_BITS {
+            row.figures.extend(self.in_children(case, &[Work::ShortestRun])?);
+        }
+        Ok(row)
     }
 
     pub fn commit(&self, case: &Case) -> Result<Measurement> {
@@ -58,8 +64,13 @@ impl Bench {
     }
 
     fn run(&self, case: &Case, works: &[Work]) -> Result<Measurement> {
-        let folder = tempfile::tempdir_in(&self.scratch)?;
         let mut figures = Figures::from([("yardstick".into(), yardstick::seconds())]);
+        figures.extend(self.in_children(case, works)?);
+        Ok(Measurement { case: case.clone(), figures })
+    }
+
+    fn in_children(&self, case: &Case, works: &[Work]) -> Result<Figures> {
+        let (folder, mut figures) = (tempfile::tempdir_in(&self.scratch)?, Figures::new());
         for &work in works {
             let task = serde_json::to_string(&Task {
                 work,
@@ -77,7 +88,7 @@ impl Bench {
             }
             figures.append(&mut serde_json::from_slice(&output.stdout)?);
         }
-        Ok(Measurement { case: case.clone(), figures })
+        Ok(figures)
     }
 }
 
@@ -88,7 +99,9 @@ pub fn in_child(Task { work, case, folder }: &Task) -> Result<Figures> {
         Work::Verify => verify(folder)?,
         Work::ProveChunks => formats::prove(case, folder)?,
         Work::VerifyChunks => formats::verify(folder)?,
-        Work::ProveCycle => models::prove(case, folder)?,
+        Work::CacheGenerators => models::cache_generators(case)?,
+        Work::Profile => models::profile(case, folder)?,
+        Work::ShortestRun => models::shortest_run(case, folder)?,
         Work::Commit => {
             let (data, start) = (case.data()?.0, Instant::now());
             zkdl::commit(&data, folder, &Device::cpu())?;

@@ -2,13 +2,17 @@
 
 use std::fs;
 use std::path::Path;
+use std::time::Instant;
 
-use zkdl::{Run, Spec, Stage};
+use zkdl::{Run, Spec};
 
 use crate::Result;
-use crate::case::Case;
-use crate::figures::{Measurement, peak_memory};
-use crate::formats::clock;
+use crate::case::{Case, Network};
+use crate::figures::{ONE_OFF, peak_memory};
+
+/// Up to so many bits a step, a whole run of one step is cheap enough to be measured unasked.
+pub const SMALL_BITS: f64 = 2.5e8;
+const AT_THE_END: [&str; 2] = ["release", "results"];
 
 /// An example's spec, with some lines replaced.
 pub struct Model {
@@ -43,6 +47,17 @@ pub const MODELS: [Model; 7] = [
 
 impl Model {
     pub fn spec(&self) -> Result<Spec> {
+        Ok(self.text()?.parse()?)
+    }
+
+    fn spec_of_one_step(&self) -> Result<Spec> {
+        let text = self.text()?;
+        let lines = text.lines().filter(|line| !line.starts_with("warmup_steps"));
+        let lines = lines.map(|line| if line.starts_with("steps = ") { "steps = 1" } else { line });
+        Ok(lines.collect::<Vec<_>>().join("\n").parse()?)
+    }
+
+    fn text(&self) -> Result<String> {
         let mut text = fs::read_to_string(format!(
             "{}/examples/{}.toml",
             env!("CARGO_MANIFEST_DIR"),
@@ -54,48 +69,44 @@ impl Model {
             }
             text = text.replace(old, new);
         }
-        Ok(text.parse()?)
+        Ok(text)
     }
 }
 
-/// Times one cycle of the run: proving its first chunk, and training its second.
-pub fn prove(case: &Case, folder: &Path) -> Result<Vec<(&'static str, f64)>> {
+pub fn cache_generators(case: &Case) -> Result<Vec<(&'static str, f64)>> {
+    Run::new(&case.spec()?, &case.data()?.0).format(case.format()).cache_generators()?;
+    Ok(Vec::new())
+}
+
+/// The start of a run, and its mean step. Each kind of chunk counts as often as the run has it.
+pub fn profile(case: &Case, folder: &Path) -> Result<Vec<(&'static str, f64)>> {
     let (spec, data) = (case.spec()?, case.data()?.0);
-    let (run, overview) = (Run::new(&spec, &data), spec.overview(case.examples)?);
-    let times = clock(Stage::Proving, 2, |tell| run.on_progress(tell).prove(folder))?;
-    let mut figures = vec![
-        ("prove_step", (times[1] - times[0]) / overview.steps_per_chunk as f64),
+    let overview = spec.overview(case.examples)?;
+    let [mut start, mut figures] = Run::new(&spec, &data).format(case.format()).profile(folder)?;
+    start.retain(|(phase, _)| ONE_OFF.contains(phase) && !AT_THE_END.contains(phase));
+    figures.retain(|(phase, _)| !ONE_OFF.contains(phase));
+    figures.extend([
+        ("prove_step", figures.iter().map(|(_, seconds)| seconds).sum()),
         ("chunk", overview.steps_per_chunk as f64),
         ("bits", overview.committed_bits as f64),
+        ("parameters", overview.parameters as f64),
         (
             "step_bytes",
             (overview.proof_bytes - overview.statement_bytes) as f64 / overview.steps as f64,
         ),
+        ("statement_bytes", overview.statement_bytes as f64),
         ("estimated_memory", overview.memory_bytes as f64),
-    ];
-    figures.extend(peak_memory().map(|bytes| ("peak_memory", bytes)));
+    ]);
+    figures.extend(start.into_iter().chain(peak_memory().map(|bytes| ("peak_memory", bytes))));
     Ok(figures)
 }
 
-pub fn report(rows: &[Measurement]) -> String {
-    let line = |row: &Measurement| {
-        let figure = |name: &str| row.figures.get(name).map_or(f64::NAN, |&figure| figure);
-        let gib = |name: &str| figure(name) / f64::from(1 << 30);
-        format!(
-            "| {} | {} | {:.0} | {:.2} ({:.2}) | {:.1} | {:.1} ({:.1}) |\n",
-            row.case.label(),
-            figure("chunk"),
-            figure("bits") / 1e6,
-            figure("prove_step"),
-            figure("prove_step") / figure("yardstick"),
-            figure("step_bytes") / 1e3,
-            gib("peak_memory"),
-            gib("estimated_memory"),
-        )
-    };
-    format!(
-        "| Model | T' | Million bits | Prove | kB | Peak GiB (estimate) |\n|{}\n{}",
-        " --- |".repeat(6),
-        rows.iter().map(line).collect::<String>()
-    )
+/// The end of a run. The whole time also holds the bits that the last chunk adds for the release.
+pub fn shortest_run(case: &Case, folder: &Path) -> Result<Vec<(&'static str, f64)>> {
+    let Network::Example(index) = case.network else { return Err("not an example".into()) };
+    let (spec, data, start) = (MODELS[index].spec_of_one_step()?, case.data()?.0, Instant::now());
+    let mut figures = Run::new(&spec, &data).format(case.format()).prove(folder)?.seconds;
+    figures.retain(|(phase, _)| AT_THE_END.contains(phase));
+    figures.push(("shortest_run", start.elapsed().as_secs_f64()));
+    Ok(figures)
 }

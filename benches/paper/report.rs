@@ -1,26 +1,35 @@
 //! Measurements as Markdown.
 
+use std::fs;
+
 use zkdl::Device;
 
 use crate::figures::{Measurement, ONE_OFF, PER_CHUNK};
 use crate::quoted::{self, Quoted};
 
-const GIB: f64 = (1u64 << 30) as f64;
+pub const GIB: f64 = (1u64 << 30) as f64;
+
+/// How most suites give their times.
+pub const UNITS: &str = " Times are seconds, with yardsticks in brackets. The paper's figures are quoted from its A100.";
 
 pub fn heading(real_data: bool) -> String {
     let data = if real_data { "CIFAR-10" } else { "random images in place of CIFAR-10" };
-    format!(
-        "{}, {} threads, {data}. Times are seconds, with yardsticks in brackets. The paper's figures are quoted from its A100.\n\n",
-        Device::cpu().name(),
-        rayon::current_num_threads()
-    )
+    let threads = rayon::current_num_threads();
+    let processor = processor().unwrap_or_else(|| "An unnamed processor".into());
+    format!("{processor}: {}, {threads} threads, {data}.", Device::cpu().name())
+}
+
+/// Its name, on Linux.
+fn processor() -> Option<String> {
+    let text = fs::read_to_string("/proc/cpuinfo").ok()?;
+    Some(text.split_once("model name")?.1.lines().next()?.split_once(':')?.1.trim().into())
 }
 
 fn time(row: &Measurement, seconds: f64) -> String {
     format!("{seconds:.3} ({:.3})", seconds / row.figures["yardstick"])
 }
 
-fn table(
+pub fn table(
     title: &str,
     columns: &[&str],
     rows: &[Measurement],

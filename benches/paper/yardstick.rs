@@ -9,9 +9,11 @@ use ark_ff::UniformRand;
 use rand_chacha::ChaCha20Rng;
 use rand_core::SeedableRng;
 
+const TIMINGS: usize = 5;
+
 /// The seconds of one single-threaded `ark-ec` G1 MSM of 2^16 points with full-size scalars.
 ///
-/// It takes the faster of two runs, which makes every ratio to it larger.
+/// It takes the least of several timings, which is the steadiest, and makes every ratio to it larger.
 pub fn seconds() -> f64 {
     let mut random = ChaCha20Rng::seed_from_u64(0);
     let step = G1Projective::rand(&mut random);
@@ -26,5 +28,5 @@ pub fn seconds() -> f64 {
         let _ = black_box(G1Projective::msm_unchecked(&points, &scalars));
         start.elapsed().as_secs_f64()
     };
-    (0..2).map(time).fold(f64::MAX, f64::min)
+    (0..TIMINGS).map(time).fold(f64::MAX, f64::min)
 }

@@ -15,6 +15,15 @@ use crate::run::work::chunk_sequence::ChunkSequence;
 use crate::timings::{Phase, Timings};
 
 impl Run<'_> {
+    /// Leaves the generators that proving needs in the cache. It is no part of the stable interface.
+    #[doc(hidden)]
+    pub fn cache_generators(&self) -> Result<()> {
+        let Start { setup, .. } = self.set_up(true)?;
+        on_backend!(self.device, backend => {
+            ChunkProver::new(self.training(&setup, backend), &mut Timings::start()).map(drop)
+        })
+    }
+
     /// The seconds of each phase before the first chunk, and then for a step of the whole run.
     ///
     /// It proves one chunk of each kind in the empty folder `scratch`, and weighs it by how many the
