@@ -5,85 +5,158 @@ It counts the CPU seconds of one thread, and starts no cluster.
 
 import argparse
 import math
+import os
 import tempfile
 import time
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from zkdl import _inputs, _native
+from zkdl._progress import Bar
+from zkdl._ray import VERIFIED_TOGETHER
 
-STEPS_PER_CHUNK, MEASURED_CHUNKS, EXAMPLES = 16, 3, 50_000
-
-
-class Clock:
-    """Stands in for a progress bar, and notes the CPU time at which each stage was first seen."""
-
-    def __init__(self):
-        self.start, self.began = time.process_time(), {}
-
-    def show(self, stage, *_):
-        self.began.setdefault(stage, time.process_time())
-
-    def stopping(self):
-        pass
-
-    def split_at(self, stage):
-        """The seconds before `stage`, and the seconds for each chunk since."""
-        began = self.began[stage]
-        return began - self.start, (time.process_time() - began) / MEASURED_CHUNKS
+# The first chunk and the last are like no other, so the second stands for all.
+MEASURED_CHUNKS = 3
+SILENT = Bar(shown=False)
 
 
-def timed(function, *arguments):
+@dataclass(frozen=True)
+class Case:
+    """A dense network on random images, with a batch of 64."""
+
+    features: int
+    width: int
+    depth: int
+    examples: int
+    steps_per_chunk: int | None
+
+    def data(self) -> tuple[NDArray[Any], NDArray[Any]]:
+        random = np.random.default_rng(0)
+        x = random.integers(256, size=(self.examples, self.features), dtype=np.uint8)
+        return x, random.integers(10, size=self.examples)
+
+    def spec(self, steps: int) -> dict[str, Any]:
+        hidden = [{"type": "linear", "out": self.width}, {"type": "relu"}] * self.depth
+        return {
+            "model": {"input": [self.features], "layers": [*hidden, {"type": "linear", "out": 10}]},
+            "training": {"loss": "mse", "learning_rate": 0.01, "batch_size": 64, "steps": steps},
+            "proof": {"steps_per_chunk": self.steps_per_chunk} if self.steps_per_chunk else {},
+        }
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The symbols of docs/cluster.md."""
+
+    k: int
+    s: float
+    t: float
+    d: float
+    p: float
+    v: float
+    size: int
+
+    def work(self) -> float:
+        """The core-seconds of a chunk."""
+        return self.t + self.d + self.p + self.v
+
+    def time(self, n: int, workers: int, cores: float = math.inf) -> float:
+        """`cores` are all that the driver and the workers have between them."""
+        training = n * (self.t + self.d) + self.p + self.v
+        proving = math.ceil(n / workers) * (self.p + self.v)
+        return self.s + max(training, proving, n * self.work() / cores)
+
+
+def timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     start = time.process_time()
     return function(*arguments), time.process_time() - start
 
 
-def measure(out):
-    random = np.random.default_rng(0)
-    x = random.integers(256, size=(EXAMPLES, 3072), dtype=np.uint8)
-    data = _native.Dataset(x, random.integers(10, size=EXAMPLES))
-    layers = [{"type": "linear", "out": 1024}, {"type": "relu"}] * 8
-    steps = STEPS_PER_CHUNK * MEASURED_CHUNKS
-    spec = {
-        "model": {"input": [3072], "layers": [*layers, {"type": "linear", "out": 10}]},
-        "training": {"loss": "mse", "learning_rate": 0.01, "batch_size": 64, "steps": steps},
-        "proof": {"steps_per_chunk": STEPS_PER_CHUNK},
-    }
-    options = {"threads": 1, "committed": None, "overwrite": False}
-    run = _native.Run(_inputs.spec(spec), data, None, None, "cpu", options)
-
-    with closing(run.prepare(out, clock := Clock())) as shards:
-        before_training, t = clock.split_at("training")
-        for index in range(MEASURED_CHUNKS):
-            # The last chunk's figures stay: only the first chunk of a run differs from the rest.
-            task, sending = timed(shards.task, index)
-            result, p = timed(_native.prove_task, task, data, "cpu", 1, Clock())
-            _, storing = timed(shards.accept, result)
-        shards.assemble(clock := Clock())
-        before_verifying, v = clock.split_at("verifying")
-    return before_training + before_verifying, t, sending + storing, p, v, len(task)
+def chunk_size(case: Case, data: _native.Dataset) -> int:
+    """A spec's default is the same for any long run, so this counts the chunks of one."""
+    if case.steps_per_chunk:
+        return case.steps_per_chunk
+    with begun(case, data, 1 << 12, threads=None) as shards:
+        return (1 << 12) // shards.chunks()
 
 
-def main():
+@contextmanager
+def begun(
+    case: Case, data: _native.Dataset, steps: int, threads: int | None
+) -> Iterator[_native.Shards]:
+    options = {"threads": threads, "committed": None, "format": None, "overwrite": False}
+    run = _native.Run(_inputs.spec(case.spec(steps)), data, None, None, "cpu", options)
+    with tempfile.TemporaryDirectory() as out, closing(_native.Shards(run, out, SILENT)) as shards:
+        yield shards
+
+
+def train(shards: _native.Shards, clock: Callable[[], float]) -> tuple[list[bytes], float, float]:
+    """The tasks, the time at which the first came, and the mean time to each later one."""
+    tasks, times = [], []
+    while shards.is_training():
+        if task := shards.next_task(60):
+            tasks.append(task[1])
+            times.append(clock())
+    return tasks, times[0], (times[-1] - times[0]) / (len(times) - 1)
+
+
+def measure(case: Case, data: _native.Dataset, to_the_end: bool) -> Parts:
+    """With `to_the_end`, s includes the last chunk's extra work and the assembly."""
+    k, start = chunk_size(case, data), time.process_time()
+    with begun(case, data, MEASURED_CHUNKS * k, threads=1) as shards:
+        tasks, first, t = train(shards, time.process_time)
+        s = first - start
+        result, p = timed(_native.prove_task, tasks[1], data, "cpu", 1, SILENT)
+        _, storing = timed(shards.accept, result)
+        batch, sending = timed(shards.verifying_task, [1] * VERIFIED_TOGETHER)
+        verdicts, verifying = timed(_native.verify_task, batch, 1, SILENT)
+        _, recording = timed(shards.accept_verdicts, verdicts)
+        if to_the_end:
+            for task in tasks[::2]:
+                result, seconds = timed(_native.prove_task, task, data, "cpu", 1, SILENT)
+                shards.accept(result)
+                s += seconds - p
+            s += timed(shards.assemble, SILENT)[1]
+    d, v = storing + (sending + recording) / VERIFIED_TOGETHER, verifying / VERIFIED_TOGETHER
+    return Parts(k, s, t, d, p, v, len(tasks[1]))
+
+
+def print_parts(parts: Parts) -> None:
+    print("| k | s | t | d | p | v | B |\n|" + " ---: |" * 7)
+    times = " | ".join(f"{it:.3g} s" for it in [parts.s, parts.t, parts.d, parts.p, parts.v])
+    print(f"| {parts.k} | {times} | {parts.size / 1e6:.3g} MB |\n")
+
+
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--chunks", type=int, default=5000, help="of the modelled run")
-    n = parser.parse_args().chunks
-    with tempfile.TemporaryDirectory() as out:
-        s, t, d, p, v, size = measure(out)
+    parser.add_argument("--width", type=int, default=1024, help="of the 8 hidden layers")
+    parser.add_argument("--examples", type=int, default=50_000)
+    parser.add_argument("--steps-per-chunk", type=int, help="without it, zkdl's default")
+    parser.add_argument("--driver-threads", type=int, default=os.cpu_count())
+    options = parser.parse_args()
+    case = Case(3072, options.width, 8, options.examples, options.steps_per_chunk)
+    n, threads, data = options.chunks, options.driver_threads, _native.Dataset(*case.data(), {})
+    parts = measure(case, data, to_the_end=False)
+    with begun(case, data, MEASURED_CHUNKS * parts.k, threads) as shards:
+        drivers = {1: parts, threads: replace(parts, t=train(shards, time.perf_counter)[2])}
 
-    print("| s | t | d | p | v | B |\n|" + " ---: |" * 6)
-    print(f"| {s:.1f} s | {t:.2f} s | {d:.2f} s | {p:.1f} s | {v:.2f} s | {size / 1e6:.0f} MB |\n")
-    print("| W | Training | Proving | Assembly | T | Steps a second | Core-hours, used | held |")
-    print("|" + " ---: |" * 8)
-    for workers in [1, 100, 1000]:
-        parts = [s + n * t, max(math.ceil(n / workers) * p, n * d), n * v]
-        total, used = sum(parts), s + n * (t + d + p + v)
-        held = total + workers * parts[1]
-        hours = " | ".join(f"{seconds / 3600:.2f} h" for seconds in [*parts, total])
-        rate = n * STEPS_PER_CHUNK / total
-        print(f"| {workers:,} | {hours} | {rate:.1f} | {used / 3600:.0f} | {held / 3600:.0f} |")
-    print(f"\np/t = {p / t:.0f}, p/d = {p / d:.0f}, ceiling = {(t + p + v) / (t + d + v):.1f}")
+    print_parts(parts)
+    print("| Driver's threads | t | W | T | Against one worker | Core-hours, used | held |")
+    print("|" + " ---: |" * 7)
+    for cores, it in drivers.items():
+        for workers in [1, 10, 100]:
+            total, used = it.time(n, workers), parts.s + n * parts.work()
+            times = f"{it.t:.3g} s | {workers} | {total / 3600:.1f} h | {it.time(n, 1) / total:.1f}"
+            hours = f"{used / 3600:.0f} | {total * (workers + cores) / 3600:.0f}"
+            print(f"| {cores} | {times} | {hours} |")
+    for cores, it in drivers.items():
+        print(f"\nWith {cores} thread(s), (p + v) / (t + d) = {(it.p + it.v) / (it.t + it.d):.1f}")
 
 
 if __name__ == "__main__":

@@ -1,70 +1,60 @@
-"""Two one-thread Ray workers against one, by the wall clock. It needs two idle cores."""
+"""Real runs on one and on two one-thread Ray workers, against the cost model.
+
+It goes by the wall clock, so it needs two idle cores.
+"""
 
 import argparse
+import os
 import runpy
 import statistics
 import sys
 import tempfile
 import time
 from pathlib import Path
-from unittest.mock import patch
+from typing import Any
 
-TARGET = 1.7
+TOLERANCE = 0.2
 
 
-def measure(workers, chunks):
-    """The seconds of proving the chunks, and of the whole call with training and assembly."""
-    import numpy as np
-
+def run(case: Any, chunks: int, workers: int) -> float:
+    """The seconds of the whole call, on a cluster that is already up."""
     import zkdl
-    from zkdl import _local_ray, _ray
+    from zkdl import _local_ray
 
-    random = np.random.default_rng(0)
-    x, y = random.integers(256, size=(4096, 784), dtype=np.uint8), random.integers(10, size=4096)
-    hidden = [{"type": "linear", "out": 256}, {"type": "relu"}]
-    spec = {
-        "model": {"input": [784], "layers": [*hidden, *hidden, {"type": "linear", "out": 10}]},
-        "training": {"loss": "mse", "learning_rate": 0.01, "batch_size": 64, "steps": 64 * chunks},
-        "proof": {"steps_per_chunk": 64},
-    }
-    seconds, prove_chunks = {}, _ray.prove_chunks
-
-    def timed(*arguments):
+    spec, (x, y) = case.spec(chunks * case.steps_per_chunk), case.data()
+    with _local_ray.cluster(num_cpus=workers), tempfile.TemporaryDirectory() as out:
         start = time.perf_counter()
-        prove_chunks(*arguments)
-        seconds["proving"] = time.perf_counter() - start
-
-    with (
-        _local_ray.cluster(num_cpus=workers),
-        tempfile.TemporaryDirectory() as out,
-        patch.object(_ray, "prove_chunks", timed),
-    ):
-        start = time.perf_counter()
-        zkdl.prove(spec, x, y, out=out, cluster=zkdl.Ray(), threads=workers, progress=False)
-        seconds["whole call"] = time.perf_counter() - start
-    return seconds
+        zkdl.prove(spec, x, y, out=out, cluster=zkdl.Ray(), threads=1, progress=False)
+        return time.perf_counter() - start
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--chunks", type=int, default=16)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--chunks", type=int, default=10)
+    parser.add_argument("--width", type=int, default=256, help="of the 2 hidden layers")
+    parser.add_argument("--steps-per-chunk", type=int, default=64)
+    parser.add_argument("--workers", type=int, nargs="+", default=[1, 2])
+    parser.add_argument("--repeats", type=int, default=1, help="it takes their median")
     options = parser.parse_args()
     # This must come before NumPy is imported, as that starts threads.
     if not runpy.run_path(str(Path(__file__).parents[1] / "tests/isolation.py"))["enter"]():
         print("No network namespace can be made here; Ray keeps to loopback.", file=sys.stderr)
+    import cost_model
 
-    runs = {1: [], 2: []}
-    for _ in range(options.repeats):
-        for workers, results in runs.items():
-            results.append(measure(workers, options.chunks))
-    ratios = {}
-    for part in ["proving", "whole call"]:
-        one, two = (statistics.median(run[part] for run in results) for results in runs.values())
-        ratios[part] = one / two
-        print(f"{part}: one worker {one:.1f} s, two workers {two:.1f} s, {one / two:.2f}x")
-    if ratios["proving"] < TARGET:
-        sys.exit(f"Proving is under the target of {TARGET}x.")
+    from zkdl import _native
+
+    case = cost_model.Case(784, options.width, 2, 4096, options.steps_per_chunk)
+    parts = cost_model.measure(case, _native.Dataset(*case.data(), {}), to_the_end=True)
+    cost_model.print_parts(parts)
+    print("| W | Model | Measured | Ratio |\n|" + " ---: |" * 4)
+    ratios = []
+    for workers in options.workers:
+        expected = parts.time(options.chunks, workers, cores=os.cpu_count() or 1)
+        real = statistics.median(run(case, options.chunks, workers) for _ in range(options.repeats))
+        ratios.append(real / expected)
+        print(f"| {workers} | {expected:.1f} s | {real:.1f} s | {ratios[-1]:.2f} |", flush=True)
+    if any(abs(ratio - 1) > TOLERANCE for ratio in ratios):
+        sys.exit(f"A run differs from the model by more than {TOLERANCE:.0%}.")
 
 
 if __name__ == "__main__":

@@ -45,6 +45,17 @@ impl Link {
     }
 }
 
+/// Not the global pool, whose threads a forked process would wait on for ever.
+pub fn pool(threads: Option<usize>) -> PyResult<rayon::ThreadPool> {
+    rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build().map_err(|cause| {
+        PyRuntimeError::new_err(format!("cannot start threads: {cause}; pass fewer `threads`"))
+    })
+}
+
+pub fn panicked() -> PyErr {
+    PyRuntimeError::new_err("zkdl has a bug; see the panic above")
+}
+
 /// Runs `work` without the GIL on `threads` threads, or on rayon's default number.
 ///
 /// `bar` is a `zkdl._progress.Bar`. The first exception, such as Ctrl-C's, asks the work to stop and
@@ -54,11 +65,7 @@ pub fn run<T: Send + 'static>(
     threads: Option<usize>,
     work: impl FnOnce(&Link) -> zkdl::Result<T> + Send + 'static,
 ) -> PyResult<T> {
-    // Not the global pool, whose threads a forked process would wait on for ever.
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build();
-    let pool = pool.map_err(|cause| {
-        PyRuntimeError::new_err(format!("cannot start threads: {cause}; pass fewer `threads`"))
-    })?;
+    let pool = pool(threads)?;
     let stop = Arc::new(AtomicBool::new(false));
     let (report, reports) = mpsc::channel();
     let link = Link { reports: report, stop: Arc::clone(&stop) };
@@ -71,9 +78,7 @@ pub fn run<T: Send + 'static>(
         let (outcome, shown) = (wait(), py.check_signals().and_then(|()| show(bar, &reports)));
         match outcome {
             Ok(result) => return shown.and(result.map_err(exception)),
-            Err(RecvTimeoutError::Disconnected) => {
-                return Err(PyRuntimeError::new_err("zkdl has a bug; see the panic above"));
-            }
+            Err(RecvTimeoutError::Disconnected) => return Err(panicked()),
             Err(RecvTimeoutError::Timeout) => {
                 if let Err(interruption) = shown {
                     break interruption;

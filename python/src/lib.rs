@@ -10,6 +10,7 @@ mod inputs;
 mod outputs;
 mod predict;
 mod run;
+mod shards;
 mod wording;
 
 #[pyo3::pymodule]
@@ -25,7 +26,9 @@ mod _native {
     #[pymodule_export]
     use crate::predict::predict;
     #[pymodule_export]
-    use crate::run::{Run, Shards, prove_task, verify};
+    use crate::run::{Run, verify};
+    #[pymodule_export]
+    use crate::shards::{Shards, prove_task, verify_task};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -3,14 +3,11 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
-use pyo3::pybacked::PyBackedBytes;
-use zkdl::{Device, Format, Progress, Proof, Weights};
+use zkdl::{Device, Format, Progress, Proof, Proved, Weights};
 
 use crate::background;
 use crate::data::Dataset;
-use crate::error::exception;
 use crate::inputs::{self, Spec};
 use crate::outputs::{ProvedFields, StatementFields, TrainedFields};
 
@@ -70,105 +67,40 @@ impl Run {
     }
 
     fn prove(this: Py<Self>, out: PathBuf, bar: &Bound<'_, PyAny>) -> PyResult<ProvedFields> {
-        Self::in_background(this, bar, |this, run| {
-            Ok(ProvedFields::new(run.prove(out)?, this.test_data.as_deref()))
-        })
-    }
-
-    fn prepare(this: Py<Self>, out: PathBuf, bar: &Bound<'_, PyAny>) -> PyResult<Shards> {
-        Self::in_background(this, bar, |this, run| {
-            Ok(Shards {
-                open: Some(Arc::new(run.prepare(out)?)),
-                test_data: this.test_data.clone(),
-                threads: this.options.threads,
-            })
-        })
+        Self::in_background(this, bar, |this, run| Ok(this.scored(run.prove(out)?)))
     }
 }
 
 impl Run {
-    fn in_background<T: Send + 'static>(
+    pub fn threads(&self) -> Option<usize> {
+        self.options.threads
+    }
+
+    pub fn scored(&self, proved: Proved) -> ProvedFields {
+        ProvedFields::new(proved, self.test_data.as_deref())
+    }
+
+    pub fn borrowed(&self) -> zkdl::Run<'_> {
+        let run = zkdl::Run::new(&self.spec, &self.data).device(&self.device);
+        let run = self.format.into_iter().fold(run, zkdl::Run::format);
+        let run = self.init.iter().fold(run, zkdl::Run::initial_weights);
+        self.options
+            .committed
+            .iter()
+            .fold(run, zkdl::Run::committed)
+            .overwrite(self.options.overwrite)
+    }
+
+    pub fn in_background<T: Send + 'static>(
         this: Py<Self>,
         bar: &Bound<'_, PyAny>,
         work: impl FnOnce(&Self, zkdl::Run<'_>) -> zkdl::Result<T> + Send + 'static,
     ) -> PyResult<T> {
-        background::run(bar, this.get().options.threads, move |link| {
-            let this = this.get();
+        background::run(bar, this.get().threads(), move |link| {
             let (show, warn) = (|at: &Progress| link.show(at), |warning: &str| link.warn(warning));
-            let mut run = zkdl::Run::new(&this.spec, &this.data)
-                .device(&this.device)
-                .overwrite(this.options.overwrite)
-                .on_progress(&show)
-                .on_warning(&warn);
-            if let Some(format) = this.format {
-                run = run.format(format);
-            }
-            if let Some(weights) = &this.init {
-                run = run.initial_weights(weights);
-            }
-            if let Some(folder) = &this.options.committed {
-                run = run.committed(folder);
-            }
-            work(this, run)
+            work(this.get(), this.get().borrowed().on_progress(&show).on_warning(&warn))
         })
     }
-}
-
-#[pyclass(module = "zkdl._native")]
-pub struct Shards {
-    open: Option<Arc<zkdl::Shards>>,
-    test_data: Option<Arc<zkdl::Dataset>>,
-    threads: Option<usize>,
-}
-
-#[pymethods]
-impl Shards {
-    fn chunks(&self) -> PyResult<usize> {
-        Ok(self.shards()?.chunks())
-    }
-
-    fn pending(&self, py: Python<'_>) -> PyResult<Vec<usize>> {
-        py.detach(|| self.shards()?.pending().map_err(exception))
-    }
-
-    fn task(&self, py: Python<'_>, index: usize) -> PyResult<Vec<u8>> {
-        py.detach(|| self.shards()?.task(index).map_err(exception))
-    }
-
-    fn accept(&self, py: Python<'_>, result: &[u8]) -> PyResult<()> {
-        py.detach(|| self.shards()?.accept(result).map_err(exception))
-    }
-
-    fn assemble(&self, bar: &Bound<'_, PyAny>) -> PyResult<ProvedFields> {
-        let (shards, test_data) = (Arc::clone(self.shards()?), self.test_data.clone());
-        background::run(bar, self.threads, move |link| {
-            let proved = shards.assemble_with_progress(&|at| link.show(at))?;
-            Ok(ProvedFields::new(proved, test_data.as_deref()))
-        })
-    }
-
-    /// Unlocks the folder now: a traceback may keep this object alive for long.
-    fn close(&mut self) {
-        self.open = None;
-    }
-}
-
-impl Shards {
-    fn shards(&self) -> PyResult<&Arc<zkdl::Shards>> {
-        self.open.as_ref().ok_or_else(|| PyRuntimeError::new_err("the run is closed"))
-    }
-}
-
-#[pyfunction]
-pub fn prove_task(
-    task: PyBackedBytes,
-    data: &Dataset,
-    device: &str,
-    threads: usize,
-    bar: &Bound<'_, PyAny>,
-) -> PyResult<Vec<u8>> {
-    let (data, device) = (Arc::clone(&data.0), inputs::device(bar.py(), device)?);
-    background::run(bar, Some(threads), move |_| zkdl::prove_task(&task, &data, &device))
 }
 
 #[pyfunction]

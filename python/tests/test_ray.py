@@ -1,7 +1,11 @@
 """Real Ray clusters on loopback, inside the namespace that conftest.py has entered."""
 
+import hashlib
 import ipaddress
 import os
+import subprocess
+import sys
+import tomllib
 from contextlib import suppress
 from pathlib import Path
 from unittest.mock import patch
@@ -26,10 +30,11 @@ from conftest import ISOLATED
 from ray.cluster_utils import Cluster
 
 import zkdl
-from zkdl import _local_ray
+from zkdl import _local_ray, _native, _ray, _ray_room, _ray_tasks
 
 CHUNKS = 12
 SPEC = spec(steps=2 * CHUNKS - 1, steps_per_chunk=2, width=64, momentum=0.9)
+SUBMIT = _ray.Driver._submit
 
 
 @pytest.fixture(scope="module")
@@ -88,6 +93,14 @@ def is_proving(worker):
     return "zkdl chunk" in " ".join(worker.cmdline())
 
 
+def connect_with_own_settings(address):
+    """What a process that has only this test's environment is told by the cluster."""
+    code = "import sys, ray._raylet as r; r.GcsClient(sys.argv[1]).internal_kv_get(b'a', timeout=5)"
+    return subprocess.run(
+        [sys.executable, "-c", code, address], check=False, capture_output=True, text=True
+    ).stderr
+
+
 def assert_same_run(run, single):
     assert zkdl.verify(run.proof, spec=SPEC) == run.statement
     assert_same_model(run, single)
@@ -95,8 +108,17 @@ def assert_same_run(run, single):
     assert run.proof.with_name(model).read_bytes() == single.proof.with_name(model).read_bytes()
 
 
-def test_a_local_cluster_stays_on_loopback_and_bounds_its_work(single, tmp_path):
-    environment, listening = dict(os.environ), []
+def test_a_local_cluster_stays_private_and_bounds_its_work(single, tmp_path, monkeypatch):
+    monkeypatch.setenv("RAY_AUTH_MODE", "disabled")
+    monkeypatch.setenv("RAY_AUTH_TOKEN", "of another cluster")
+    environment, listening, strangers, kept = dict(os.environ), [], [], []
+    wait_for_real = ray.wait
+
+    def note_checkpoints(*arguments, **options):
+        kept.append({int(it.stem) for it in tmp_path.glob("private/run/*.checkpoint")})
+        if not strangers:
+            strangers.append(connect_with_own_settings(ray.get_runtime_context().gcs_address))
+        return wait_for_real(*arguments, **options)
 
     def note_listeners(_):
         for process in [psutil.Process(), *psutil.Process().children(recursive=True)]:
@@ -106,7 +128,7 @@ def test_a_local_cluster_stays_on_loopback_and_bounds_its_work(single, tmp_path)
 
     with (
         patch("ray.put", wraps=ray.put) as put,
-        patch("ray.wait", wraps=ray.wait) as wait,
+        patch("ray.wait", wraps=note_checkpoints) as wait,
         meanwhile(lambda: finished_chunks(tmp_path), note_listeners),
     ):
         run = zkdl.prove(SPEC, X, Y, out=tmp_path, cluster=zkdl.Ray(max_in_flight=3))
@@ -114,7 +136,11 @@ def test_a_local_cluster_stays_on_loopback_and_bounds_its_work(single, tmp_path)
     assert_same_run(run, single)
     assert put.call_count == 1
     assert max(len(call.args[0]) for call in wait.call_args_list) == 3
-    assert len({task for call in wait.call_args_list for task in call.args[0]}) == CHUNKS
+    # Two more tasks verify.
+    assert len({task for call in wait.call_args_list for task in call.args[0]}) == CHUNKS + 2
+    assert CHUNKS not in kept[0]
+    assert min(kept[-1]) > 0
+    assert "Authentication" in strangers[0]
     assert listening
     assert all(ipaddress.ip_address(ip.removeprefix("::ffff:")).is_loopback for ip in listening)
     assert environment.items() <= os.environ.items()
@@ -180,28 +206,156 @@ def test_without_retries_a_dead_worker_ends_a_run_that_then_resumes(nodes, singl
             zkdl.prove(SPEC, X, Y, out=tmp_path, cluster=zkdl.Ray(max_retries=0))
         left = CHUNKS - len(finished_chunks(tmp_path))
 
-        with patch("ray.get", wraps=ray.get) as get:
+        with patch.object(_ray.Driver, "_submit", autospec=True, side_effect=SUBMIT) as submit:
             run = zkdl.prove(SPEC, X, Y, out=tmp_path, cluster=zkdl.Ray())
-        assert 0 < get.call_count == left < CHUNKS
+        assert 0 < submit.call_count == left < CHUNKS
         assert ray.is_initialized()
         with pytest.raises(ValueError, match="already connected"):
             zkdl.prove(SPEC, X, Y, out=tmp_path, cluster=zkdl.Ray(nodes.address))
     assert_same_run(run, single)
 
 
-def test_a_task_for_cuda_holds_a_gpu(nodes, tmp_path):
-    """Without a GPU, the PTX simulator stands behind the one that the node declares."""
-    add_node(nodes, num_gpus=1)
-    tiny = spec(steps=1, batch_size=2, width=2)
+KILLED_DRIVER = """
+import os, sys, zkdl
+from common import X, Y, spec
+
+def show(*_):
+    if os.path.exists(sys.argv[1] + "/private/run/1.verified"):
+        os.kill(os.getpid(), 9)
+
+zkdl._ray.VERIFIED_TOGETHER, zkdl._progress.Bar.show = 2, show
+zkdl.prove(spec(steps=10), X, Y, out=sys.argv[1], cluster=zkdl.Ray(sys.argv[2], max_in_flight=2))
+"""
+
+
+def test_a_run_whose_driver_is_killed_resumes(nodes, tmp_path):
+    command = [sys.executable, "-c", KILLED_DRIVER, tmp_path, nodes.address]
+    assert subprocess.run(command, cwd=Path(__file__).parent, check=False).returncode == -9
+    assert not (tmp_path / "private/run/0.checkpoint").exists()
+    left = 5 - len(finished_chunks(tmp_path))
+
+    with patch.object(_ray.Driver, "_submit", autospec=True, side_effect=SUBMIT) as submit:
+        run = zkdl.prove(spec(steps=10), X, Y, out=tmp_path, cluster=zkdl.Ray(nodes.address))
+    assert submit.call_count == left < 5
+    assert zkdl.verify(run.proof) == run.statement
+    assert_same_model(run, zkdl.train(spec(steps=10), X, Y))
+
+
+def test_a_faulty_worker_costs_a_chunk_and_an_overflow_frees_the_folder(nodes, tmp_path):
+    def faulty(task, *arguments):
+        """It declines once, then spoils the proof once or always, and mends the checksum."""
+        from zkdl._ray_tasks import prove_chunk
+
+        with (tmp_path / "calls").open("a") as calls:
+            earlier = calls.tell()
+            calls.write(".")
+        if earlier == 0:
+            return None
+        result = bytearray(prove_chunk(task, *arguments)[:-32])
+        result[-500] ^= earlier != 2
+        return bytes(result + hashlib.sha256(result).digest())
+
+    short = spec(steps=1)
     with ray.init(nodes.address):
-        assert ray.cluster_resources()["GPU"] == 1
-        with meanwhile(lambda: "GPU" not in ray.available_resources(), lambda _: None):
-            run = zkdl.prove(tiny, X[:2], Y[:2], out=tmp_path, device="cuda", cluster=zkdl.Ray())
+        with patch.object(_ray_tasks, "prove_chunk", faulty):
+            with pytest.warns(RuntimeWarning, match="chunk 1 did not verify"):
+                run = zkdl.prove(short, X, Y, out=tmp_path / "once", cluster=zkdl.Ray())
+            assert zkdl.verify(run.proof) == run.statement
+            with pytest.warns(RuntimeWarning), pytest.raises(RuntimeError, match="twice"):
+                zkdl.prove(short, X, Y, out=tmp_path / "always", cluster=zkdl.Ray())
+        with pytest.raises(OverflowError):
+            zkdl.prove(spec(learning_rate=100), X, Y, out=tmp_path / "steep", cluster=zkdl.Ray())
+        assert not (tmp_path / "steep/private/run/job").exists()
+
+
+def test_tasks_too_large_for_every_node_are_announced_and_wait_for_one(nodes, tmp_path):
+    wait = ray.wait
+
+    def grow_once_all_wait(tasks, **options):
+        if len(tasks) == 3 and not nodes.worker_nodes:
+            assert wait(tasks, timeout=0.5)[0] == []
+            add_node(nodes, memory=2 << 40)
+        return wait(tasks, **options)
+
+    with (
+        patch.object(_ray_room, "POLL_SECONDS", 0.2),
+        patch.object(_ray_room, "WORKER_BYTES", 1 << 40),
+        patch("ray.wait", grow_once_all_wait),
+        pytest.warns(RuntimeWarning, match=r"no node .* needs 1 CPU, 1024\.\d GiB of memory"),
+    ):
+        run = zkdl.prove(spec(), X, Y, out=tmp_path, cluster=zkdl.Ray(nodes.address))
+    assert zkdl.verify(run.proof) == run.statement
+
+
+@pytest.mark.parametrize(
+    ("sizes", "can_grow", "task_bytes", "offer"),
+    [
+        ([(8, 5)], False, 1, 2 + 2),
+        ([(3, 9), (3, 9), (1, 9)], False, 1, 2 + 2),
+        ([(2, 2)], True, 1, 1 + 64),
+        ([(2, 2)], True, 1 << 28, 1 + 8),
+        ([(2, 2)] * 100, True, 1, 100 + 100),
+    ],
+)
+def test_the_offer_follows_what_each_node_can_hold(sizes, can_grow, task_bytes, offer):
+    alive = [{"Alive": True, "Resources": {"CPU": cpus, "memory": room}} for cpus, room in sizes]
+    room = _ray_room.Room(_ray_room.needs(2, "cpu", 2), can_grow, pytest.fail)
+    with patch("ray.nodes", return_value=[*alive, alive[0] | {"Alive": False}]):
+        assert room.offer(task_bytes) == offer
+
+
+def test_a_worker_declines_any_gpu_but_the_one_that_it_opened(monkeypatch):
+    monkeypatch.setattr(_ray_tasks, "_opened", {})
+    monkeypatch.setattr(_ray_tasks, "_encoded", {"key": None})
+    monkeypatch.setattr(_native, "prove_task", lambda *_: b"proved")
+    for gpu, result in [("1", b"proved"), ("0", None), ("1", b"proved")]:
+        monkeypatch.setenv("CUDA_VISIBLE_DEVICES", gpu)
+        assert _ray_tasks.prove_chunk(b"", None, "key", "cuda", 1) == result
+
+
+def test_what_ray_cannot_do_is_refused_before_it_starts(tmp_path):
+    def refusal(address):
+        with pytest.raises((ImportError, RuntimeError)) as raised:
+            zkdl.prove(SPEC, X, Y, out=tmp_path, cluster=zkdl.Ray(address))
+        return str(raised.value)
+
+    with patch("ray.init", side_effect=AssertionError):
+        with patch.object(_local_ray, "sys", platform="win32"):
+            assert "on Windows" in refusal(None)
+        with patch("ray.__version__", "2.9.3"):
+            assert "Ray 2.9.3" in refusal(None)
+        with patch.dict(sys.modules, grpc=None):
+            assert "ray[client]" in refusal("ray://127.0.0.1:10001")
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+    oldest = ".".join(map(str, _local_ray._OLDEST))
+    assert project["optional-dependencies"]["ray"] == [f"ray[client]>={oldest},<3"]
+
+
+def test_a_task_for_cuda_holds_a_gpu_and_memory_and_its_worker_stays(nodes, tmp_path):
+    """Without a GPU, the PTX simulator stands behind the one that the node declares."""
+
+    def noting(*arguments):
+        from zkdl._ray_tasks import prove_chunk
+
+        held = ray.get_runtime_context().get_assigned_resources()
+        with (tmp_path / "notes").open("a") as notes:
+            print(os.getpid(), held["GPU"], held["memory"] > _ray_room.WORKER_BYTES, file=notes)
+        return prove_chunk(*arguments)
+
+    add_node(nodes, num_gpus=1)
+    tiny = spec(steps=2, steps_per_chunk=1, batch_size=2, width=2)
+    with ray.init(nodes.address), patch.object(_ray_tasks, "prove_chunk", noting):
+        run = zkdl.prove(tiny, X[:2], Y[:2], out=tmp_path, device="cuda", cluster=zkdl.Ray())
+    first, second = (tmp_path / "notes").read_text().splitlines()
+    assert first == second
+    assert first.endswith(" 1.0 True")
     assert zkdl.verify(run.proof) == run.statement
     assert_same_model(run, zkdl.train(tiny, X[:2], Y[:2]))
 
 
-@pytest.mark.parametrize("option", ["threads_per_task", "max_in_flight", "max_retries"])
+@pytest.mark.parametrize(
+    "option", ["threads_per_task", "max_in_flight", "max_retries", "memory_per_task"]
+)
 def test_bad_options_are_named(option):
     with pytest.raises(ValueError, match=option):
         zkdl.Ray(**{option: -1})

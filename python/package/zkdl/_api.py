@@ -96,13 +96,13 @@ def prove(
         if cluster is None:
             with Bar(progress, findings) as bar:
                 return run.prove(out, bar)
-        # Connecting comes first, so that a wrong address does not show only after the training.
-        with _ray.connection(cluster, device):
+        # Connecting comes first, so that a wrong address does not show only after long work.
+        with _ray.connection(cluster, device) as is_own:
             with Bar(progress, findings) as bar:
-                shards = run.prepare(out, bar)
+                shards = _native.Shards(run, out, bar)
             with closing(shards):
-                with Bar(progress, unit="chunk") as bar:
-                    _ray.prove_chunks(cluster, shards, source, device, bar)
+                with Bar(progress, findings, unit="chunk") as bar:
+                    _ray.Driver(cluster, is_own, shards, source, device, bar).run()
                 with Bar(progress, findings) as bar:
                     return shards.assemble(bar)
 

@@ -8,12 +8,31 @@ with usage statistics and the dashboard off.
 import os
 import secrets
 import site
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
+
+# The switches below, and token authentication by default, are this version's.
+_OLDEST = (2, 61)
+
+
+def _check() -> None:
+    import ray
+
+    if sys.platform == "win32":
+        raise RuntimeError(
+            "on Windows, zkdl cannot keep a local cluster private; leave `cluster` out, "
+            "which uses every core, or start Ray yourself and pass its address"
+        )
+    if tuple(int(part) for part in ray.__version__.split(".")[:2]) < _OLDEST:
+        raise ImportError(
+            f"zkdl cannot keep a local cluster of Ray {ray.__version__} private; "
+            "install zkdl with its extra, zkdl[ray]"
+        )
 
 
 @contextmanager
@@ -22,7 +41,8 @@ def confinement() -> Iterator[tuple[Path, dict[str, str]]]:
 
     It gives a folder that only this user can read, and the environment to start Ray's nodes in.
     """
-    from ray._raylet import AuthenticationTokenLoader
+    _check()
+    from ray._raylet import AuthenticationTokenLoader, Config
 
     with (
         # Ray set this from the environment when it was imported. If it is renamed, this fails.
@@ -34,6 +54,8 @@ def confinement() -> Iterator[tuple[Path, dict[str, str]]]:
         Path(name, "ray_bootstrap_config.yaml").write_text("{}\n")
         environment = {
             "HOME": name,
+            # Workers would otherwise derive the generators again, into that home.
+            "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"),
             "PYTHONUSERBASE": site.getuserbase(),
             "RAY_USAGE_STATS_ENABLED": "0",
             # Some head nodes report even that statistics are off. This leaves them no address.
@@ -46,11 +68,20 @@ def confinement() -> Iterator[tuple[Path, dict[str, str]]]:
         token.parent.mkdir(mode=0o700)
         token.touch(mode=0o600)
         token.write_text(secrets.token_hex(32))
+        # Settings for another cluster must neither turn it off nor replace it.
+        environment |= {
+            "RAY_AUTH_MODE": "token",
+            "RAY_AUTH_TOKEN": "",
+            "RAY_AUTH_TOKEN_PATH": str(token),
+        }
         tokens = AuthenticationTokenLoader.instance()
+        with patch.dict(os.environ, environment):
+            Config.initialize("")
         tokens.reset_cache()
         try:
             yield Path(name), environment
         finally:
+            Config.initialize("")
             tokens.reset_cache()
 
 

@@ -1,20 +1,21 @@
-"""Proving a run's chunks as Ray tasks. Scheduling and retrying are Ray's."""
+"""Proving and verifying a run's chunks as Ray tasks. Scheduling and retrying are Ray's."""
 
 import os
 import uuid
-from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import KW_ONLY, dataclass
 from importlib.util import find_spec
 from typing import Any
 
-from . import _inputs, _local_ray, _native
+from . import _inputs, _local_ray, _native, _ray_room, _ray_tasks
 from ._data import Source
 from ._progress import Bar
 
-# How soon the driver sees nodes that have joined, and makes work for them.
-_POLL_SECONDS = 5
+# The chunks that one task verifies. They share their costliest check.
+VERIFIED_TOGETHER = 8
+# How long the driver waits for training before it looks for results again.
+_GLANCE_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,9 @@ class Ray:
             With neither, nor `RAY_ADDRESS`, a local cluster runs for the length of the call.
         threads_per_task: The threads that prove one chunk, and the CPUs that its task asks for.
         max_in_flight: The most tasks that are submitted and unfinished. The default is twice
-            as many as the cluster can run at once.
+            as many as the cluster can run at once, or more to make a small cluster grow.
         max_retries: How often Ray runs a task again after its worker or node has died.
+        memory_per_task: The bytes that a task asks for. The default is zkdl's estimate.
     """
 
     address: str | None = None
@@ -35,10 +37,12 @@ class Ray:
     threads_per_task: int = 1
     max_in_flight: int | None = None
     max_retries: int = 3
+    memory_per_task: int | None = None
 
     def __post_init__(self) -> None:
         # Ray takes only Python's own integers.
-        for name, least in [("threads_per_task", 1), ("max_in_flight", 1), ("max_retries", 0)]:
+        lowest = {"threads_per_task": 1, "max_in_flight": 1, "max_retries": 0, "memory_per_task": 0}
+        for name, least in lowest.items():
             object.__setattr__(self, name, _inputs.count(name, getattr(self, name), least))
 
 
@@ -50,8 +54,8 @@ def check(cluster: Ray) -> None:
 
 
 @contextmanager
-def connection(cluster: Ray, device: str) -> Iterator[None]:
-    """Ends only a connection that it made."""
+def connection(cluster: Ray, device: str) -> Iterator[bool]:
+    """Gives whether the cluster is the call's own. It ends only a connection that it made."""
     import ray
 
     address = cluster.address or os.environ.get("RAY_ADDRESS") or "local"
@@ -62,69 +66,127 @@ def connection(cluster: Ray, device: str) -> Iterator[None]:
                     "this process is already connected to Ray; "
                     "leave the address out, or call ray.shutdown() first"
                 )
+            yield False
         elif address == "local":
             stack.enter_context(_local_ray.cluster())
             # Elsewhere, tasks that fit no node wait for the autoscaler. Here they would hang.
-            if _capacity(cluster, device) == 0:
+            wanted = _ray_room.needs(cluster.threads_per_task, device, cluster.memory_per_task or 0)
+            if _ray_room.capacity(wanted) == 0:
                 raise ValueError(
-                    f"a task needs {_resources(cluster, device)}, which this machine does not have"
+                    f"a task needs {_ray_room.in_words(wanted)}, which this machine does not have"
                 )
+            yield True
         else:
+            if address.startswith("ray://") and find_spec("grpc") is None:
+                raise ImportError(
+                    "a ray:// address needs ray[client]; install zkdl with its extra, zkdl[ray]"
+                )
             ray.init(address)
             stack.callback(ray.shutdown)
-        yield
+            yield False
 
 
-def prove_chunks(
-    cluster: Ray, shards: _native.Shards, source: Source, device: str, bar: Bar
-) -> None:
-    """Proves each pending chunk, and stores it as soon as it comes back."""
-    import ray
+class Driver:
+    """Has each chunk proved as soon as training reaches it, and then verified as it was stored."""
 
-    needs = _resources(cluster, device)
-    remote = ray.remote(
-        num_cpus=needs["CPU"], num_gpus=needs.get("GPU", 0), max_retries=cluster.max_retries
-    )(_prove_chunk)
-    data, key = ray.put(source.anywhere()), uuid.uuid4().hex
-    waiting, chunks = deque(shards.pending()), shards.chunks()
-    running: list[Any] = []
-    try:
-        while waiting or running:
-            # Each task holds a copy of the weights, so only a few may wait in the object store.
-            limit = cluster.max_in_flight or 2 * max(_capacity(cluster, device), 1)
-            bar.show("proving", chunks - len(waiting) - len(running), chunks)
-            while waiting and len(running) < limit:
-                index = waiting.popleft()
-                task = remote.options(name=f"zkdl chunk {index + 1}")
-                running.append(
-                    task.remote(shards.task(index), data, key, device, cluster.threads_per_task)
-                )
-            finished, running = ray.wait(running, timeout=_POLL_SECONDS)
-            for result in finished:
-                shards.accept(ray.get(result))
-    finally:
-        for result in running:
-            ray.cancel(result, force=True)
+    def __init__(
+        self,
+        cluster: Ray,
+        is_own: bool,
+        shards: _native.Shards,
+        source: Source,
+        device: str,
+        bar: Bar,
+    ) -> None:
+        import ray
 
+        memory = cluster.memory_per_task
+        if memory is None:
+            memory = shards.task_memory() + _ray_room.WORKER_BYTES
+            # Ray sets part of a machine aside. A task that needs that too may run, but alone.
+            if is_own:
+                memory = min(memory, int(ray.cluster_resources()["memory"]))
+        wanted = _ray_room.needs(cluster.threads_per_task, device, memory)
+        asked = {"num_cpus": wanted["CPU"], "memory": memory, "max_retries": cluster.max_retries}
+        proving = asked | {"num_gpus": wanted.get("GPU", 0)}
+        # Without `max_calls=0`, Ray ends a worker after each task that holds a GPU.
+        self._prove = ray.remote(**proving, max_calls=0)(_ray_tasks.prove_chunk)
+        self._prove_and_exit = ray.remote(**proving, max_calls=1)(_ray_tasks.prove_chunk)
+        self._verify = ray.remote(**asked)(_ray_tasks.verify_chunks)
+        self._cluster, self._shards, self._bar = cluster, shards, bar
+        self._room = _ray_room.Room(wanted, can_grow=not is_own, warn=bar.warn)
+        self._shared = (ray.put(source.anywhere()), uuid.uuid4().hex, device)
+        self._task_bytes = 0
+        self._unproved, self._unverified = set(shards.pending()), shards.unverified()
+        self._failed_once: set[int] = set()
+        # The chunk that each task proves, or None if it verifies.
+        self._running: dict[Any, int | None] = {}
 
-def _resources(cluster: Ray, device: str) -> dict[str, int]:
-    return {"CPU": cluster.threads_per_task} | ({"GPU": 1} if device == "cuda" else {})
+    def run(self) -> None:
+        import ray
 
+        shards = self._shards
+        try:
+            while shards.is_training() or self._running or self._unverified:
+                self._bar.show("proving", shards.chunks() - len(self._unproved), shards.chunks())
+                offer = self._room.offer(self._task_bytes)
+                has_room = len(self._running) < (self._cluster.max_in_flight or offer)
+                batch = VERIFIED_TOGETHER if self._unproved else 1
+                if has_room and len(self._unverified) >= batch:
+                    self._submit_to_verify()
+                elif has_room and shards.is_training():
+                    if task := shards.next_task(_GLANCE_SECONDS):
+                        self._submit(self._prove, *task)
+                    self._collect(len(self._running), seconds=0)
+                else:
+                    self._collect(1, seconds=_ray_room.POLL_SECONDS)
+        except OverflowError:
+            # Training meets the same value before its next task, and then frees the folder.
+            while shards.is_training() and not shards.next_task(_GLANCE_SECONDS):
+                pass
+            raise
+        finally:
+            for result in self._running:
+                ray.cancel(result, force=True)
 
-def _capacity(cluster: Ray, device: str) -> int:
-    """How many tasks the cluster can run at once, at most."""
-    import ray
+    def _submit(self, remote: Any, index: int, task: bytes) -> None:
+        self._task_bytes = len(task)
+        named = remote.options(name=f"zkdl chunk {index + 1}")
+        self._running[named.remote(task, *self._shared, self._cluster.threads_per_task)] = index
 
-    total = ray.cluster_resources()
-    return min(int(total.get(name, 0) // n) for name, n in _resources(cluster, device).items())
+    def _submit_to_verify(self) -> None:
+        task = self._shards.verifying_task(self._unverified[:VERIFIED_TOGETHER])
+        del self._unverified[:VERIFIED_TOGETHER]
+        named = self._verify.options(name="zkdl verify")
+        self._running[named.remote(task, self._cluster.threads_per_task)] = None
 
+    def _collect(self, most: int, seconds: float) -> None:
+        import ray
 
-# On a worker: the latest run's data set in fixed point, so that it is not encoded for each chunk.
-_encoded: dict[str, _native.Dataset] = {}
+        if not self._running:
+            return
+        # A wait that fetches results may time out before any has crossed the network.
+        finished, _ = ray.wait(
+            list(self._running), num_returns=most, timeout=seconds, fetch_local=False
+        )
+        for handle in finished:
+            index, result = self._running.pop(handle), ray.get(handle)
+            if index is None:
+                for bad in self._shards.accept_verdicts(result):
+                    self._prove_again(bad)
+            elif result is None:
+                # This ends the worker that declined, if it is chosen again.
+                self._submit(self._prove_and_exit, index, self._shards.task(index))
+            else:
+                self._shards.accept(result)
+                self._unproved.discard(index)
+                self._unverified.append(index)
 
-
-def _prove_chunk(task: bytes, source: Source, key: str, device: str, threads: int) -> bytes:
-    if key not in _encoded:
-        _encoded.clear()
-        _encoded[key] = source.load()
-    return _native.prove_task(task, _encoded[key], device, threads, Bar(shown=False))
+    def _prove_again(self, index: int) -> None:
+        problem = f"the proof of chunk {index + 1} did not verify"
+        if index in self._failed_once:
+            raise RuntimeError(f"{problem}, twice; look for a worker with faulty hardware")
+        self._bar.warn(f"{problem}, which points to faulty hardware; it is being proved again")
+        self._failed_once.add(index)
+        self._unproved.add(index)
+        self._submit(self._prove, index, self._shards.task(index))
