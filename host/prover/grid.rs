@@ -8,6 +8,7 @@ use zkdl_verifier::crypto::multilinear::{halve, inverse};
 use zkdl_verifier::crypto::pairing::{Key, Target};
 
 use super::transcript::Sender;
+use crate::backend::cpu::Cpu;
 use crate::backend::{Fr, G1Affine};
 
 /// Rows whose commitment has been sent.
@@ -21,8 +22,7 @@ impl CommittedGrid {
     pub fn send(sender: &mut Sender, grid: Grid, rows: &[G1Affine], keys: &[Key]) -> Self {
         let rows: Vec<_> = rows.par_iter().map(from_arkworks).collect();
         let keys = affine(&keys[..grid.columns]);
-        let lines = rows.par_chunks(grid.columns).map(|line| Target::pair(line, &keys));
-        lines.collect::<Vec<_>>().into_iter().for_each(|line| sender.send_target(line));
+        Cpu::new().pair_lines(&rows, &keys).into_iter().for_each(|line| sender.send_target(line));
         Self { grid, rows }
     }
 

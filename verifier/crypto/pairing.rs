@@ -38,7 +38,11 @@ impl Target {
         };
         let keys = keys[..points.len()].par_chunks(PAIRS_PER_TASK);
         let loops = points.par_chunks(PAIRS_PER_TASK).zip(keys).map(miller_loop);
-        Self(loops.reduce(blst_fp12::default, |a, b| a * b).final_exp())
+        Self::from_miller_loop(loops.reduce(blst_fp12::default, |a, b| a * b))
+    }
+
+    pub fn from_miller_loop(value: blst_fp12) -> Self {
+        Self(value.final_exp())
     }
 
     /// `Π bases[i]^exponents[i]`, four bits at a time.

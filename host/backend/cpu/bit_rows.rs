@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::Path;
-use super::memory::zero_table;
+use super::Table;
 use super::planes::Planes;
 use crate::backend::{BitRow, Fr, LANES};
 
@@ -23,13 +23,13 @@ pub(super) fn combine(
     rows: &[BitRow<'_, Planes>],
     weights: &[Fr],
     slots: usize,
-) -> Vec<Fr> {
+) -> Table {
     let mut rows: Vec<_> = trimmed(rows).into_iter().zip(weights.iter().copied()).collect();
     rows.retain(|(bytes, _)| !bytes.is_empty());
     // Kernels take rows in groups, and a group costs as much as its longest row.
     rows.sort_by_key(|(bytes, _)| std::cmp::Reverse(bytes.len()));
     let (rows, weights): (Vec<&[u8]>, Vec<Fr>) = rows.into_iter().unzip();
-    let mut out = zero_table(LANES * slots);
+    let mut out = Table::zeros(LANES * slots);
     let used = rows.first().map_or(0, |longest| LANES * longest.len());
     match path {
         #[cfg(target_arch = "x86_64")]

@@ -11,13 +11,14 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use ark_ff::{AdditiveGroup, Field};
 use rayon::prelude::*;
 
-use super::memory::{take_front, zero_table};
+use super::Table;
+use super::memory::take_front;
 use super::path::kernel;
 use super::planes::Planes;
 use super::sumcheck::add_sums;
 use super::{Path, bit_rows, tables};
 use crate::Result;
-use crate::backend::{BitRow, Fr, LANES, Wiped};
+use crate::backend::{BitRow, Fr, LANES};
 
 /// The most bytes that stored entries may take.
 pub(super) const MEMORY: usize = 768 << 20;
@@ -36,8 +37,8 @@ pub(super) const TILE: usize = 1 << TILE_VARIABLES;
 /// The weight of every pair of entries in a round, as three factors.
 pub(super) struct PairWeights<'a> {
     of_row: &'a [Fr],
-    of_tile: Vec<Fr>,
-    pub within_tile: Vec<Fr>,
+    of_tile: Table,
+    pub within_tile: Table,
 }
 
 impl<'a> PairWeights<'a> {
@@ -80,24 +81,25 @@ impl<'a> PairWeights<'a> {
 }
 
 /// `eq(point, i)` for every `i`, where `point[k]` goes with bit `k` of `i`.
-fn eq_lowest_first(path: Path, point: &[Fr]) -> Vec<Fr> {
+fn eq_lowest_first(path: Path, point: &[Fr]) -> Table {
     tables::eq_table(path, &Vec::from_iter(point.iter().rev().copied()))
 }
 
 /// The total weight of each pattern of a pair of entries, as a matrix `[high, low]`. The weight of
 /// the zero pattern, which adds nothing to any sum, may be left out.
 struct Histogram {
-    of_pair: Vec<Fr>,
-    of_low: Vec<Fr>,
-    of_high: Vec<Fr>,
+    of_pair: Table,
+    of_low: Table,
+    of_high: Table,
 }
 
 impl Histogram {
-    fn new(of_pair: Vec<Fr>) -> Self {
+    fn new(of_pair: Table) -> Self {
         let side = of_pair.len().isqrt();
-        let mut of_low = zero_table(side);
+        let mut of_low = Table::zeros(side);
         of_pair.chunks(side).for_each(|row| tables::add(&mut of_low, row));
-        let of_high = of_pair.chunks(side).map(|row| row.iter().sum()).collect();
+        let of_high = of_pair.chunks(side).map(|row| row.iter().sum::<Fr>());
+        let of_high = Vec::from_iter(of_high).into();
         Self { of_pair, of_low, of_high }
     }
 
@@ -122,8 +124,8 @@ impl Histogram {
 
     /// The histogram of the round before, where `z` is the coordinate of this round.
     fn before(&self, z: Fr) -> Self {
-        let halves = self.of_low.iter().zip(&self.of_high);
-        Self::new(halves.map(|(&low, &high)| low + z * (high - low)).collect())
+        let halves = self.of_low.iter().zip(self.of_high.iter());
+        Self::new(Vec::from_iter(halves.map(|(&low, &high)| low + z * (high - low))).into())
     }
 
     fn sums(&self, path: Path, bit_weights: &[Fr]) -> [Fr; 2] {
@@ -175,7 +177,7 @@ pub(super) fn prove(
         challenges.push(next_challenge(sums)?);
     }
 
-    let mut buffer = Wiped::from(zero_table(all_entries(first_stored)));
+    let mut buffer = Table::zeros(all_entries(first_stored));
     let mut rest = &mut buffer[..];
     let mut stored: Vec<&mut [Fr]> =
         rows.iter().map(|row| take_front(&mut rest, entries(row, first_stored))).collect();

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use ark_ff::Field;
 
-use super::memory::{copy_of, zero_table};
+use super::Table;
 use super::path::kernel;
 use super::planes::Planes;
 use super::{Path, tables};
-use crate::backend::{Axis, Fr, View, Wiped};
+use crate::backend::{Axis, Fr, View};
 
 /// Integers per task.
 const GRAIN: usize = 1 << 17;
@@ -63,7 +63,7 @@ impl Block<'_> {
             cut(&mut first.inner, &mut second.inner, RUN);
         } else {
             cut(&mut first.len, &mut second.len, RUN);
-            let mut addend = Wiped::from(zero_table(out.len()));
+            let mut addend = Table::zeros(out.len());
             rayon::join(|| first.run(path, out), || second.run(path, &mut addend));
             return tables::add(out, &addend);
         }
@@ -72,8 +72,8 @@ impl Block<'_> {
     }
 }
 
-pub(super) fn contract(path: Path, view: View<'_, Planes>, axis: Axis, weights: &[Fr]) -> Vec<Fr> {
-    let mut out = zero_table(axis.outer * axis.inner);
+pub(super) fn contract(path: Path, view: View<'_, Planes>, axis: Axis, weights: &[Fr]) -> Table {
+    let mut out = Table::zeros(axis.outer * axis.inner);
     if out.is_empty() || axis.len == 0 {
         return out;
     }
@@ -88,7 +88,7 @@ pub(super) fn contract(path: Path, view: View<'_, Planes>, axis: Axis, weights: 
     if divisor == Fr::ONE {
         run(weights, &mut out);
     } else if weights.len() < out.len() {
-        let mut weights = Wiped::from(copy_of(weights));
+        let mut weights = Table::copy_of(weights);
         tables::scale(path, &mut weights, divisor);
         run(&weights, &mut out);
     } else {

@@ -18,6 +18,7 @@ mod ifma;
 mod lanes;
 mod matmul;
 mod memory;
+mod pairings;
 mod path;
 mod planes;
 mod portable;
@@ -34,6 +35,7 @@ mod vector;
 use std::sync::Arc;
 
 pub(crate) use path::Path;
+use zkdl_verifier::crypto::pairing::Target;
 
 use self::curve::Bases;
 use self::planes::Planes;
@@ -70,6 +72,16 @@ impl Cpu {
     /// The kernels that run on any processor.
     pub fn portable() -> Self {
         Self { path: Path::Portable }
+    }
+
+    /// `Π_j e(line[j], keys[j])` for each line of `points`, which has one point for each of `keys`.
+    /// The last line may be short.
+    pub fn pair_lines(
+        &self,
+        points: &[blstrs::G1Affine],
+        keys: &[blstrs::G2Affine],
+    ) -> Vec<Target> {
+        pairings::pair_lines(self.path, points, keys)
     }
 
     /// The back end and its kernels, for people to read.
@@ -123,23 +135,23 @@ impl Backend for Cpu {
     }
 
     fn table(&self, values: &[Fr]) -> Result<Table> {
-        Ok(memory::copy_of(values).into())
+        Ok(Table::copy_of(values))
     }
 
     fn read(&self, table: &Table) -> Result<Vec<Fr>> {
-        Ok(memory::copy_of(table))
+        Ok(table.to_vec())
     }
 
     fn eq_table(&self, point: &[Fr]) -> Result<Table> {
-        Ok(tables::eq_table(self.path, point).into())
+        Ok(tables::eq_table(self.path, point))
     }
 
     fn contract(&self, view: View<'_, Planes>, axis: Axis, weights: &Table) -> Result<Table> {
-        Ok(contract::contract(self.path, view, axis, weights).into())
+        Ok(contract::contract(self.path, view, axis, weights))
     }
 
     fn map_axis(&self, table: &Table, axis: Axis, matrix: &SparseMatrix) -> Result<Table> {
-        Ok(tables::map_axis(self.path, table, axis, matrix).into())
+        Ok(tables::map_axis(self.path, table, axis, matrix))
     }
 
     fn weigh(&self, table: &mut Table, terms: &[(Vec<Fr>, Vec<Fr>)]) -> Result<()> {
@@ -166,7 +178,7 @@ impl Backend for Cpu {
         weights: &[Fr],
         slots: usize,
     ) -> Result<Table> {
-        Ok(bit_rows::combine(self.path, rows, weights, slots).into())
+        Ok(bit_rows::combine(self.path, rows, weights, slots))
     }
 
     fn weigh_lanes(

@@ -5,7 +5,6 @@ use rayon::prelude::*;
 use super::Path;
 use super::memory::take_front;
 use super::portable;
-use crate::backend::pages::with_huge_pages;
 use crate::backend::{Integers, Wiped};
 
 const CACHE_LINE: usize = 64;
@@ -28,9 +27,9 @@ impl Planes {
     /// `len` zeros of `plane_count` bytes each.
     pub fn zeroed(len: usize, plane_count: usize) -> Self {
         let stride = (len.div_ceil(CACHE_LINE) | 1) * CACHE_LINE;
-        let bytes = with_huge_pages(vec![0; stride * plane_count + CACHE_LINE]);
+        let bytes = Wiped::<u8>::zeros(stride * plane_count + CACHE_LINE);
         let first = bytes.as_ptr().addr().wrapping_neg() % CACHE_LINE;
-        Self { bytes: bytes.into(), first, stride, len, plane_count }
+        Self { bytes, first, stride, len, plane_count }
     }
 
     /// The number of integers.

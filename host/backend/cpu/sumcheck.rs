@@ -25,7 +25,7 @@ struct Halves<'a>([Block<'a>; 2]);
 impl<'a> Halves<'a> {
     fn new(table: &'a mut Wiped<Fr>, fold_at: Option<usize>, half: usize) -> Self {
         let len = fold_at.unwrap_or(table.len());
-        table.grow(len, Fr::ZERO);
+        table.grow(len);
         let (kept, folded_in) = table.split_at_mut(len);
         let mut high = Block { kept, folded_in };
         Self([high.take_front(half), high])

@@ -4,7 +4,8 @@ use ark_ff::Field;
 use rayon::prelude::*;
 
 use super::Path;
-use super::memory::{window, zero_table};
+use super::Table;
+use super::memory::window;
 use super::path::kernel;
 use super::portable::field;
 use crate::backend::{Axis, Fr, SparseMatrix};
@@ -37,24 +38,24 @@ fn for_each_block(
     });
 }
 
-pub(super) fn eq_table(path: Path, point: &[Fr]) -> Vec<Fr> {
+pub(super) fn eq_table(path: Path, point: &[Fr]) -> Table {
     match point {
-        [] => return vec![Fr::ONE],
-        &[r] => return vec![Fr::ONE - r, r],
+        [] => return vec![Fr::ONE].into(),
+        &[r] => return vec![Fr::ONE - r, r].into(),
         _ => {}
     }
     let (high, low) = point.split_at(point.len().div_ceil(3));
     let (high, low) = (eq_table(path, high), eq_table(path, low));
-    let mut table = zero_table(1 << point.len());
+    let mut table = Table::zeros(1 << point.len());
     for_each_block(&mut table, low.len(), 1, |row, column, block| {
         kernel!(path, tables::combine(block, &[(high[row], &low[column..])]));
     });
     table
 }
 
-pub(super) fn map_axis(path: Path, table: &[Fr], axis: Axis, matrix: &SparseMatrix) -> Vec<Fr> {
+pub(super) fn map_axis(path: Path, table: &[Fr], axis: Axis, matrix: &SparseMatrix) -> Table {
     let (rows, inner) = (matrix.rows.len(), axis.inner);
-    let mut out = zero_table(axis.outer * rows * inner);
+    let mut out = Table::zeros(axis.outer * rows * inner);
     if out.is_empty() {
         return out;
     }
@@ -106,8 +107,8 @@ pub(super) fn dot(path: Path, left: &[Fr], right: &[Fr]) -> Fr {
 }
 
 /// Entry `i` is the sum of the `terms` whose bits are set in `i`.
-pub(super) fn subset_sums(terms: &[Fr]) -> Vec<Fr> {
-    let mut sums = zero_table(1 << terms.len());
+pub(super) fn subset_sums(terms: &[Fr]) -> Table {
+    let mut sums = Table::zeros(1 << terms.len());
     for (bit, term) in terms.iter().enumerate() {
         for subset in 0..1 << bit {
             sums[subset | 1 << bit] = field::add(&sums[subset], term);

@@ -5,7 +5,7 @@ use ark_ff::AdditiveGroup;
 
 use super::{Cpu, Path, Planes, booleanity};
 use crate::backend::conformance::{Fill, Inputs, bit_fields, bits, integers, tables, tensors};
-use crate::backend::{Axis, Backend, BitField, BitRow, Fr, Recycling};
+use crate::backend::{Axis, Backend, BitField, BitRow, Fr, Pooling, Recycling};
 
 mod detected {
     use super::{Cpu, Path};
@@ -174,6 +174,7 @@ fn table_operations_span_tasks() {
 
 #[test]
 fn sumchecks_span_tasks() {
+    let _pooling = Pooling::begin();
     let lengths = [[9001, 9001], [5000, 2049], [4097, 4100], [3000, 3000], [3, 7000], [1, 1]];
     on_every_path(|cpu, fill| tables::sumcheck_case(cpu, &lengths, fill));
 }

@@ -6,7 +6,6 @@ use std::ops::{Deref, DerefMut, Range};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::backend::Wiped;
-use crate::backend::pages::with_huge_pages;
 
 /// Words in a cache line.
 const LINE: usize = 8;
@@ -99,9 +98,11 @@ impl Words {
     /// `len` words of any value, from the start of a cache line.
     pub fn scratch(len: usize) -> Self {
         let spare = (len >= SHORTEST_SPARE).then(|| Spares::lock().take(len + LINE)).flatten();
-        // Tests must catch a kernel that counts on zeros.
-        let filler = if cfg!(test) { 0x5eed << 48 } else { 0 };
-        let buffer = spare.unwrap_or_else(|| with_huge_pages(vec![filler; len + LINE]).into());
+        let mut buffer = spare.unwrap_or_else(|| Wiped::zeros(len + LINE));
+        if cfg!(test) {
+            // Tests must catch a kernel that counts on zeros.
+            buffer.fill(0x5eed << 48);
+        }
         let start = (buffer.as_ptr().addr() / size_of::<i64>()).wrapping_neg() % LINE;
         Self { buffer, used: start..start + len }
     }

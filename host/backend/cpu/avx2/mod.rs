@@ -1,4 +1,3 @@
-//! Inner loops for processors with AVX2 and FMA. The other operations use the portable ones.
+//! The matrix product for processors with AVX2 and FMA.
 
-pub(super) mod field;
 pub(super) mod matmul;

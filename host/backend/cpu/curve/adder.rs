@@ -38,6 +38,9 @@ impl<'a, P> Batch<'a, P> {
 /// Adds affine points a layer at a time. A layer's additions share one inversion, and then take six
 /// multiplications each. An adder owns its scratch space, so each thread takes a clone.
 pub(super) trait Adder: Clone + Send + Sync {
+    /// The most lists in a batch. More would push the scratch space out of the cache.
+    const BATCH: usize = 1024;
+
     type Point: Copy + Send + Sync;
 
     fn import(point: &G1Affine) -> Self::Point;

@@ -6,9 +6,6 @@
 use super::adder::{Adder, Batch, LONGEST, List};
 use crate::backend::G1Affine;
 
-/// The most lists in a batch. More would push the adder's scratch space out of the cache.
-const BATCH: usize = 1024;
-
 /// Marks a bucket that got no point.
 const EMPTY: u32 = u32::MAX;
 
@@ -72,7 +69,7 @@ impl<A: Adder> Buckets<A> {
             }
             let (earlier, sums) = totals.points.split_at_mut(used);
             let points = if used == 0 { inputs } else { earlier };
-            let size = count.div_ceil(count.div_ceil(BATCH));
+            let size = count.div_ceil(count.div_ceil(A::BATCH));
             for (lists, sums) in self.pieces.chunks(size).zip(sums[..count].chunks_mut(size)) {
                 self.adder.sum(&Batch { points, members: &self.members, lists }, sums);
             }
@@ -107,7 +104,7 @@ impl<A: Adder> Buckets<A> {
     /// on. A list of one piece closes. Returns the members of those that stay open.
     fn cut(&mut self, first: u32, positions: &mut [u32]) -> Vec<u32> {
         // Longer pieces move fewer points, but too few pieces would make inversions dominate.
-        let longest = ((2 * self.members.len() / BATCH) as u32).clamp(2, LONGEST);
+        let longest = ((2 * self.members.len() / A::BATCH) as u32).clamp(2, LONGEST);
         let pieces = |mut rest: List| {
             std::iter::from_fn(move || {
                 let piece = List { start: rest.start, len: rest.len.min(longest) };

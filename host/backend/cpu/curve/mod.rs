@@ -5,11 +5,11 @@
 
 mod adder;
 #[cfg(target_arch = "x86_64")]
-mod avx2;
-#[cfg(target_arch = "x86_64")]
 mod avx512;
 mod bit_rows;
 mod buckets;
+#[cfg(target_arch = "x86_64")]
+mod floats;
 mod integer_rows;
 mod matrices;
 mod portable;
@@ -27,6 +27,8 @@ use self::portable::PortableAdder;
 use self::subset_sums::subset_sums;
 use super::Path;
 use super::planes::Planes;
+#[cfg(target_arch = "x86_64")]
+use super::vector::{Avx2, Avx512};
 use crate::backend::pages::with_huge_pages;
 use crate::backend::{BitRow, Fr, G1Affine, G1Projective, View};
 
@@ -46,10 +48,14 @@ impl Bases {
                 Box::new(Prepared::new(adder, generators, blinder))
             }
             #[cfg(target_arch = "x86_64")]
-            Path::Avx512 | Path::Avx2 => {
-                // SAFETY: the path proves the features.
-                let adder = unsafe { avx2::Avx2Adder::new() };
-                Box::new(Prepared::new(adder, generators, blinder))
+            Path::Avx512 => Box::new(Prepared::new(
+                floats::FloatAdder::<Avx512<false>>::new(),
+                generators,
+                blinder,
+            )),
+            #[cfg(target_arch = "x86_64")]
+            Path::Avx2 => {
+                Box::new(Prepared::new(floats::FloatAdder::<Avx2>::new(), generators, blinder))
             }
             Path::Portable => {
                 Box::new(Prepared::new(PortableAdder::default(), generators, blinder))

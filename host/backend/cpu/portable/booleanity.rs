@@ -4,15 +4,15 @@ use rayon::prelude::*;
 
 use super::entry;
 use super::field::{Products, add, is_zero, mul, sub};
+use crate::backend::cpu::Table;
 use crate::backend::cpu::booleanity::{PATTERNS, PairWeights};
-use crate::backend::cpu::memory::zero_table;
 use crate::backend::cpu::tables::subset_sums;
 use crate::backend::{Fr, LANES};
 
 /// The total weight of each nonzero 16-bit pattern. Pattern `c` of a tile weighs `eq[c]` times the
 /// tile's weight.
-pub(crate) fn histogram<'a>(tiles: impl Iterator<Item = (&'a [u8], Fr)>, eq: &[Fr]) -> Vec<Fr> {
-    let mut totals = zero_table(PATTERNS);
+pub(crate) fn histogram<'a>(tiles: impl Iterator<Item = (&'a [u8], Fr)>, eq: &[Fr]) -> Table {
+    let mut totals = Table::zeros(PATTERNS);
     for (tile, weight) in tiles {
         for (bytes, eq) in tile.chunks(2).zip(eq) {
             let pattern = bytes.iter().rfold(0, |high, &byte| high << 8 | usize::from(byte));
@@ -25,14 +25,14 @@ pub(crate) fn histogram<'a>(tiles: impl Iterator<Item = (&'a [u8], Fr)>, eq: &[F
 }
 
 /// The entries of a row, each the sum of the `bit_weights` of its set bits.
-fn look_up<'a>(tables: &'a [Vec<Fr>], row: &'a [u8]) -> impl Iterator<Item = Fr> {
+fn look_up<'a>(tables: &'a [Table], row: &'a [u8]) -> impl Iterator<Item = Fr> {
     row.chunks(tables.len()).map(move |bytes| {
         let parts = bytes.iter().zip(tables).map(|(&byte, table)| table[usize::from(byte)]);
         parts.reduce(|sum, part| add(&sum, &part)).unwrap_or_default()
     })
 }
 
-fn byte_tables(bit_weights: &[Fr]) -> Vec<Vec<Fr>> {
+fn byte_tables(bit_weights: &[Fr]) -> Vec<Table> {
     bit_weights.chunks(LANES).map(subset_sums).collect()
 }
 

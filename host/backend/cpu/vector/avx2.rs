@@ -176,6 +176,35 @@ impl Floats for Avx2 {
     fn mul_add(self, factor: Self, addend: Self) -> Self {
         instruction!(_mm256_fmadd_pd(self, factor, addend))
     }
+
+    #[inline(always)]
+    fn add_exactly([high, low]: [Self; 2], left: Self, right: Self) -> [Self; 2] {
+        /// Left to itself, the compiler interleaves several of these and runs out of registers.
+        #[inline]
+        #[target_feature(enable = "avx2,fma")]
+        fn in_order(high: __m256i, mut low: __m256i, left: __m256i, right: __m256i) -> [Avx2; 2] {
+            let sum;
+            // SAFETY: it touches only these registers.
+            unsafe {
+                std::arch::asm!(
+                    "vmovapd {sum}, {right}",
+                    "vfmadd213pd {sum}, {left}, {high}",
+                    "vsubpd {high}, {high}, {sum}",
+                    "vfmadd231pd {high}, {left}, {right}",
+                    "vaddpd {low}, {low}, {high}",
+                    sum = out(ymm_reg) sum,
+                    high = inout(ymm_reg) high => _,
+                    low = inout(ymm_reg) low,
+                    left = in(ymm_reg) left,
+                    right = in(ymm_reg) right,
+                    options(nomem, nostack, preserves_flags),
+                );
+            }
+            [Avx2(sum), Avx2(low)]
+        }
+        // SAFETY: see `Vector`.
+        unsafe { in_order(high.0, low.0, left.0, right.0) }
+    }
 }
 
 impl Avx2 {

@@ -22,6 +22,13 @@ pub(crate) trait Floats: Vector {
     /// `self · factor + addend`, rounded once.
     fn mul_add(self, factor: Self, addend: Self) -> Self;
 
+    /// Adds `left · right` to `high + low`: to `high` as far as it can hold it, and the rest to `low`.
+    #[inline(always)]
+    fn add_exactly([high, low]: [Self; 2], left: Self, right: Self) -> [Self; 2] {
+        let sum = left.mul_add(right, high);
+        [sum, low.float_add(left.mul_add(right, high.float_sub(sum)))]
+    }
+
     #[inline(always)]
     fn float(value: f64) -> Self {
         Self::splat(value.to_bits())

@@ -3,9 +3,10 @@
 use super::fr::{Limbs, Multiplier};
 use super::{MOST_LANES, Vector, prefetch};
 use crate::backend::Fr;
+use crate::backend::cpu::Table;
 use crate::backend::cpu::booleanity::PATTERNS;
 use crate::backend::cpu::ifma::{LIMB_BITS, LIMB_MASK};
-use crate::backend::cpu::memory::{window, zero_table};
+use crate::backend::cpu::memory::window;
 use crate::backend::cpu::unroll::unroll;
 use crate::backend::pages::with_huge_pages;
 
@@ -48,7 +49,7 @@ impl Total {
 pub(crate) fn histogram<V: Vector>(
     tiles: &mut dyn Iterator<Item = (&[u8], Fr)>,
     eq: &[Fr],
-) -> Vec<Fr> {
+) -> Table {
     let mut factors = Vec::new();
     for at in (0..eq.len().next_multiple_of(RUN)).step_by(V::WIDTH) {
         factors.push(Limbs::<V>::load(eq, at).factor());
@@ -81,7 +82,7 @@ pub(crate) fn histogram<V: Vector>(
             }
         }
     }
-    let mut reduced = zero_table(PATTERNS);
+    let mut reduced = Table::zeros(PATTERNS);
     for (at, totals) in (0..).step_by(V::WIDTH).zip(totals.chunks(V::WIDTH)) {
         let (mut low, mut high) = ([[0; 4]; MOST_LANES], [[0; 4]; MOST_LANES]);
         for (lane, total) in totals.iter().enumerate() {

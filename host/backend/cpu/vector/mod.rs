@@ -11,14 +11,17 @@ mod byte_tables;
 pub(super) mod contract;
 mod decode;
 mod floats;
+pub(super) mod fq;
 pub(super) mod fr;
 mod histogram;
+pub(super) mod pairings;
 pub(super) mod sumcheck;
 pub(super) mod tables;
 
 pub(super) use self::avx2::Avx2;
 pub(super) use self::avx512::Avx512;
 pub(super) use self::booleanity::LookUp;
+pub(super) use self::floats::Floats;
 
 /// The lanes of the widest vector.
 const MOST_LANES: usize = 8;
@@ -27,7 +30,7 @@ const MOST_LANES: usize = 8;
 ///
 /// Its methods run the processor's instructions unchecked. So code may name a type that implements
 /// it only under a [`Path`](super::Path) that proves those, as `kernel!` does.
-pub(crate) trait Vector: Copy + Send + Sync {
+pub(crate) trait Vector: Copy + Send + Sync + 'static {
     const WIDTH: usize;
 
     /// The fastest way from bits to sums of field elements.
