@@ -69,6 +69,7 @@ impl From<zkdl_verifier::Error> for Error {
             zkdl_verifier::Error::Spec(problem) => Self::Spec(problem),
             zkdl_verifier::Error::Read(cause) => Self::Io { path: "the proof".into(), cause },
             zkdl_verifier::Error::OverBudget(problem) => Self::Run(problem),
+            zkdl_verifier::Error::NoBase(_) => Self::Argument(error.to_string()),
             zkdl_verifier::Error::Interrupted => Self::Interrupted,
             zkdl_verifier::Error::Invalid { reason, chunk } => Self::Invalid { reason, chunk },
         }

@@ -41,8 +41,9 @@ pub use data::{
 pub use device::Device;
 pub use error::{Error, Rejection, Result};
 pub use run::{
-    DatasetCommitment, Format, LayerOverview, NumberFormat, Overview, Predicted, Prediction,
-    Predictor, Progress, Proof, Proved, PurposeOverview, Rows, Run, Score, Shards, Stage,
-    Statement, Trained, commit, predict, prove_task, verify, verify_task,
+    Base, DatasetCommitment, Evaluated, Format, Inference, InferenceProof, InferenceStatement,
+    LayerOverview, NumberFormat, Overview, Predicted, Prediction, Predictor, Progress, Proof,
+    Proved, PurposeOverview, ReleasedModel, Rows, Run, Score, Shards, Stage, Statement, Trained,
+    commit, evaluate, predict, proof_kind, prove_task, verify, verify_task,
 };
 pub use spec::Spec;

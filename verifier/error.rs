@@ -15,6 +15,11 @@ pub enum Error {
     /// Verifying would take more time or memory than is allowed. The proof may be valid or not.
     #[error("{0}")]
     OverBudget(String),
+    /// The proof starts from a public file that was not given. It may be valid or not.
+    #[error(
+        "this proof starts from a public base, the safetensors file with the SHA-256 {0}, and cannot be verified without it; pass --base FILE"
+    )]
+    NoBase(String),
     /// The progress callback asked to stop.
     #[error("interrupted")]
     Interrupted,
@@ -93,4 +98,11 @@ pub enum Rejection {
     /// The proof is about another spec, data set or model than the one given.
     #[error("{0}")]
     Mismatch(String),
+}
+
+impl Rejection {
+    /// For `map_err`: what is wrong with a statement that a file holds.
+    pub(crate) fn of_statement(problem: impl ToString) -> Self {
+        Self::Statement(problem.to_string())
+    }
 }

@@ -1,13 +1,12 @@
 //! A spec on data of some shape, and its graphs in either version of the format.
 
-use std::ops::Range;
-
+use crate::program::evaluation::Evaluation;
 use crate::program::formats::{Format, Formats, too_wide};
 use crate::program::layers::Parameter;
 use crate::program::losses::Objective;
 use crate::program::network::{LayerShapes, Network};
 use crate::program::period::Period;
-use crate::program::seeded::{self, Order};
+use crate::program::seeded::Order;
 pub use crate::program::step::Compiled;
 use crate::program::step::Step;
 use crate::protocol::{Circuit, DataShape};
@@ -33,6 +32,9 @@ pub struct Model {
     pub parameters: Vec<Parameter>,
     /// The values that it gives for each example.
     pub outputs: usize,
+    /// Their shape.
+    output: Vec<usize>,
+    vocabulary: Option<usize>,
     pub objective: Objective,
     pub steps: usize,
     pub formats: Formats,
@@ -57,7 +59,7 @@ impl Model {
             || spec.optimizer.formats(spec.precision, mean, objective.gradient_bits(), steps),
             |it| it.formats(),
         );
-        let Network { layers, parameters, output, .. } = network;
+        let Network { layers, parameters, output, vocabulary } = network;
         let (spec, outputs, period) = (spec.clone(), output.iter().product(), None);
         let mut model = Self {
             version,
@@ -66,6 +68,8 @@ impl Model {
             layers,
             parameters,
             outputs,
+            output,
+            vocabulary,
             objective,
             steps,
             formats,
@@ -89,7 +93,7 @@ impl Model {
         let formats = period.formats(optimizer, *precision, mean, loss_bits, self.steps);
         let bytes = |step: Step<'_>| {
             let fits = step.formats.weight.range.width <= limits::WIDEST;
-            let graph = fits.then(|| self.checked(step.training()?))?.ok()?.graph;
+            let graph = fits.then(|| checked(step.training()?, self.steps))?.ok()?.graph;
             let per_step = Circuit::committed_bytes_per_step(&graph);
             Some(period.steps as u64 * per_step + Circuit::renewed_bytes(&graph))
         };
@@ -102,6 +106,16 @@ impl Model {
         Ok(())
     }
 
+    pub fn network(&self) -> Network {
+        let Self { layers, parameters, output, vocabulary, .. } = self;
+        Network {
+            layers: layers.clone(),
+            parameters: parameters.clone(),
+            output: output.clone(),
+            vocabulary: *vocabulary,
+        }
+    }
+
     /// The tensors that a weights file must hold.
     pub fn names_and_shapes(&self) -> Vec<(String, Vec<usize>)> {
         self.parameters
@@ -110,10 +124,9 @@ impl Model {
             .collect()
     }
 
-    /// The examples of `steps`, batch after batch.
-    pub fn batches(&self, steps: Range<usize>) -> Vec<usize> {
+    pub fn order(&self) -> Order {
         let Spec { seed, shuffle, batch_size, .. } = self.spec;
-        seeded::batches(Order { seed, shuffle, batch_size, examples: self.data.examples }, steps)
+        Order { seed, shuffle, batch_size, examples: self.data.examples }
     }
 
     /// The format of the weights that a run ends in. Version 1 leaves them as they are.
@@ -124,43 +137,21 @@ impl Model {
     /// The forward pass alone, in evaluation. Its states are the parameters in their
     /// [final format](Self::final_format), and never change.
     pub fn inference(&self) -> Result<Compiled> {
-        self.checked(match self.version {
+        let (architecture, weight) = (self.spec.architecture(), self.formats.released());
+        let compiled = match self.version {
             Version::One => v1::Step::new(&self.spec, self.data, self.steps)?.inference(),
-            Version::Two => self.step().inference()?,
-        })
+            Version::Two => Evaluation { architecture, weight, data: self.data }.outputs()?,
+        };
+        checked(compiled, self.steps)
     }
 
     /// A whole step.
     pub fn training(&self) -> Result<Compiled> {
-        self.checked(match self.version {
+        let compiled = match self.version {
             Version::One => v1::Step::new(&self.spec, self.data, self.steps)?.training(),
             Version::Two => self.step().training()?,
-        })
-    }
-
-    /// Refuses a graph in which a relation could hold in the field but not over the integers, or whose
-    /// cost would take long even to work out.
-    fn checked(&self, compiled: Compiled) -> Result<Compiled> {
-        let graph = &compiled.graph;
-        if graph.paths() > limits::PATHS {
-            return Err(Error::Spec(format!(
-                "the layers' inputs join in over {} ways; let fewer layers add up the same tensors",
-                limits::PATHS
-            )));
-        }
-        let renewed =
-            graph.states.iter().filter_map(|it| Some((it.node, it.renewal?.whole().width)));
-        let widest = graph.committed().chain(renewed).find(|&(_, width)| width > limits::WIDEST);
-        if let Some((node, width)) = widest {
-            return Err(too_wide(&format!("a value in {}", graph.nodes[node].place), width));
-        }
-        if let Some(node) = graph.node_that_could_wrap(self.steps) {
-            let place = &graph.nodes[node].place;
-            return Err(Error::Spec(format!(
-                "sums in {place} could wrap the field; use fewer bits in [precision], or fewer steps"
-            )));
-        }
-        Ok(compiled)
+        };
+        checked(compiled, self.steps)
     }
 
     fn step(&self) -> Step<'_> {
@@ -177,6 +168,30 @@ impl Model {
             steps: *steps,
         }
     }
+}
+
+/// Refuses a graph in which a relation could hold in the field but not over the integers, or whose
+/// cost would take long even to work out.
+pub fn checked(compiled: Compiled, steps: usize) -> Result<Compiled> {
+    let graph = &compiled.graph;
+    if graph.paths() > limits::PATHS {
+        return Err(Error::Spec(format!(
+            "the layers' inputs join in over {} ways; let fewer layers add up the same tensors",
+            limits::PATHS
+        )));
+    }
+    let renewed = graph.states.iter().filter_map(|it| Some((it.node, it.renewal?.whole().width)));
+    let widest = graph.committed().chain(renewed).find(|&(_, width)| width > limits::WIDEST);
+    if let Some((node, width)) = widest {
+        return Err(too_wide(&format!("a value in {}", graph.nodes[node].place), width));
+    }
+    if let Some(node) = graph.node_that_could_wrap(steps) {
+        let place = &graph.nodes[node].place;
+        return Err(Error::Spec(format!(
+            "sums in {place} could wrap the field; use fewer bits in [precision], or fewer steps"
+        )));
+    }
+    Ok(compiled)
 }
 
 #[cfg(test)]
@@ -199,7 +214,7 @@ mod tests {
             });
             graph.set_update(state, Update::Accumulate(change));
             graph.zeros.push(output);
-            model.checked(Compiled { graph, output }).err().map(|error| error.to_string())
+            checked(Compiled { graph, output }, 1).err().map(|error| error.to_string())
         };
         assert_eq!(refusal(10), None);
         assert!(refusal(11).unwrap().contains("join in over"));

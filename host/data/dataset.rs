@@ -164,7 +164,7 @@ impl Dataset {
 
     /// The names, categories and scales that give the integers their meaning, as bytes.
     pub(crate) fn meaning(&self) -> Zeroizing<Vec<u8>> {
-        self.preprocessing.encoding.meaning()
+        self.preprocessing.meaning()
     }
 
     /// JSON with what the model's owner needs to apply it to new data, if there is anything.

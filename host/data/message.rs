@@ -62,7 +62,7 @@ pub(super) fn some(items: impl IntoIterator<Item = String>, most: usize, between
 }
 
 /// A path, or a library's complaint, either of which may hold text that someone else chose.
-pub(super) fn printable(text: impl Display) -> String {
+pub(crate) fn printable(text: impl Display) -> String {
     escape(&text.to_string(), 400)
 }
 
@@ -82,7 +82,7 @@ fn escape(text: &str, longest: usize) -> String {
 }
 
 /// Quoted names. A long list keeps its two ends, where label columns usually are.
-pub(super) fn list(names: &[impl AsRef<str>]) -> String {
+pub(crate) fn list(names: &[impl AsRef<str>]) -> String {
     const END: usize = 16;
     let join = |names: &[_]| {
         names.iter().map(|name| quote(AsRef::as_ref(name))).collect::<Vec<_>>().join(", ")

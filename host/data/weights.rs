@@ -38,16 +38,8 @@ impl Weights {
     /// Reads a safetensors file of F16, BF16, F32 or F64 tensors.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let in_file = |error| Error::Weights(format!("{}: {error}", printable(path.display())));
-        let metadata = path.metadata().map_err(Error::io(path))?;
-        // A wrong file is refused before it is read whole. A pipe can be read only once.
-        if metadata.is_file() {
-            let head = File::open(path).and_then(|mut file| safetensors_head(&mut file));
-            let head = Zeroizing::new(head.map_err(Error::io(path))?);
-            header(&head, metadata.len()).map_err(in_file)?;
-        }
-        let bytes = Zeroizing::new(read_limited(path, limits::WEIGHTS_FILE_BYTES)?);
-        Self::from_safetensors(&bytes).map_err(in_file)
+        let bytes = Zeroizing::new(read_weights_file(path)?);
+        Self::from_safetensors(&bytes).map_err(in_file(path))
     }
 
     /// Parses the contents of a safetensors file of F16, BF16, F32 or F64 tensors.
@@ -190,6 +182,22 @@ impl Weights {
             problems.join("; ")
         )))
     }
+}
+
+/// The contents of a safetensors file.
+pub(crate) fn read_weights_file(path: &Path) -> Result<Vec<u8>> {
+    let metadata = path.metadata().map_err(Error::io(path))?;
+    // A wrong file is refused before it is read whole. A pipe can be read only once.
+    if metadata.is_file() {
+        let head = File::open(path).and_then(|mut file| safetensors_head(&mut file));
+        let head = Zeroizing::new(head.map_err(Error::io(path))?);
+        header(&head, metadata.len()).map_err(in_file(path))?;
+    }
+    read_limited(path, limits::WEIGHTS_FILE_BYTES)
+}
+
+fn in_file(path: &Path) -> impl Fn(Error) -> Error {
+    move |error| Error::Weights(format!("{}: {error}", printable(path.display())))
 }
 
 fn header(head: &[u8], len: u64) -> Result<(usize, Vec<(String, TensorInfo)>)> {

@@ -22,6 +22,6 @@ pub(crate) mod transcript;
 
 pub(crate) use commitment::Committed;
 pub(crate) use lifetimes::peak_bytes_of_step;
-pub(crate) use rows::Witness;
+pub(crate) use rows::{Extras, Witness};
 pub(crate) use trace::{Trace, trace_bytes_per_step};
 pub(crate) use trainer::{Examples, Trainer};

@@ -1,6 +1,7 @@
 //! A chunk's witness, as the rows of its matrices.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use zeroize::Zeroizing;
 use zkdl_verifier::crypto::multilinear::dot;
@@ -18,20 +19,33 @@ use crate::backend::{Axis, Backend, BitRow, Fr, View};
 /// All that the prover knows about a chunk.
 pub(crate) struct Witness<'a, B: Backend> {
     pub trace: &'a Trace<'a, B>,
-    pub start: &'a [Committed<B>],
-    /// The states, and after the last chunk the released model.
-    pub end: &'a [Committed<B>],
+    /// All states, the fixed ones included.
+    pub start: &'a [Arc<Committed<B>>],
+    pub end: &'a [Arc<Committed<B>>],
     /// The rows of each part of the data set that the chunk opens.
     pub data: &'a [Committed<B>; 2],
-    /// The bits of private initial weights, of renewals and of final weights, if the chunk has them.
-    pub state_bits: &'a BTreeMap<Tensor, B::Planes>,
+    pub extras: &'a Extras<B>,
+}
+
+/// The tensors that only some chunks have: those at the start or the end of a run or of a period.
+pub(crate) struct Extras<B: Backend> {
+    pub bits: BTreeMap<Tensor, B::Planes>,
+    pub integers: BTreeMap<Tensor, Committed<B>>,
+}
+
+impl<B: Backend> Default for Extras<B> {
+    fn default() -> Self {
+        Self { bits: BTreeMap::new(), integers: BTreeMap::new() }
+    }
 }
 
 impl<'a, B: Backend> Witness<'a, B> {
     /// State `index` as the first step of `chunk` finds it.
     pub(super) fn first_value(&self, chunk: &Chunk<'_>, index: usize) -> View<'a, B::Planes> {
         match chunk.renewals.get(&index) {
-            Some(it) => View { planes: &self.state_bits[&Tensor::Renewal(index)], field: it.field },
+            Some(it) => {
+                View { planes: &self.extras.bits[&Tensor::Renewal(index)], field: it.field }
+            }
             None => self.start[index].view(),
         }
     }
@@ -46,14 +60,19 @@ pub(super) struct Rows<'a, B: Backend> {
 impl<'a, B: Backend> Rows<'a, B> {
     /// The planes of a matrix of bits, or the opening of one of integers.
     fn contents(&self, matrix: &Matrix) -> (&'a B::Planes, Option<&'a Committed<B>>) {
-        let committed = match matrix.tensor {
+        let committed: &Committed<B> = match matrix.tensor {
             Tensor::Aux(node) => return (self.witness.trace.planes(node), None),
-            Tensor::InitialBits(_) | Tensor::FinalBits(_) | Tensor::Renewal(_) => {
-                return (&self.witness.state_bits[&matrix.tensor], None);
+            Tensor::InitialBits(_)
+            | Tensor::FinalBits(_)
+            | Tensor::Renewal(_)
+            | Tensor::Margins(_) => {
+                return (&self.witness.extras.bits[&matrix.tensor], None);
             }
-            Tensor::Start(state) => &self.witness.start[state],
+            Tensor::Start(state) | Tensor::Fixed(state) => &self.witness.start[state],
             Tensor::End(state) => &self.witness.end[state],
-            Tensor::Released(state) => &self.witness.end[self.witness.start.len() + state],
+            Tensor::Released(_) | Tensor::Earlier(_) => {
+                &self.witness.extras.integers[&matrix.tensor]
+            }
             Tensor::Data(part) => &self.witness.data[part as usize],
         };
         (committed.view().planes, Some(committed))

@@ -84,7 +84,7 @@ impl<'a, B: Tensors> Trainer<'a, B> {
                 Op::Constant(constants) => {
                     self.backend.upload(Arc::new(constants.clone().into()))?
                 }
-                Op::Mask(mask) => {
+                Op::Mask(mask) | Op::Public(mask) => {
                     self.backend.upload(Arc::new(draw(mask, step, graph.nodes[node].len())))?
                 }
                 Op::State(index) => states[*index].clone(),
@@ -271,6 +271,7 @@ impl<'a, B: Tensors> Trainer<'a, B> {
             | Op::State(_)
             | Op::Constant(_)
             | Op::Mask(_)
+            | Op::Public(_)
             | Op::Reshape { .. }
             | Op::Bits { hint: Hint::Copy(_), .. } => {
                 unreachable!("these nodes are read, not computed")

@@ -11,7 +11,7 @@ use super::files::checkpoint::Checkpoint;
 use super::files::data_opening::fingerprint;
 use super::files::folder::{self, Folder};
 use super::files::job::{FinishedChunk, Job};
-use super::files::task::{ProvingTask, PublicChunk, Verdict, VerifyingTask};
+use super::files::task::{ProvingTask, PublicChunk, Verdict, VerifyingTask, supply};
 use super::planning::memory;
 use super::results::kept_score;
 use super::results::trained::{Score, Trained};
@@ -45,8 +45,14 @@ impl Shards {
     /// Opens the run that was prepared in `out`.
     pub fn open(out: impl AsRef<Path>) -> Result<Self> {
         let folder = Folder::of_shards(out.as_ref(), Access::Exclusive)?;
-        let (setup, job) = Job::load(&folder)?
+        let (mut setup, job) = Job::load::<Setup>(&folder)?
             .ok_or_else(|| Error::Run(format!("{} holds no run", folder.root.display())))?;
+        if setup.awaits_base() {
+            let base = folder.read(folder::BASE)?.unwrap_or_default();
+            supply(&mut setup, base.to_vec()).map_err(|reason| {
+                Error::Run(format!("{}: {reason}; prepare the run again", folder.root.display()))
+            })?;
+        }
         Ok(Self::new(setup, job, folder))
     }
 
@@ -100,7 +106,7 @@ impl Shards {
             )));
         }
         let (checkpoint, _) = self.checkpoint(index)?;
-        Ok(ProvingTask::write(&self.job, index, &checkpoint))
+        ProvingTask::write(&self.folder, &self.job, index, &checkpoint)
     }
 
     /// Stores what [`prove_task`] returned.
@@ -121,7 +127,7 @@ impl Shards {
             })
         };
         let chunks = indices.iter().map(load).collect::<Result<Vec<_>>>()?;
-        Ok(VerifyingTask::write(&self.job.header, &chunks))
+        VerifyingTask::write(&self.folder, &self.job.header, &chunks)
     }
 
     /// Stores what [`verify_task`] returned, and deletes the checkpoints that are no longer needed.
@@ -187,7 +193,7 @@ impl Shards {
         let (setup, listener) =
             (&self.setup, Listener::new(Some(progress), self.setup.model.steps));
         let (mut failed, mut digests, mut checker) = (Vec::new(), Vec::new(), None);
-        let mut boundary = Some(self.job.header.start.clone());
+        let mut boundary = Some(self.job.header.rows.start.clone());
         for index in 0..self.chunks() {
             listener.tell(Stage::Verifying, setup.step_at(index), None)?;
             let start = boundary.take();
@@ -219,7 +225,8 @@ impl Shards {
             )));
         };
         let (_, states) = self.checkpoint(self.chunks())?;
-        if !assembly::opening(setup, &self.job, &states)?.opens(setup, &end)? {
+        let rows = setup.model_rows(&self.job.header.rows.fixed, &end);
+        if !assembly::opening(setup, &self.job, &states)?.opens(setup, &rows)? {
             self.folder.remove(&Folder::checkpoint(self.chunks()))?;
             return Err(Error::Run(
                 "the last checkpoint does not match the last chunk; prepare the run again".into(),
@@ -290,7 +297,7 @@ pub fn prove_task(task: &[u8], data: &Dataset, device: &Device) -> Result<Vec<u8
     let (listener, timings) = (Listener::new(None, setup.model.steps), &mut Timings::start());
     let chunk = in_pool(|| {
         on_backend!(device, backend => {
-            let prover = ChunkProver::new(Training { setup: &setup, data, backend, listener }, timings)?;
+            let prover = ChunkProver::new(Training::new(&setup, data, backend, listener), timings)?;
             let start = prover.commit(&job.key, index, &states)?;
             prover.advance(&job, index, &start, &mut states, Secret::fresh()?, timings).map(|(chunk, _)| chunk)
         })

@@ -42,7 +42,7 @@ impl Graph {
         let power = |bits: u32| BigUint::from(1u8) << bits;
         let of = |input: NodeId| known[input].as_ref();
         let bound = match &self.nodes[node].op {
-            Op::Batch(_) => power(DATA_WIDTH),
+            Op::Batch(_) | Op::Public(_) => power(DATA_WIDTH),
             Op::Mask(_) => power(0),
             Op::Bits { range, .. } => power(range.width),
             Op::Field { field, .. } => power(field.width - u32::from(field.signed)),

@@ -47,6 +47,20 @@ impl Graph {
         self.push(Op::Mask(mask), shape.to_vec())
     }
 
+    /// Has the proof show that `node` holds `values`, step after step.
+    pub fn require_values(&mut self, node: NodeId, values: &Arc<[i64]>) {
+        let (shape, len) = (self.shape(node).to_vec(), self.nodes[node].len());
+        let [low, high] =
+            [|it: i64| it & 0xFFFF_FFFF, |it| it >> 32].map(|half: fn(i64) -> i64| {
+                let values = values.clone();
+                let at_step = move |step: usize, positions: std::ops::Range<usize>| {
+                    values[step * len..][positions].iter().map(|&value| half(value)).collect()
+                };
+                self.push(Op::Public(Arc::new(at_step)), shape.clone())
+            });
+        self.require_zero(&[(1, low), (1 << 32, high), (-1, node)], 0);
+    }
+
     /// `constant + Σ coefficient · node`.
     pub fn affine(&mut self, terms: &[(i128, NodeId)], constant: i128) -> NodeId {
         if let ([(1, node)], 0) = (terms, constant) {

@@ -58,6 +58,8 @@ pub enum Op {
     Constant(Vec<i128>),
     /// Public zeros and ones that differ from step to step.
     Mask(Mask),
+    /// Likewise, but any numbers of at most 2^32 in size.
+    Public(Mask),
     /// `constant + Σ coefficient · node`, element by element.
     Sum { terms: Vec<(i128, NodeId)>, constant: i128 },
     /// A public linear map along one axis.
@@ -155,6 +157,11 @@ impl State {
     pub fn is_still(&self) -> bool {
         self.update.node().is_none() && self.drift.is_none()
     }
+
+    /// Whether nothing changes it. It is then committed once, and is no part of any boundary.
+    pub fn is_fixed(&self) -> bool {
+        self.is_still() && self.renewal.is_none()
+    }
 }
 
 /// A rounding that loses the signal if its input is too small.
@@ -202,7 +209,7 @@ impl Graph {
     /// The nodes that the trainer reads to compute `node`.
     pub fn inputs(&self, node: NodeId) -> Vec<NodeId> {
         match &self.nodes[node].op {
-            Op::Batch(_) | Op::State(_) | Op::Constant(_) | Op::Mask(_) => vec![],
+            Op::Batch(_) | Op::State(_) | Op::Constant(_) | Op::Mask(_) | Op::Public(_) => vec![],
             Op::Sum { terms, .. } => terms.iter().map(|&(_, node)| node).collect(),
             Op::Map { input, .. }
             | Op::Permute { input, .. }

@@ -15,7 +15,7 @@ impl Graph {
                 self.inputs(node)
             }
             Op::Product { .. } | Op::Reshape { .. } => vec![],
-            Op::Batch(_) | Op::Constant(_) | Op::Mask(_) => vec![],
+            Op::Batch(_) | Op::Constant(_) | Op::Mask(_) | Op::Public(_) => vec![],
             Op::Bits { .. } | Op::Field { .. } | Op::Lookup { .. } => vec![],
         }
     }

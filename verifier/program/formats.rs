@@ -5,7 +5,7 @@ use crate::Error;
 use crate::graph::Range;
 
 /// The most fractional bits of a released weight.
-pub(super) const RELEASED_FRACTION: u32 = 24;
+pub const RELEASED_FRACTION: u32 = 24;
 
 /// Integers in `range` that stand for multiples of 2^−`fraction`.
 #[derive(Clone, Copy)]

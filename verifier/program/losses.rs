@@ -144,7 +144,11 @@ impl Objective {
     }
 
     /// One-hot rows, with class 0 for an ignored label. If any may be ignored, also 1 for each that is not.
-    fn one_hot<'p>(&self, labels: Value<'p>, classes: usize) -> (Value<'p>, Option<Value<'p>>) {
+    pub(super) fn one_hot<'p>(
+        &self,
+        labels: Value<'p>,
+        classes: usize,
+    ) -> (Value<'p>, Option<Value<'p>>) {
         let Some(ignored) = self.ignored.map(f64::from) else {
             return (labels.one_hot(classes, NOT_A_CLASS), None);
         };

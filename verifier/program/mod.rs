@@ -5,6 +5,7 @@
 //! [lowering] then chooses where to round, and emits the graph. None of them touches proof code.
 
 mod curves;
+pub mod evaluation;
 pub mod formats;
 mod gradients;
 pub mod layers;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::formats::{Formats, Precision};
+use super::formats::{Format, Formats, Precision};
 use super::gradients::backward;
 use super::losses::Objective;
 use super::lowering::{State, lower};
@@ -47,20 +47,14 @@ struct Links {
 }
 
 impl Step<'_> {
-    /// The forward pass of evaluation. Its states are the parameters in their released format, so
-    /// that a released model computes the same whatever run it came from.
-    pub fn inference(&self) -> Result<Compiled> {
-        let program = Program::new(self.formats.activation);
-        let forward = self.architecture.forward(&program, None)?;
-        let formats = Formats { weight: self.formats.released(), ..self.formats };
-        self.compile(&formats, &kept(&forward, &formats), forward.output)
-    }
-
     pub fn training(&self) -> Result<Compiled> {
         let program = Program::new(self.formats.activation);
         let forward = self.architecture.forward(&program, Some(self.seed))?;
-        let mut states = kept(&forward, &self.formats);
+        // What never changes is released as it is, and narrow weights leave narrow remainders.
+        let mut states = kept(&forward, self.formats.released());
         let descents = self.descents(&forward)?;
+        let changing = descents.iter().map(|descent| &descent.0).chain(forward.stored.keys());
+        changing.for_each(|&index| states[index].format = self.formats.weight);
         let mut links = Links::default();
         if let Some(period) = self.period {
             links = self.follow(period, &forward, descents, &mut states);
@@ -78,16 +72,11 @@ impl Step<'_> {
         program
             .check_limits()
             .map_err(|problem| Error::Spec(format!("the optimizer: {problem}")))?;
-        let mut compiled = self.compile(&self.formats, &states, forward.output)?;
-        let graph = &mut compiled.graph;
+        let (mut graph, output) =
+            lower(&program, &self.formats, self.data, &states, forward.output.id)?;
         graph.period = self.period.map(|period| period.steps);
         links.drifts.into_iter().for_each(|(index, it)| graph.states[index].drift = Some(it));
         links.renewals.into_iter().for_each(|(index, it)| graph.states[index].renewal = Some(it));
-        Ok(compiled)
-    }
-
-    fn compile(&self, formats: &Formats, states: &[State], output: Value<'_>) -> Result<Compiled> {
-        let (graph, output) = lower(output.program, formats, self.data, states, output.id)?;
         Ok(Compiled { graph, output })
     }
 
@@ -224,10 +213,10 @@ impl Step<'_> {
 }
 
 /// The parameters as states that never change.
-fn kept(forward: &Forward<'_>, formats: &Formats) -> Vec<State> {
+pub(super) fn kept(forward: &Forward<'_>, format: Format) -> Vec<State> {
     let state = |tensor: &Value<'_>| State {
         value: tensor.id,
-        format: formats.weight,
+        format,
         starts_at_zero: false,
         update: Update::Keep,
     };

@@ -137,13 +137,11 @@ impl<'p> Value<'p> {
     }
 
     /// Ties go to the first. No gradient passes through it.
-    #[allow(dead_code)]
     pub fn max(self, axes: &[usize]) -> Self {
         self.then(Op::Max(self.id, axes.into()), without(&self.shape(), axes), Role::Activation)
     }
 
     /// For the result of [`max`](Self::max) on a tensor of `shape`, where it found its values.
-    #[allow(dead_code)]
     pub fn argmax(self, shape: &[usize]) -> Self {
         self.shaped(Op::Argmax(self.id), shape.into())
     }

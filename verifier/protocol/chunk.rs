@@ -14,7 +14,7 @@ use crate::graph::{Part, Renewal};
 pub struct Public<'a> {
     /// A digest of the format version and the statement, with its data commitment.
     pub statement: [u8; 32],
-    /// The rows of all states, before and after the chunk. The released model follows the last.
+    /// The rows of all states that can change, before and after the chunk. The released model follows the last.
     pub start: &'a [PointBytes],
     pub end: &'a [PointBytes],
 }

@@ -20,11 +20,33 @@ pub struct PublicTensor {
 pub enum Initial {
     Zero,
     Public(PublicTensor),
+    /// It is public, but its values have yet to be supplied. Nothing can be proved or verified until then.
+    Awaited,
     /// It is in its range.
     Private,
+    /// It is 2^`shift` times a tensor of an earlier released model, whose entries fit `width` signed bits.
+    Earlier {
+        shift: u32,
+        width: u32,
+    },
+}
+
+/// The last chunk proves that a state, which is one number, ends from `least` to `most`. It commits to
+/// the bits of its distances to both.
+#[derive(Clone, Copy)]
+pub struct Total {
+    pub state: usize,
+    pub least: i128,
+    pub most: i128,
+}
+
+impl Total {
+    /// The bits of each distance, and of the state.
+    pub const WIDTH: u32 = 120;
 }
 
 /// How the last chunk turns the first states, which are the parameters, into the released model.
+/// Those that are fixed are released as they were committed at the start.
 ///
 /// It commits to the bits of weight + `offset`, in the weights' own width, and to their top `field`
 /// as integers. A number has one expansion, so this proves the rounding and the range.
@@ -35,14 +57,10 @@ pub struct Release {
 }
 
 impl Release {
-    /// Drops `shift` bits from each of the first `parameters` states, which are all of one width.
-    pub fn new(graph: &Graph, parameters: usize, shift: u32) -> Self {
-        let width = graph.states[0].range.width - shift;
-        // A layout follows from the shape alone, so that a model's digest does not depend on its run.
-        let layouts = graph.states[..parameters].iter().map(|state| {
-            let node = &graph.nodes[state.node];
-            Layout::new(&node.shape, (8 * node.len().isqrt()).next_power_of_two())
-        });
+    /// Drops `shift` bits from each of the first `parameters` states, which leaves `width`.
+    pub fn new(graph: &Graph, parameters: usize, shift: u32, width: u32) -> Self {
+        let states = graph.states[..parameters].iter();
+        let layouts = states.map(|state| Layout::released(graph.shape(state.node)));
         Self {
             field: BitField { low: shift, width, signed: true, round: false },
             layouts: layouts.collect(),
@@ -68,7 +86,9 @@ impl Size {
         let states = graph.states.iter().map(|state| graph.nodes[state.node].len() as u64);
         let bits = Circuit::committed_bytes_per_step(graph) * (LANES * steps) as u64;
         let released = release.into_iter().flat_map(|release| release.layouts.iter().copied());
-        let fixed = Part::ALL.map(|part| data.layout(part)).into_iter().chain(released);
+        let fixed = graph.states.iter().filter(|state| state.is_fixed());
+        let fixed = fixed.map(|state| Layout::released(graph.shape(state.node))).chain(released);
+        let fixed = Part::ALL.map(|part| data.layout(part)).into_iter().chain(fixed);
         Self {
             entries: bits + states.sum::<u64>(),
             widest_row: fixed.map(Layout::row_len).fold(0, usize::max),
@@ -117,6 +137,7 @@ pub struct Circuit {
     /// One for each state.
     pub initial: Vec<Initial>,
     pub release: Option<Release>,
+    pub totals: Vec<Total>,
     pub scheme: Scheme,
 }
 
@@ -141,10 +162,51 @@ impl Circuit {
         self.scheme.slots * LANES
     }
 
-    /// The layout of each state at a boundary between chunks.
-    pub fn state_layouts(&self) -> Vec<Layout> {
-        let layout = |node| Layout::new(self.graph.shape(node), self.row_width());
-        self.graph.states.iter().map(|state| layout(state.node)).collect()
+    /// The layout of state `index`: at a boundary between chunks, or if it is fixed in the statement.
+    pub fn layout(&self, index: usize) -> Layout {
+        let state = &self.graph.states[index];
+        match state.is_fixed() {
+            true => Layout::released(self.graph.shape(state.node)),
+            false => Layout::new(self.graph.shape(state.node), self.row_width()),
+        }
+    }
+
+    /// The states that a boundary holds, with their layouts.
+    pub fn moving(&self) -> impl Iterator<Item = (usize, Layout)> {
+        self.states_if_fixed(false)
+    }
+
+    /// The others.
+    pub fn fixed(&self) -> impl Iterator<Item = (usize, Layout)> {
+        self.states_if_fixed(true)
+    }
+
+    fn states_if_fixed(&self, is_fixed: bool) -> impl Iterator<Item = (usize, Layout)> {
+        let all = 0..self.graph.states.len();
+        let wanted = all.filter(move |&index| self.graph.states[index].is_fixed() == is_fixed);
+        wanted.map(|index| (index, self.layout(index)))
+    }
+
+    /// The parameters that the last chunk rounds for release.
+    pub fn rounded(&self) -> impl Iterator<Item = (usize, Layout)> {
+        let released = self.released_layouts().iter().copied().enumerate();
+        released.filter(|&(index, _)| !self.graph.states[index].is_fixed())
+    }
+
+    /// The states that start from an earlier model, with the layouts that they have there.
+    pub fn inherited(&self) -> impl Iterator<Item = (usize, Layout)> {
+        let states = self.graph.states.iter().zip(&self.initial).enumerate();
+        let states = states.filter(|(_, (_, initial))| matches!(initial, Initial::Earlier { .. }));
+        states.map(|(index, (state, _))| (index, Layout::released(self.graph.shape(state.node))))
+    }
+
+    /// The bits that the first chunk commits to for state `index`, if any, as one number.
+    pub fn initial_bits(&self, index: usize) -> Option<BitField> {
+        match self.initial[index] {
+            Initial::Private => Some(self.graph.states[index].range.whole()),
+            Initial::Earlier { width, .. } => Some(BitField::whole(width, true)),
+            _ => None,
+        }
     }
 
     /// The layout of each tensor of the released model, if there is one.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use ark_ff::{AdditiveGroup, Field};
 
 use super::chunk::Chunk;
-use super::circuit::{Initial, PublicTensor, Release};
+use super::circuit::{Initial, PublicTensor, Release, Total};
 use super::openings::{MatrixTerm, Outer, Reading};
 use super::plan::Tensor;
 use super::term::{Term, Weights};
@@ -16,7 +16,7 @@ use crate::crypto::hiding::Hidden;
 use crate::crypto::multilinear::{dot, tensor_product};
 use crate::crypto::sumcheck::Rounds;
 use crate::crypto::transcript::Transcript;
-use crate::graph::{Drift, InnerProduct, Multiplier, NodeId, Op, Part, State, Update};
+use crate::graph::{BitField, Drift, InnerProduct, Multiplier, NodeId, Op, Part, State, Update};
 
 /// One inner product of a stage: `terms` of the product of two nodes.
 ///
@@ -99,17 +99,16 @@ impl<'a> Claims<'a> {
             claims.add(node, Term::random(transcript, &chunk.shape(node)));
         }
         for (index, state) in graph.states.iter().enumerate() {
-            // The state that a step after the last would begin with is the one committed as the end.
-            let term = Term::random(transcript, graph.shape(state.node));
-            claims.add_committed(Tensor::End(index), None, term.times(-1));
-            let mut after_last = vec![Fr::ZERO; chunk.steps.len()];
-            after_last.push(Fr::ONE);
-            claims.add_state(index, &after_last, term);
+            if !state.is_fixed() {
+                // The state that a step after the last would begin with is the one committed as the end.
+                let term = Term::random(transcript, graph.shape(state.node));
+                claims.add_committed(Tensor::End(index), None, term.times(-1));
+                let mut after_last = vec![Fr::ZERO; chunk.steps.len()];
+                after_last.push(Fr::ONE);
+                claims.add_state(index, &after_last, term);
+            }
             if chunk.plan.is_first {
-                claims.add_initial_condition(
-                    index,
-                    Term::random(transcript, graph.shape(state.node)),
-                );
+                claims.add_initial_condition(index, transcript);
             }
         }
         for (&index, renewal) in &chunk.renewals {
@@ -118,24 +117,51 @@ impl<'a> Claims<'a> {
             claims.add_committed(Tensor::Renewal(index), whole, term.times(-1));
             claims.add_committed(Tensor::Start(renewal.source), None, term.times(renewal.factor));
         }
-        if let Some(release) = chunk.circuit.release.as_ref().filter(|_| chunk.plan.is_last) {
-            (0..release.layouts.len())
-                .for_each(|index| claims.add_release(index, release, transcript));
+        if chunk.plan.is_last {
+            if let Some(release) = &chunk.circuit.release {
+                chunk
+                    .circuit
+                    .rounded()
+                    .for_each(|(at, _)| claims.add_release(at, release, transcript));
+            }
+            chunk.circuit.totals.iter().for_each(|total| claims.add_total(total, transcript));
         }
         claims
     }
 
-    fn add_initial_condition(&mut self, index: usize, term: Term) {
-        let circuit = self.chunk.circuit;
+    fn add_initial_condition(&mut self, index: usize, transcript: &mut Transcript) {
+        let (circuit, graph) = (self.chunk.circuit, &self.chunk.circuit.graph);
+        let (shape, bits) = (graph.shape(graph.states[index].node), Tensor::InitialBits(index));
+        let (term, whole) = (Term::random(transcript, shape), circuit.initial_bits(index));
+        let whole = whole.map(Reading::Field);
         match &circuit.initial[index] {
             Initial::Zero => {}
             Initial::Public(tensor) => self.add_known(-term.of_public(tensor)),
-            Initial::Private => {
-                let whole = Reading::Field(circuit.graph.states[index].range.whole());
-                self.add_committed(Tensor::InitialBits(index), Some(whole), term.times(-1));
+            Initial::Awaited => unreachable!("a chain refuses its first chunk until then"),
+            Initial::Private => self.add_committed(bits, whole, term.times(-1)),
+            // The bits are the earlier tensor's own. Those of a multiple would let it be a fraction.
+            Initial::Earlier { shift, .. } => {
+                self.add_committed(Tensor::Earlier(index), None, term.times(-1i128 << shift));
+                let term = Term::random(transcript, shape);
+                self.add_committed(bits, whole, term.times(-1));
+                self.add_committed(Tensor::Earlier(index), None, term);
             }
         }
-        self.add_committed(Tensor::Start(index), None, term);
+        self.add_committed(Tensor::start(graph, index), None, term);
+    }
+
+    /// Two unsigned numbers are the total less its least value, and its greatest less the total.
+    fn add_total(&mut self, &Total { state, least, most }: &Total, transcript: &mut Transcript) {
+        let term = Term::random(transcript, &[2]);
+        let [above, below] = [0, 1].map(|side| term.scale * term.weights[0][side]);
+        let margins = Some(Reading::Field(BitField::whole(Total::WIDTH, false)));
+        self.add_committed(Tensor::Margins(state), margins, term.times(-1));
+        self.add_known(below * Fr::from(most) - above * Fr::from(least));
+        self.add_committed(
+            Tensor::End(state),
+            None,
+            Term { scale: above - below, weights: vec![] },
+        );
     }
 
     /// The final bits spell the last weights plus the offset, and their top field is released.
@@ -190,7 +216,7 @@ impl<'a> Claims<'a> {
                         * dot(&term.weights[1], &values),
                 );
             }
-            Op::Mask(mask) => {
+            Op::Mask(mask) | Op::Public(mask) => {
                 for (step, weight) in self.chunk.steps.clone().zip(term.weights[0].iter()) {
                     let mask = mask.clone();
                     let values = Arc::new(move |positions| mask(step, positions));
@@ -243,7 +269,7 @@ impl<'a> Claims<'a> {
         }
         let (first, reading) = match self.chunk.renewals.get(&index) {
             Some(renewal) => (Tensor::Renewal(index), Some(Reading::Field(renewal.field))),
-            None => (Tensor::Start(index), None),
+            None => (Tensor::start(&self.chunk.circuit.graph, index), None),
         };
         self.add_committed(first, reading, term.times(times[0]));
         if let Some(Drift { source, before, after }) = drift {
@@ -358,6 +384,7 @@ mod tests {
             steps: 1,
             initial: vec![],
             release: None,
+            totals: vec![],
             scheme,
         };
         Claims::new(&Chunk::new(&circuit, 0..1, vec![0]), &mut Transcript::new(b"test", &[]))

@@ -54,7 +54,7 @@ impl Cost {
         for (state, initial) in graph.states.iter().zip(&circuit.initial) {
             tally.new_terms(graph.shape(state.node), 4);
             tally.add(state.node, 1);
-            if plan.is_first && matches!(initial, Initial::Public(_)) {
+            if plan.is_first && matches!(initial, Initial::Public(_) | Initial::Awaited) {
                 tally.cost.add(graph.nodes[state.node].len() as u64 / 2, 1, 0);
             }
         }
@@ -126,10 +126,10 @@ impl Tally<'_> {
             }
             Op::State(index) => {
                 self.cost.add(count * steps, 5, SCALAR_BYTES);
-                self.add_committed(self.layout(Tensor::Start(*index)), false, count);
+                self.add_committed(self.layout(Tensor::start(graph, *index)), false, count);
                 graph.linear_inputs(node).into_iter().for_each(|it| self.add(it, count));
             }
-            Op::Mask(_) => {
+            Op::Mask(_) | Op::Public(_) => {
                 // The weights are expanded in two halves, and an axis is never cut.
                 let (shape, len) = (graph.shape(node), graph.nodes[node].len() as u64);
                 let halves = (0..=shape.len()).map(|split| Axis::of(shape, 0..split));

@@ -31,6 +31,12 @@ impl Layout {
         Self { outer, inner, inner_axes, per_row: (capacity / inner).min(outer) }
     }
 
+    /// That of a released tensor. It follows from the shape alone, so that a model's digest does not
+    /// depend on its run.
+    pub fn released(shape: &[usize]) -> Self {
+        Self::new(shape, (8 * shape.iter().product::<usize>().isqrt()).next_power_of_two())
+    }
+
     pub fn len(self) -> usize {
         self.outer * self.inner
     }

@@ -17,6 +17,6 @@ pub mod term;
 pub mod verifier;
 
 pub use chunk::{Chunk, Public};
-pub use circuit::{Circuit, Initial, PublicTensor, Release, Scheme, Size};
+pub use circuit::{Circuit, Initial, PublicTensor, Release, Scheme, Size, Total};
 pub use layout::{DataShape, LANES, Layout, planes_for};
 pub use plan::{Plan, table_entries};

@@ -5,7 +5,7 @@ use std::collections::btree_map::Entry;
 use std::mem::take;
 use std::ops::Range;
 
-use super::circuit::{Circuit, Initial};
+use super::circuit::{Circuit, Total};
 use super::layout::{LANES, Layout, planes_for};
 use crate::crypto::encoding::POINT_BYTES;
 use crate::crypto::grid::Grid;
@@ -19,15 +19,21 @@ use crate::graph::{Graph, NodeId, Op, Part};
 pub enum Tensor {
     /// The bits of a node, for all the chunk's steps: the paper's `aux`.
     Aux(NodeId),
-    /// The bits of a state's private initial value.
+    /// The bits of a state's initial value, unless that is public.
     InitialBits(usize),
     /// The bits that round a parameter's final value.
     FinalBits(usize),
     /// The bits that renew a state as a period begins.
     Renewal(usize),
+    /// The bits of a [`Total`]'s distances to its bounds.
+    Margins(usize),
     Start(usize),
     End(usize),
     Released(usize),
+    /// A state that never changes. The statement holds its rows.
+    Fixed(usize),
+    /// The tensor of an earlier model that a state starts from, likewise.
+    Earlier(usize),
     Data(Part),
 }
 
@@ -40,6 +46,13 @@ pub struct Matrix {
     /// bit b of entry s at generator 8s + b. Otherwise entry s stands whole at generator s.
     pub planes: Option<usize>,
     pub first_row: usize,
+}
+
+impl Tensor {
+    /// State `index` as a chunk begins, before any renewal.
+    pub fn start(graph: &Graph, index: usize) -> Self {
+        if graph.states[index].is_fixed() { Self::Fixed(index) } else { Self::Start(index) }
+    }
 }
 
 impl Matrix {
@@ -93,7 +106,7 @@ impl Plan {
         let (is_first, is_last) = (steps.start == 0, steps.end == circuit.steps);
         let (graph, slots) = (&circuit.graph, circuit.scheme.slots);
         let (renewals, steps) = (graph.renewals(steps.start), steps.len());
-        let released = if is_last { circuit.released_layouts() } else { &[] };
+        let released: Vec<_> = circuit.rounded().filter(|_| is_last).collect();
 
         let mut matrices = Vec::new();
         for (node, width) in graph.committed() {
@@ -104,24 +117,31 @@ impl Plan {
             let layout = Layout::new(graph.shape(graph.states[index].node), slots);
             Matrix::append(&mut matrices, tensor(index), layout, Some(planes_for(width)));
         };
-        let width = |index: usize| graph.states[index].range.width;
-        for (index, initial) in circuit.initial.iter().enumerate() {
-            if is_first && matches!(initial, Initial::Private) {
-                append_bits_of(index, Tensor::InitialBits, width(index));
+        for index in (0..graph.states.len()).filter(|_| is_first) {
+            if let Some(bits) = circuit.initial_bits(index) {
+                append_bits_of(index, Tensor::InitialBits, bits.width);
             }
         }
-        (0..released.len())
-            .for_each(|index| append_bits_of(index, Tensor::FinalBits, width(index)));
+        for &(index, _) in &released {
+            append_bits_of(index, Tensor::FinalBits, graph.states[index].range.width);
+        }
         renewals.for_each(|(index, it)| append_bits_of(index, Tensor::Renewal, it.whole().width));
+        for total in circuit.totals.iter().filter(|_| is_last) {
+            let (layout, planes) = (Layout::new(&[2], slots), planes_for(Total::WIDTH));
+            Matrix::append(&mut matrices, Tensor::Margins(total.state), layout, Some(planes));
+        }
         let bit_rows = matrices.last().map_or(0, |last| last.rows().end);
-        for boundary in [Tensor::Start, Tensor::End] {
-            for (index, layout) in circuit.state_layouts().into_iter().enumerate() {
-                Matrix::append(&mut matrices, boundary(index), layout, None);
+
+        let mut append = |tensor: fn(usize) -> Tensor, states: Vec<(usize, Layout)>| {
+            for (index, layout) in states {
+                Matrix::append(&mut matrices, tensor(index), layout, None);
             }
-        }
-        for (index, &layout) in released.iter().enumerate() {
-            Matrix::append(&mut matrices, Tensor::Released(index), layout, None);
-        }
+        };
+        append(Tensor::Start, circuit.moving().collect());
+        append(Tensor::End, circuit.moving().collect());
+        append(Tensor::Released, released);
+        append(Tensor::Fixed, circuit.fixed().collect());
+        append(Tensor::Earlier, circuit.inherited().filter(|_| is_first).collect());
 
         let most_data_rows = if is_first { usize::MAX } else { steps * circuit.batch_size };
         let data_rows = Part::ALL.map(|part| circuit.data.layout(part).rows().min(most_data_rows));

@@ -20,6 +20,9 @@ use crate::crypto::{Fr, grid};
 pub struct KnownRows<'a> {
     pub start: &'a [Point],
     pub end: &'a [Point],
+    /// Those of the states that never change, and of the earlier tensors that states start from.
+    pub fixed: &'a [Point],
+    pub inherited: &'a [Point],
     /// All rows of each part of the data set.
     pub data: &'a [Vec<Point>; 2],
 }
@@ -29,7 +32,13 @@ impl KnownRows<'_> {
     pub fn opened_by(&self, chunk: &Chunk<'_>) -> Vec<Point> {
         let data = self.data.iter().zip(&chunk.data_rows);
         let data = data.flat_map(|(rows, opened)| opened.iter().map(|&row| &rows[row]));
-        self.start.iter().chain(self.end).chain(data).copied().collect()
+        let inherited = if chunk.plan.is_first { self.inherited } else { &[] };
+        [self.start, self.end, self.fixed, inherited]
+            .into_iter()
+            .flatten()
+            .chain(data)
+            .copied()
+            .collect()
     }
 }
 

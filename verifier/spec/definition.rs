@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::limits;
 use crate::program::formats::Precision;
-use crate::program::layers::Layer;
+use crate::program::layers::{Layer, Parameter};
 use crate::program::losses::{Loss, Objective};
 use crate::program::network::{Architecture, Network};
 use crate::program::optimizer::Optimizer;
@@ -24,6 +24,8 @@ pub struct Spec {
     pub seed: u64,
     pub shuffle: bool,
     pub initial: Vec<Initial>,
+    /// Tensors, and their names in a public base. Without any, each is looked for under its own.
+    pub base: Vec<(String, String)>,
     pub precision: Precision,
     pub steps_per_chunk: Option<usize>,
 }
@@ -82,6 +84,7 @@ impl Spec {
         let grouped = groups.iter().flat_map(|group| &group.tensors);
         check_names("training.frozen and training.groups", frozen.iter().chain(grouped), &known)?;
         check_names("training.initial", self.initial.iter().flat_map(|it| &it.tensors), &known)?;
+        check_names("training.base", self.base.iter().map(|it| &it.0), &known)?;
 
         let rules =
             self.initial.iter().flat_map(|it| it.tensors.iter().map(|name| (name, it.rule)));
@@ -99,6 +102,16 @@ impl Spec {
             }
         }
         Ok(network)
+    }
+
+    /// What a public base calls each of `parameters`, if that may come from one.
+    pub fn names_in_base<'a>(&'a self, parameters: &'a [Parameter]) -> Vec<Option<&'a str>> {
+        let listed: BTreeMap<_, _> = self.base.iter().map(|(own, name)| (own, &name[..])).collect();
+        let name = |it: &'a Parameter| listed.get(&it.name).copied();
+        parameters
+            .iter()
+            .map(|it| if listed.is_empty() { Some(&it.name[..]) } else { name(it) })
+            .collect()
     }
 
     /// The loss on data with so many `targets` for each example. `network` must be its own.

@@ -1,5 +1,7 @@
 //! Limits on a spec. They are far above real use, and bound what a hostile proof can ask of a verifier.
 
+use std::ops::RangeInclusive;
+
 pub use crate::program::limits::*;
 
 pub const SPEC_BYTES: usize = 1 << 20;
@@ -7,6 +9,11 @@ pub const LAYERS: usize = 1 << 12;
 /// A layer has at most four tensors.
 pub const TENSORS: usize = 4 * LAYERS;
 pub const NAME_BYTES: usize = 128;
+pub const BASE_NAME_BYTES: usize = 256;
+/// Of activations and gradients.
+pub const BITS: RangeInclusive<u32> = 8..=56;
+pub const FRACTION: RangeInclusive<u32> = 4..=32;
+pub const WEIGHT_INTEGER_BITS: RangeInclusive<u32> = 3..=32;
 /// Groups of tensors with their own settings. Each has rates that the verifier computes for every step.
 pub const GROUPS: usize = 256;
 /// Paths through the linear nodes of a graph. The verifier walks them all to plan a chunk.

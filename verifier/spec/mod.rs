@@ -11,6 +11,8 @@ mod tests;
 mod text;
 
 pub use definition::{Initial, Length, Spec};
+pub use parse::parse_model;
+pub use text::model_table;
 
 pub use crate::program::formats::Precision;
 pub use crate::program::losses::Loss;

@@ -4,6 +4,7 @@ use std::str::FromStr;
 
 use super::table::{self, Entry};
 use super::{Initial, Length, Loss, Precision, Spec, layers, limits, optimizer};
+use crate::program::layers::Layer;
 use crate::program::period::Period;
 use crate::program::seeded::Rule;
 use crate::{Error, Result};
@@ -38,19 +39,27 @@ fn spec(text: &str) -> Result<Spec> {
     let root = Entry { text, path: String::new(), value: &document };
     root.allow(&["model", "training", "precision", "proof"])?;
     let (model, training) = (root.need("model")?, root.need("training")?);
-    model.allow(&["input", "layers"])?;
-    let keys =
-        ["loss", "ignore_index", "batch_size", "steps", "epochs", "seed", "shuffle", "initial"];
+    let keys = [
+        "loss",
+        "ignore_index",
+        "batch_size",
+        "steps",
+        "epochs",
+        "seed",
+        "shuffle",
+        "initial",
+        "base",
+    ];
     training.allow(&keys.into_iter().chain(optimizer::keys()).collect::<Vec<_>>())?;
     let loss = training.need("loss")?.choice("loss", &Loss::ALL, Loss::name)?;
     let ignore_index = |index: &Entry<'_>| match loss.needs_classes() {
         true => index.whole(-(limits::CLASSES as i32)..=limits::WIDTH as i32).map(Some),
         false => Err(index.error("only cross_entropy and nll have an `ignore_index`; remove it")),
     };
-    let axis = |axis: &Entry<'_>| axis.whole(1..=limits::WIDTH);
+    let (input, layers) = input_and_layers(&model)?;
     let spec = Spec {
-        input: model.need("input")?.list("axes", 1..=limits::AXES - 1, axis)?,
-        layers: layers::read(&model.need("layers")?)?,
+        input,
+        layers,
         loss,
         ignore_index: training.or("ignore_index", None, ignore_index)?,
         optimizer: optimizer::read(&training)?,
@@ -60,6 +69,7 @@ fn spec(text: &str) -> Result<Spec> {
         shuffle: training.or("shuffle", true, Entry::flag)?,
         initial: training
             .or("initial", vec![], |it| it.list("rules", 0..=limits::TENSORS, initial))?,
+        base: training.or("base", vec![], |it| it.list("tensors", 0..=limits::TENSORS, in_base))?,
         precision: root.or("precision", DEFAULT_PRECISION, precision)?,
         steps_per_chunk: root.or("proof", None, |proof| {
             proof.allow(&["steps_per_chunk"])?;
@@ -75,6 +85,24 @@ fn spec(text: &str) -> Result<Spec> {
     }
     Period::of(&spec.optimizer, spec.precision.period)?;
     spec.network().and(Ok(spec))
+}
+
+/// Reads a text that has only `[model]`.
+pub fn parse_model(text: &str) -> Result<(Vec<usize>, Vec<Layer>)> {
+    if text.len() > limits::SPEC_BYTES {
+        return Err(too_long());
+    }
+    let document = table::parse(text)?;
+    let root = Entry { text, path: String::new(), value: &document };
+    root.allow(&["model"])?;
+    input_and_layers(&root.need("model")?)
+}
+
+fn input_and_layers(model: &Entry<'_>) -> Result<(Vec<usize>, Vec<Layer>)> {
+    model.allow(&["input", "layers"])?;
+    let axis = |axis: &Entry<'_>| axis.whole(1..=limits::WIDTH);
+    let input = model.need("input")?.list("axes", 1..=limits::AXES - 1, axis)?;
+    Ok((input, layers::read(&model.need("layers")?)?))
 }
 
 fn initial(entry: &Entry<'_>) -> Result<Initial> {
@@ -94,6 +122,12 @@ fn initial(entry: &Entry<'_>) -> Result<Initial> {
         }
     };
     Ok(Initial { tensors: entry.need("tensors")?.names(0..=limits::TENSORS)?, rule })
+}
+
+fn in_base(entry: &Entry<'_>) -> Result<(String, String)> {
+    entry.allow(&["tensor", "name"])?;
+    let name = |key| entry.need(key)?.identifier(limits::BASE_NAME_BYTES);
+    Ok((name("tensor")?, name("name")?))
 }
 
 fn length(training: &Entry<'_>) -> Result<Length> {
@@ -116,14 +150,22 @@ fn precision(entry: &Entry<'_>) -> Result<Precision> {
         "weight_integer_bits",
         "period",
     ])?;
-    let bits = |key, default, least, most| entry.or(key, default, |bits| bits.whole(least..=most));
+    let bits = |key, default, range| entry.or(key, default, |bits| bits.whole(range));
     let default = DEFAULT_PRECISION;
     let precision = Precision {
-        activation_bits: bits("activation_bits", default.activation_bits, 8, 56)?,
-        activation_fraction: bits("activation_fraction", default.activation_fraction, 4, 32)?,
-        gradient_bits: bits("gradient_bits", default.gradient_bits, 8, 56)?,
-        gradient_fraction: bits("gradient_fraction", default.gradient_fraction, 4, 32)?,
-        weight_integer_bits: bits("weight_integer_bits", default.weight_integer_bits, 3, 32)?,
+        activation_bits: bits("activation_bits", default.activation_bits, limits::BITS)?,
+        activation_fraction: bits(
+            "activation_fraction",
+            default.activation_fraction,
+            limits::FRACTION,
+        )?,
+        gradient_bits: bits("gradient_bits", default.gradient_bits, limits::BITS)?,
+        gradient_fraction: bits("gradient_fraction", default.gradient_fraction, limits::FRACTION)?,
+        weight_integer_bits: bits(
+            "weight_integer_bits",
+            default.weight_integer_bits,
+            limits::WEIGHT_INTEGER_BITS,
+        )?,
         period: entry.or("period", None, |steps| steps.whole(1..=Period::LONGEST).map(Some))?,
     };
     if precision.activation_bits < precision.activation_fraction + 2

@@ -154,5 +154,5 @@ fn real_numbers_print_in_the_known_way() {
         "  { type = \"conv2d\",",
         &format!("{constant} {{ inputs = ['input'], type = 'conv2d',"),
     );
-    assert!(text.parse::<Spec>().unwrap().model_table().contains(&constant));
+    assert!(text.parse::<Spec>().unwrap().to_string().contains(&constant));
 }

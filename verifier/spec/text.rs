@@ -3,22 +3,21 @@
 use std::fmt::{self, Write};
 
 use super::definition::{Initial, Length, Spec};
+use crate::program::layers::Layer;
 use crate::program::optimizer::{Group, Method, Settings};
 use crate::program::schedule::Schedule;
 use crate::program::seeded::Rule;
 
-impl Spec {
-    /// The text of `[model]`, with all defaults filled in.
-    pub fn model_table(&self) -> String {
-        let mut text = format!("[model]\ninput = {:?}\nlayers = [\n", self.input);
-        for layer in &self.layers {
-            let mut keys = vec![format!("type = \"{}\"", layer.kind.name)];
-            keys.extend(layer.name.iter().map(|name| format!("name = \"{name}\"")));
-            keys.extend((!layer.inputs.is_empty()).then(|| format!("inputs = {:?}", layer.inputs)));
-            text += &format!("  {{ {} }},\n", [keys, layer.keys()].concat().join(", "));
-        }
-        text + "]\n"
+/// The text of `[model]`, with all defaults filled in.
+pub fn model_table(input: &[usize], layers: &[Layer]) -> String {
+    let mut text = format!("[model]\ninput = {input:?}\nlayers = [\n");
+    for layer in layers {
+        let mut keys = vec![format!("type = \"{}\"", layer.kind.name)];
+        keys.extend(layer.name.iter().map(|name| format!("name = \"{name}\"")));
+        keys.extend((!layer.inputs.is_empty()).then(|| format!("inputs = {:?}", layer.inputs)));
+        text += &format!("  {{ {} }},\n", [keys, layer.keys()].concat().join(", "));
     }
+    text + "]\n"
 }
 
 /// All but the learning rate.
@@ -90,7 +89,15 @@ impl fmt::Display for Spec {
         lines.extend(list("groups", optimizer.groups.iter().map(group)));
         lines.extend(list("frozen", optimizer.frozen.iter().map(|name| format!("{name:?}"))));
         lines.extend(list("initial", self.initial.iter().map(initial)));
-        writeln!(f, "{}\n[training]\n{}", self.model_table(), lines.join("\n"))?;
+        let in_base =
+            |(own, name): &(String, String)| format!("{{ tensor = {own:?}, name = {name:?} }}");
+        lines.extend(list("base", self.base.iter().map(in_base)));
+        writeln!(
+            f,
+            "{}\n[training]\n{}",
+            model_table(&self.input, &self.layers),
+            lines.join("\n")
+        )?;
 
         let precision = self.precision;
         writeln!(f, "\n[precision]\nactivation_bits = {}", precision.activation_bits)?;

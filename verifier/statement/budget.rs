@@ -1,6 +1,6 @@
 //! The most that a file may ask of a verifier, worked out from its statement before any chunk is read.
 
-use super::setup::Setup;
+use super::chain::Chain;
 use crate::crypto::batch::Batch;
 use crate::crypto::encoding::SCALAR_BYTES;
 use crate::crypto::generators::{ENTRIES, KEYS};
@@ -43,28 +43,28 @@ pub struct Demand {
 }
 
 impl Demand {
-    pub fn of(setup: &Setup) -> Self {
-        let (chunks, generators) = (setup.chunks(), setup.generators() as u64);
-        let cost = |index: usize| Cost::of_chunk(&setup.circuit, setup.plan(index));
+    pub fn of(chain: &Chain) -> Self {
+        let (chunks, generators) = (chain.chunks(), chain.generators() as u64);
+        let cost = |index: usize| Cost::of_chunk(&chain.circuit, chain.plan(index));
         let share = |work: u64, bytes: u64, per_byte: u64| {
             work as f64 / (FIXED_WORK as f64 + bytes as f64 * per_byte as f64)
         };
         let (work, bytes) =
-            (setup.sum_over_chunks(chunks, |it| cost(it).work), setup.bytes_of_chunks(chunks));
+            (chain.sum_over_chunks(chunks, |it| cost(it).work), chain.bytes_of_chunks(chunks));
         let (mut time, mut peak) = (share(work, bytes, WORK_PER_BYTE_OF_FILE), 0);
-        for plan in setup.plans() {
-            let Cost { work, memory } = Cost::of_chunk(&setup.circuit, plan);
+        for plan in chain.plans() {
+            let Cost { work, memory } = Cost::of_chunk(&chain.circuit, plan);
             time = time.max(share(work, plan.proof_bytes() as u64, WORK_PER_BYTE_OF_CHUNK));
             peak = peak.max(memory);
         }
-        let keys = setup.grid_columns() as u64;
-        let points = generators + 2 * keys + setup.data_rows().iter().sum::<usize>() as u64;
+        let keys = chain.grid_columns() as u64;
+        let points = generators + 2 * keys + chain.data_rows().iter().sum::<usize>() as u64;
         let batch = bytes.min((Batch::CAPACITY * SCALAR_BYTES) as u64);
         let of_node = |node: &Node| match &node.op {
             Op::Constant(values) => NODE_BYTES + values.len() as u64 * CONSTANT_BYTES,
             _ => NODE_BYTES,
         };
-        let graph: u64 = setup.circuit.graph.nodes.iter().map(of_node).sum();
+        let graph: u64 = chain.circuit.graph.nodes.iter().map(of_node).sum();
         let memory =
             peak.saturating_add(FIXED_MEMORY_BYTES + graph + points * DECODED_POINT_BYTES + batch);
         let shares = [

@@ -2,13 +2,11 @@
 
 use serde::Serialize;
 
-use super::data_commitment::Meaning;
-use super::header::Header;
+use super::header::{Header, Kind};
 use super::overview::Overview;
+use super::released::Function;
 use super::setup::{Setup, Source, Version};
 use crate::crypto::encoding::PointBytes;
-use crate::crypto::hash::digest;
-use crate::model::Model;
 use crate::spec::{Length, Spec};
 use crate::{Rejection, Result, v1};
 
@@ -30,7 +28,8 @@ pub struct Statement {
     pub targets: usize,
     /// Whether features and targets are whole numbers with no fractional bits.
     pub tokens: bool,
-    /// Whether the prover chose the initial weights, which may then hold anything. If not, they come from the seed.
+    /// Whether any initial weights are the prover's choice or an earlier model's, which may hold anything.
+    /// If not, they come from the seed or a public base.
     pub private_initial_weights: bool,
     /// Names the data set's commitment, in 64 hexadecimal digits.
     pub dataset_digest: String,
@@ -42,6 +41,14 @@ pub struct Statement {
     pub seeded_parameters: usize,
     /// The number of those that start from values which the prover chose.
     pub private_parameters: usize,
+    /// The number of those that start from a public base.
+    pub base_parameters: usize,
+    /// The SHA-256 of that file, if there are any.
+    pub base_digest: Option<String>,
+    /// The number of those that start from an earlier released model.
+    pub earlier_parameters: usize,
+    /// The digest of that model, if there are any.
+    pub earlier_model_digest: Option<String>,
     /// Whether both digests bind the names of columns and classes, and the scales. They do not if
     /// the data set's commitment is of format version 1.
     pub binds_names_and_scales: bool,
@@ -60,7 +67,7 @@ pub fn as_text<S: serde::Serializer>(
 impl Statement {
     /// `end` has the rows that the last chunk ends at.
     pub fn new(setup: &Setup, header: &Header, end: &[PointBytes]) -> Self {
-        let (model, rows) = (&setup.model, setup.model_rows(end));
+        let (model, rows) = (&setup.model, &setup.model_rows(&header.rows.fixed, end));
         let model_digest = match setup.version {
             Version::One => v1::model_digest(
                 &model.parameters,
@@ -68,7 +75,7 @@ impl Statement {
                 &setup.model_layouts(),
                 rows,
             ),
-            Version::Two => model_digest(model, header.data.head.meaning, rows),
+            Version::Two => Function::of(model, header.data.head.meaning).digest(rows),
         };
         let parameters_from = |wanted: Source| {
             let own = model.parameters.iter().zip(&setup.sources).filter(|(_, it)| **it == wanted);
@@ -85,9 +92,14 @@ impl Statement {
             private_initial_weights: setup.has_private_initial_weights(),
             dataset_digest: hex::encode(header.data.digest()),
             model_digest: hex::encode(model_digest),
-            kind: "training",
+            kind: Kind::Training.name(),
             seeded_parameters: parameters_from(Source::Seed),
             private_parameters: parameters_from(Source::Private),
+            base_parameters: parameters_from(Source::Base),
+            base_digest: setup.base.map(hex::encode),
+            earlier_parameters: parameters_from(Source::Earlier),
+            earlier_model_digest: (setup.earlier.as_ref())
+                .map(|earlier| hex::encode(earlier.digest(&header.rows.earlier))),
             binds_names_and_scales: header.data.head.meaning.is_some(),
             overview: Overview::new(setup, header.bytes.len() as u64),
         }
@@ -120,26 +132,4 @@ impl Statement {
             },
         )
     }
-}
-
-/// Names a function: the forward program, its number formats, what its inputs and outputs mean, and
-/// the `rows` of its released weights. Nothing else of the run enters it.
-fn model_digest(model: &Model, meaning: Option<Meaning>, rows: &[PointBytes]) -> [u8; 32] {
-    let (activation, weight) = (model.formats.activation, model.formats.released());
-    let formats = [
-        u32::from(model.data.bytes) + 2 * u32::from(model.data.tokens),
-        activation.range.width,
-        activation.fraction,
-        weight.range.width,
-        weight.fraction,
-    ];
-    let parts = [
-        &model.spec.model_table().into_bytes()[..],
-        &formats.map(|number| number as u8),
-        // Layers can mix the examples of a batch, and take their shapes from it.
-        &(model.spec.batch_size as u64).to_le_bytes(),
-        meaning.as_slice().as_flattened(),
-        rows.as_flattened(),
-    ];
-    digest("zkdl released model", &parts)
 }

@@ -2,6 +2,7 @@
 
 use crate::Rejection;
 use crate::crypto::encoding::PointBytes;
+use crate::crypto::hash::digest;
 use crate::graph::Part;
 use crate::protocol::DataShape;
 use crate::spec::limits;
@@ -9,6 +10,11 @@ use crate::wire::{Kind, Reader, Writer};
 
 /// A blinded hash of what the committed integers mean: the names of columns and classes, and the scales.
 pub type Meaning = [u8; 32];
+
+/// Commits to an `encoding` of the names and scales.
+pub fn meaning(blind: &[u8; 32], encoding: &[u8]) -> Meaning {
+    digest("zkdl meaning", &[blind, encoding])
+}
 
 /// All of a commitment that comes before its rows.
 #[derive(Clone, Copy, PartialEq)]

@@ -1,130 +1,160 @@
 //! The start of a proof file: the statement, which every chunk's transcript absorbs.
+//!
+//! It is a *preamble*, which each kind of statement has its own of, and then rows of commitments.
 
+use std::ops::{Deref, Range};
+
+use super::chain::Chain;
 use super::data_commitment::{DataCommitment, DataHead};
-use super::setup::{Declaration, Setup, Source, Version};
 use crate::Rejection;
 use crate::crypto::encoding::{POINT_BYTES, PointBytes};
 use crate::crypto::hash::digest;
-use crate::spec::{Spec, limits};
-use crate::wire::{Kind, PREFIX_BYTES, Reader, Writer};
+use crate::model::Version;
+use crate::wire::{self, Reader, Writer};
 
-/// The kind of statement. Each kind has a header of its own after this byte.
-const TRAINING: u8 = 0;
-
-/// The bytes of a header before its first row.
-struct Preamble<'a> {
-    spec: &'a [u8],
-    sources: Sources<'a>,
-    data: DataHead,
+/// What a proof is of. A proof of one kind is never read as another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// Running a spec on a data set gives a model.
+    Training = 0,
+    /// A model has a score on a data set.
+    Evaluation = 1,
+    /// A model gives some outputs.
+    Prediction = 2,
 }
 
-enum Sources<'a> {
-    /// Version 1 says whether all parameters are private, or none.
-    Flag(bool),
-    /// Version 2 has a byte for each.
-    Each(&'a [u8]),
-}
+impl Kind {
+    /// The most bytes of a file that it takes to tell.
+    pub const BYTES: usize = wire::PREFIX_BYTES + 1;
 
-impl<'a> Preamble<'a> {
-    fn read(reader: &mut Reader<'a>) -> Result<Self, Rejection> {
+    /// That of the proof which begins with `bytes`.
+    pub fn of(bytes: &[u8]) -> Result<Self, Rejection> {
+        Self::read(&mut Reader::new(wire::Kind::PROOF, bytes)?)
+    }
+
+    fn read(reader: &mut Reader<'_>) -> Result<Self, Rejection> {
         if reader.version == Version::One as u32 {
-            let (spec, sources) = (reader.block()?, Sources::Flag(reader.flag()?));
-            return Ok(Self { spec, sources, data: DataHead::read(reader, false)? });
+            return Ok(Self::Training);
         }
-        if reader.array()? != [TRAINING] {
-            return Err(Rejection::Kind("proof of training"));
-        }
-        let (spec, sources) = (reader.block()?, Sources::Each(reader.block()?));
-        let has_meaning = reader.flag()?;
-        Ok(Self { spec, sources, data: DataHead::read(reader, has_meaning)? })
+        let [byte] = reader.array()?;
+        let mut known = [Self::Training, Self::Evaluation, Self::Prediction].into_iter();
+        known.find(|&kind| kind as u8 == byte).ok_or(Rejection::Kind("proof of a known kind"))
     }
 
-    fn write(setup: &Setup, data: DataHead) -> Writer {
-        let mut writer = Writer::new(Kind::PROOF.at(setup.version as u32));
-        let spec = setup.model.spec.to_string();
-        match setup.version {
-            Version::One => {
-                assert!(data.meaning.is_none(), "version 1 takes only its own data commitments");
-                writer.block(spec.as_bytes()).raw(&[setup.has_private_initial_weights().into()]);
-            }
-            Version::Two => {
-                let sources: Vec<u8> = setup.sources.iter().map(|&source| source as u8).collect();
-                writer.raw(&[TRAINING]).block(spec.as_bytes()).block(&sources);
-                writer.raw(&[data.meaning.is_some().into()]);
-            }
-        }
-        data.write(&mut writer);
-        writer
+    /// `training`, `evaluation` or `prediction`.
+    pub fn name(self) -> &'static str {
+        ["training", "evaluation", "prediction"][self as usize]
+    }
+}
+
+/// What a preamble declares.
+pub trait Subject: Deref<Target = Chain> + Sized {
+    /// The most bytes that [`read`](Self::read) takes.
+    const LONGEST: usize;
+
+    fn kind(&self) -> Kind;
+
+    /// Reads what follows the kind, or refuses that kind.
+    fn read(kind: Kind, reader: &mut Reader<'_>) -> Result<(Self, DataHead), Rejection>;
+
+    fn write(&self, writer: &mut Writer, data: DataHead);
+
+    /// The number of rows of any earlier model, and which of those each state starts from, in order.
+    fn earlier_rows(&self) -> (usize, Vec<Range<usize>>) {
+        (0, Vec::new())
+    }
+}
+
+/// A header whose preamble has been read.
+pub struct Outline {
+    data: DataHead,
+    preamble: usize,
+    /// The bytes of the whole header.
+    pub len: u64,
+}
+
+impl Outline {
+    /// Reads the preamble that `bytes` begin with.
+    pub fn read<S: Subject>(bytes: &[u8]) -> Result<(S, Self), Rejection> {
+        let mut reader = Reader::new(wire::Kind::PROOF, bytes)?;
+        let (subject, data) = S::read(Kind::read(&mut reader)?, &mut reader)?;
+        let outline = Self::new(&subject, data, bytes.len() - reader.remaining());
+        Ok((subject, outline))
     }
 
-    fn setup(&self) -> Result<Setup, String> {
-        let spec = str::from_utf8(self.spec).map_err(|_| "the spec is not UTF-8")?;
-        let spec = spec.parse::<Spec>().map_err(|error| error.to_string())?;
-        let declaration = match self.sources {
-            Sources::Flag(private) => {
-                Declaration::new(Version::One, &spec, self.data.shape, private)
-            }
-            Sources::Each(bytes) => {
-                let source = |&byte: &u8| {
-                    let source =
-                        [Source::Seed, Source::Private].into_iter().find(|&it| it as u8 == byte);
-                    source.ok_or("an initial tensor has a source that this zkdl does not know")
-                };
-                let sources = bytes.iter().map(source).collect::<Result<_, _>>()?;
-                Declaration { version: Version::Two, data: self.data.shape, sources }
-            }
-        };
-        Setup::new(&spec, &declaration).map_err(|error| error.to_string())
+    fn new(subject: &impl Subject, data: DataHead, preamble: usize) -> Self {
+        let states = subject.earlier_rows().0 + subject.fixed_rows() + subject.boundary_rows();
+        let rows = subject.data_rows().iter().sum::<usize>() + states;
+        Self { data, preamble, len: preamble as u64 + rows as u64 * POINT_BYTES as u64 }
     }
+}
+
+/// A header's commitments to tensors, in its order.
+#[derive(Clone, Default)]
+pub struct FirstRows {
+    /// The whole of any earlier model.
+    pub earlier: Vec<PointBytes>,
+    /// The states that never change.
+    pub fixed: Vec<PointBytes>,
+    /// The others, before the first step.
+    pub start: Vec<PointBytes>,
 }
 
 pub struct Header {
     pub bytes: Vec<u8>,
     pub data: DataCommitment,
-    /// The states before the first step.
-    pub start: Vec<PointBytes>,
+    pub rows: FirstRows,
 }
 
 impl Header {
-    /// The most bytes that [`read_setup`](Self::read_setup) looks at.
-    pub const LONGEST_PREAMBLE: usize =
-        PREFIX_BYTES + 1 + (8 + limits::SPEC_BYTES) + (8 + limits::TENSORS) + 1 + DataHead::BYTES;
-
-    pub fn new(setup: &Setup, data: DataCommitment, start: Vec<PointBytes>) -> Self {
-        let mut writer = Preamble::write(setup, data.head);
+    pub fn new(subject: &impl Subject, data: DataCommitment, rows: FirstRows) -> Self {
+        let mut writer = Self::preamble(subject, data.head);
         data.write_rows(&mut writer);
-        Self { bytes: writer.raw(start.as_flattened()).finish().to_vec(), data, start }
+        for rows in [&rows.earlier, &rows.fixed, &rows.start] {
+            writer.raw(rows.as_flattened());
+        }
+        Self { bytes: writer.finish().to_vec(), data, rows }
+    }
+
+    pub fn preamble(subject: &impl Subject, data: DataHead) -> Writer {
+        let mut writer = Writer::new(wire::Kind::PROOF.at(subject.version as u32));
+        if subject.version != Version::One {
+            writer.raw(&[subject.kind() as u8]);
+        }
+        subject.write(&mut writer, data);
+        writer
     }
 
     /// The length of the header of a run that makes its own data commitment.
-    pub fn expected_len(setup: &Setup) -> u64 {
-        let meaning = (setup.version == Version::Two).then_some([0; 32]);
-        let preamble =
-            Preamble::write(setup, DataHead { shape: setup.model.data, meaning }).finish();
-        Self::len(setup, preamble.len())
+    pub fn expected_len(subject: &impl Subject) -> u64 {
+        let meaning = (subject.version == Version::Two).then_some([0; 32]);
+        let data = DataHead { shape: subject.circuit.data, meaning };
+        Outline::new(subject, data, Self::preamble(subject, data).finish().len()).len
     }
 
-    fn len(setup: &Setup, preamble: usize) -> u64 {
-        let rows = setup.data_rows().iter().sum::<usize>() + setup.boundary_rows();
-        preamble as u64 + rows as u64 * POINT_BYTES as u64
+    /// Reads a header that stands alone.
+    pub fn from_bytes<S: Subject>(bytes: &[u8]) -> Result<(S, Self), Rejection> {
+        let (subject, outline) = Outline::read(bytes)?;
+        let header = Self::read(&subject, &outline, bytes.to_vec())?;
+        Ok((subject, header))
     }
 
-    /// The setup that a proof's first `bytes` declare, and the length of its header.
-    pub fn read_setup(bytes: &[u8]) -> Result<(Setup, u64), Rejection> {
-        let mut reader = Reader::new(Kind::PROOF, bytes)?;
-        let setup = Preamble::read(&mut reader)?.setup().map_err(Rejection::Statement)?;
-        let len = Self::len(&setup, bytes.len() - reader.remaining());
-        Ok((setup, len))
-    }
-
-    /// Reads exactly the header that `setup` came from.
-    pub fn read(setup: &Setup, bytes: Vec<u8>) -> Result<Self, Rejection> {
-        let mut reader = Reader::new(Kind::PROOF, &bytes)?;
-        let head = Preamble::read(&mut reader)?.data;
-        let data = DataCommitment::read_rows(&mut reader, head)?;
-        let start = reader.points(setup.boundary_rows())?;
+    /// Reads exactly the header that `subject` and `outline` came from.
+    pub fn read(
+        subject: &impl Subject,
+        outline: &Outline,
+        bytes: Vec<u8>,
+    ) -> Result<Self, Rejection> {
+        let mut reader = Reader::new(wire::Kind::PROOF, &bytes)?;
+        reader.raw(outline.preamble - wire::PREFIX_BYTES)?;
+        let data = DataCommitment::read_rows(&mut reader, outline.data)?;
+        let rows = FirstRows {
+            earlier: reader.points(subject.earlier_rows().0)?,
+            fixed: reader.points(subject.fixed_rows())?,
+            start: reader.points(subject.boundary_rows())?,
+        };
         reader.finish()?;
-        Ok(Self { bytes, data, start })
+        Ok(Self { bytes, data, rows })
     }
 
     pub fn digest(&self) -> [u8; 32] {

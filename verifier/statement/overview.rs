@@ -7,6 +7,8 @@ use serde::Serialize;
 use super::setup::Setup;
 use crate::model::Model;
 use crate::program::formats::Format;
+use crate::program::layers::Layer;
+use crate::program::network::LayerShapes;
 use crate::program::optimizer::{Method, Optimizer, Settings};
 use crate::spec::Schedule;
 
@@ -113,14 +115,15 @@ pub struct NumberFormat {
     pub fraction: u32,
 }
 
-impl Overview {
-    #[doc(hidden)]
-    pub fn new(setup: &Setup, header_bytes: u64) -> Self {
-        let (model, spec) = (&setup.model, &setup.model.spec);
-        let format =
-            |format: Format| NumberFormat { bits: format.range.width, fraction: format.fraction };
-        let layers = spec.layers.iter().zip(&model.layers);
-        let layers = layers.map(|(layer, shapes)| LayerOverview {
+impl From<Format> for NumberFormat {
+    fn from(format: Format) -> Self {
+        Self { bits: format.range.width, fraction: format.fraction }
+    }
+}
+
+impl LayerOverview {
+    pub(super) fn all(layers: &[Layer], shapes: &[LayerShapes]) -> Vec<Self> {
+        let overview = |(layer, shapes): (&Layer, &LayerShapes)| Self {
             name: layer.name.clone(),
             kind: layer.kind.name,
             inputs: shapes.inputs.clone(),
@@ -129,8 +132,16 @@ impl Overview {
             parameters: shapes.parameters,
             committed_bits: 0,
             memory_bytes: 0,
-        });
-        let layers: Vec<_> = layers.collect();
+        };
+        layers.iter().zip(shapes).map(overview).collect()
+    }
+}
+
+impl Overview {
+    #[doc(hidden)]
+    pub fn new(setup: &Setup, header_bytes: u64) -> Self {
+        let (model, spec) = (&setup.model, &setup.model.spec);
+        let layers = LayerOverview::all(&spec.layers, &model.layers);
         Self {
             input: spec.input.clone(),
             parameters: layers.iter().map(|layer| layer.parameters).sum(),
@@ -149,10 +160,10 @@ impl Overview {
             steps_per_chunk: setup.steps_per_chunk,
             chunks: setup.chunks(),
             period: setup.circuit.graph.period.unwrap_or(1),
-            activations: format(model.formats.activation),
-            gradients: format(model.formats.gradient),
-            weights: format(model.formats.weight),
-            released_weights: format(model.final_format()),
+            activations: model.formats.activation.into(),
+            gradients: model.formats.gradient.into(),
+            weights: model.formats.weight.into(),
+            released_weights: model.final_format().into(),
             proof_bytes: header_bytes + setup.bytes_of_chunks(setup.chunks()),
             statement_bytes: header_bytes,
             memory_bytes: 0,

@@ -6,7 +6,9 @@ use std::ops::ControlFlow;
 use super::budget::{self, Budget, Demand};
 use super::chunks::{Boundary, ChunkVerifier};
 use super::claim::Statement;
-use super::header::Header;
+use super::header::{Header, Kind, Outline, Subject};
+use super::inference::Inference;
+use super::inference_claim::InferenceStatement;
 use super::setup::Setup;
 use crate::crypto::batch::Batch;
 use crate::crypto::encoding::{POINT_BYTES, PointBytes};
@@ -18,10 +20,44 @@ const HEADER_COPIES: u64 = 6;
 pub trait Source: Read + Seek + Send + Sync {}
 impl<T: Read + Seek + Send + Sync> Source for T {}
 
+/// A subject, and what a proof of it says.
+pub trait Provable: Subject {
+    type Statement;
+
+    /// `end` has the rows that the last chunk ends at.
+    fn statement(&self, header: &Header, end: &[PointBytes]) -> Self::Statement;
+
+    /// Refuses to begin while something public is missing.
+    fn check_ready(&self) -> Result<()> {
+        Ok(())
+    }
+}
+
+impl Provable for Setup {
+    type Statement = Statement;
+
+    fn statement(&self, header: &Header, end: &[PointBytes]) -> Statement {
+        Statement::new(self, header, end)
+    }
+
+    fn check_ready(&self) -> Result<()> {
+        let missing = self.base.filter(|_| self.awaits_base());
+        missing.map_or(Ok(()), |digest| Err(Error::NoBase(hex::encode(digest))))
+    }
+}
+
+impl Provable for Inference {
+    type Statement = InferenceStatement;
+
+    fn statement(&self, header: &Header, _: &[PointBytes]) -> InferenceStatement {
+        InferenceStatement::new(self, header)
+    }
+}
+
 /// A proof file whose statement has been read, and whose length is what that statement demands.
-pub struct ProofFile {
+pub struct ProofFile<S = Setup> {
     source: Box<dyn Source>,
-    pub setup: Setup,
+    pub setup: S,
     pub header: Header,
     /// The rows that the last chunk ends at.
     pub end: Vec<PointBytes>,
@@ -29,15 +65,16 @@ pub struct ProofFile {
     pub batch_capacity: usize,
 }
 
-impl ProofFile {
+impl<S: Provable> ProofFile<S> {
     pub fn from_bytes(bytes: Vec<u8>) -> Result<Self> {
         Self::read(Box::new(Cursor::new(bytes)))
     }
 
     pub fn read(mut source: Box<dyn Source>) -> Result<Self> {
         let len = source.seek(SeekFrom::End(0))?;
-        let preamble = read_at(&mut *source, 0, len.min(Header::LONGEST_PREAMBLE as u64))?;
-        let (setup, header_len) = Header::read_setup(&preamble)?;
+        let preamble = read_at(&mut *source, 0, len.min((Kind::BYTES + S::LONGEST) as u64))?;
+        let (setup, outline) = Outline::read::<S>(&preamble)?;
+        let header_len = outline.len;
         // Nothing so far has cost more than the spec's limits allow. From here on, the file's size pays.
         if len != header_len + setup.bytes_of_chunks(setup.chunks()) {
             return Err(Rejection::Length.into());
@@ -48,7 +85,7 @@ impl ProofFile {
         // The transcripts must absorb the very bytes that the setup came from, even if the file changes.
         let common = header.len().min(preamble.len());
         header[..common].copy_from_slice(&preamble[..common]);
-        let header = Header::read(&setup, header)?;
+        let header = Header::read(&setup, &outline, header)?;
         let last = setup.chunks() - 1;
         let end_len = (setup.end_rows(last) * POINT_BYTES) as u64;
         let end = read_at(&mut *source, header_len + setup.bytes_of_chunks(last), end_len)?;
@@ -62,8 +99,8 @@ impl ProofFile {
     }
 
     /// What the file claims. None of it is proved until [`verify`](Self::verify) succeeds.
-    pub fn claim(&self) -> Statement {
-        Statement::new(&self.setup, &self.header, &self.end)
+    pub fn claim(&self) -> S::Statement {
+        self.setup.statement(&self.header, &self.end)
     }
 
     /// Verifies every chunk, and returns what is proved.
@@ -75,10 +112,11 @@ impl ProofFile {
         budget: Budget,
         cache: &dyn Cache,
         progress: &dyn Fn(usize) -> ControlFlow<()>,
-    ) -> Result<Statement> {
+    ) -> Result<S::Statement> {
         let setup = &self.setup;
+        setup.check_ready()?;
         Demand::of(setup).check(budget)?;
-        let mut start = Boundary::decode(self.header.start.clone())?;
+        let mut start = Boundary::decode(self.header.rows.start.clone())?;
         let (verifier, mut batch) =
             (ChunkVerifier::new(setup, &self.header, cache)?, Batch::default());
         let tell = |boundary: usize| match progress(setup.step_at(boundary)) {

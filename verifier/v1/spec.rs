@@ -79,6 +79,7 @@ impl Spec {
             (optimizer.warmup_steps > 0, "`warmup_steps`"),
             (!is_old(optimizer.schedule), "a `schedule`"),
             (!spec.initial.is_empty(), "`initial`"),
+            (!spec.base.is_empty(), "a `base`"),
             (spec.precision.period.is_some(), "a `period`"),
         ];
         let layers = spec.layers.iter().enumerate().map(layer).collect::<Result<_>>()?;

@@ -6,6 +6,8 @@ use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
+use zeroize::Zeroizing;
+
 use super::columns::{Categorical, Request, Role};
 use super::encoding::{Encoder, Encoding, Features, Seen};
 use super::examples::Examples;
@@ -94,6 +96,24 @@ impl Preprocessing {
     pub fn class_name(&self, output: usize) -> String {
         let name = self.classes().and_then(|names| names.get(output));
         name.cloned().unwrap_or_else(|| output.to_string())
+    }
+
+    /// The names, categories and scales that give a data set's integers their meaning, as bytes.
+    pub(crate) fn meaning(&self) -> Zeroizing<Vec<u8>> {
+        self.encoding.meaning()
+    }
+
+    /// What it has learned from the training set, in words.
+    pub(crate) fn private_parts(&self) -> Vec<&'static str> {
+        let Encoding { columns, categories, fills, scales, target, .. } = &self.encoding;
+        let parts = [
+            (columns.is_some() || !target.names.is_empty(), "column names"),
+            (target.classes.is_some(), "class names"),
+            (!categories.is_empty(), "categories"),
+            (fills.is_some(), "medians"),
+            (scales.is_some() || !target.scales.is_empty(), "means and deviations"),
+        ];
+        parts.into_iter().filter_map(|(has, part)| has.then_some(part)).collect()
     }
 
     /// The heading of the target at `index` among an example's, or else its number from 1.

@@ -139,8 +139,8 @@ fn write(
     format: Format,
 ) -> Result<DataCommitment> {
     let opening = DataOpening::new(Secret::fresh()?, data);
-    let commitment =
-        on_backend!(device, backend => opening.commit_alone(backend, data, format.version()))?;
+    let head = opening.head(data, format.version())?;
+    let commitment = on_backend!(device, backend => opening.commit_alone(backend, data, head))?;
     let public = folder.stage(folder::DATA_COMMITMENT, &commitment.to_bytes())?.public()?;
     atomic::install([folder.stage(folder::DATA_OPENING, &opening.to_bytes(&commitment))?, public])?;
     Ok(commitment)

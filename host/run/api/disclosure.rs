@@ -25,7 +25,7 @@ impl Proof {
             Err(Rejection::Length | Rejection::Scalar) => return Err(another()),
             opening => opening?,
         };
-        if !opening.opens(setup, &self.file.end)? {
+        if !opening.opens(setup, &setup.model_rows(&self.file.header.rows.fixed, &self.file.end))? {
             return Err(another());
         }
         let (expected, committed) = (

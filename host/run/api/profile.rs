@@ -39,7 +39,8 @@ impl Run<'_> {
         in_pool(|| {
             on_backend!(self.device, backend => {
                 let prover = ChunkProver::new(self.training(&setup, backend), &mut once)?;
-                let mut sequence = ChunkSequence::begin(prover, &folder, initial, None, self.entropy, &mut once)?;
+                let beginning = self.beginning(&setup, &prover, None)?;
+                let mut sequence = ChunkSequence::begin(prover, &folder, &setup, initial, beginning, self.entropy, &mut once)?;
                 let mut step = Timings::start().seconds();
                 for &(index, count) in &kinds {
                     // In a whole run, the chunk before leaves this ready.

@@ -7,19 +7,32 @@ use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use zkdl_verifier::statement::budget::Budget;
-use zkdl_verifier::statement::proof_file::ProofFile;
+use zkdl_verifier::statement::header::Kind;
+use zkdl_verifier::statement::proof_file::{ProofFile, Provable};
 
+use super::base::Base;
 use crate::prover::generator_cache::DiskCache;
 use crate::run::files::folder;
 use crate::run::results::statement::Statement;
-use crate::run::training::progress::{Listener, Progress, Stage};
-use crate::{Error, Result};
+use crate::run::training::progress::{Callback, Progress, Stage};
+use crate::{Error, Rejection, Result};
 
-/// Verifies the proof file at `path`, or the one in that folder, and returns what it proves.
+/// Verifies the proof of training at `path`, or the one in that folder, and returns what it proves.
 ///
 /// A valid proof may be about any spec and data set: compare the statement with what you expect.
 pub fn verify(path: impl AsRef<Path>) -> Result<Statement> {
     Proof::open(path)?.verify()
+}
+
+/// What the proof at `path`, or in that folder, is of: `training`, `evaluation` or `prediction`.
+///
+/// [`Proof`] opens only the first, and [`InferenceProof`](crate::InferenceProof) only the others.
+pub fn proof_kind(path: impl AsRef<Path>) -> Result<&'static str> {
+    let (path, mut prefix) = (folder::proof_at(path.as_ref())?, Vec::new());
+    let read =
+        File::open(&path).and_then(|file| file.take(Kind::BYTES as u64).read_to_end(&mut prefix));
+    read.map_err(Error::io(&path))?;
+    Ok(Kind::of(&prefix)?.name())
 }
 
 /// A proof file whose statement has been read, and whose length is what that statement demands.
@@ -61,6 +74,17 @@ impl Proof {
         Self { budget: Budget(times), ..self }
     }
 
+    /// Supplies the public base that the run starts from, without which it cannot be verified. Any
+    /// other file is an [`Error::Invalid`].
+    pub fn base(mut self, base: &Base) -> Result<Self> {
+        // The prover chose the formats, so a base that does not fit them makes its statement false.
+        self.file.setup.supply(&base.0).map_err(|error| match error {
+            zkdl_verifier::Error::Spec(problem) => Rejection::Statement(problem).into(),
+            other => Error::from(other),
+        })?;
+        Ok(self)
+    }
+
     /// What the file claims. None of it is proved until [`verify`](Self::verify) succeeds.
     pub fn claim(&self) -> Statement {
         Statement::new(self.file.claim(), &self.file.setup)
@@ -76,13 +100,21 @@ impl Proof {
         &mut self,
         progress: &(dyn Fn(&Progress) -> ControlFlow<()> + Sync),
     ) -> Result<Statement> {
-        let steps = self.file.setup.model.steps;
-        Listener::new(Some(progress), steps).tell(Stage::Preparing, 0, None)?;
-        let tell = |step| progress(&Progress { stage: Stage::Verifying, step, steps, loss: None });
         let proved =
-            self.file.verify(self.budget, &DiskCache::new(), &tell).map_err(about(&self.path))?;
+            verify_file(&mut self.file, self.budget, progress).map_err(about(&self.path))?;
         Ok(Statement::new(proved, &self.file.setup))
     }
+}
+
+pub(super) fn verify_file<S: Provable>(
+    file: &mut ProofFile<S>,
+    budget: Budget,
+    progress: Callback<'_>,
+) -> zkdl_verifier::Result<S::Statement> {
+    let steps = file.setup.circuit.steps;
+    let tell = |stage, step| progress(&Progress { stage, step, steps, loss: None });
+    tell(Stage::Preparing, 0).continue_value().ok_or(zkdl_verifier::Error::Interrupted)?;
+    file.verify(budget, &DiskCache::new(), &|step| tell(Stage::Verifying, step))
 }
 
 impl fmt::Debug for Proof {
@@ -92,7 +124,7 @@ impl fmt::Debug for Proof {
 }
 
 /// For `map_err`: names the file that could not be read.
-fn about(path: &Path) -> impl FnOnce(zkdl_verifier::Error) -> Error {
+pub(super) fn about(path: &Path) -> impl FnOnce(zkdl_verifier::Error) -> Error {
     move |error| match error {
         zkdl_verifier::Error::Read(cause) => Error::io(path)(cause),
         other => other.into(),

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use zkdl_verifier::crypto::encoding::PointBytes;
 use zkdl_verifier::statement::setup::{Setup, Version};
 
 use crate::run::files::checkpoint::Checkpoint;
@@ -45,6 +46,8 @@ pub(super) struct Wanted<'a> {
     pub setup: &'a Setup,
     pub data: &'a Dataset,
     pub initial: &'a States,
+    /// The rows of any model that it starts from.
+    pub earlier: &'a [PointBytes],
     pub committed: Option<&'a CommittedData>,
 }
 
@@ -56,7 +59,8 @@ impl Wanted<'_> {
         } else if theirs.model.spec != self.setup.model.spec {
             Some("spec")
         } else if job.initial != Checkpoint::new(&job.key, 0, self.initial).digest()
-            || theirs.sources != self.setup.sources
+            || (&theirs.sources, theirs.base) != (&self.setup.sources, self.setup.base)
+            || job.header.rows.earlier != self.earlier
         {
             Some("set of initial weights")
         } else if self.committed.is_some_and(|it| it.commitment != job.header.data) {

@@ -4,26 +4,31 @@ use std::ops::{ControlFlow, Range};
 use std::path::{Path, PathBuf};
 use std::{fmt, fs};
 
-use zkdl_verifier::statement::setup::{Declaration, Setup, Version};
+use zkdl_verifier::statement::setup::{Setup, Version};
 use zkdl_verifier::wire::Bytes;
 
+use super::base::Base;
 use super::format::Format;
+use super::origins::Origins;
+use super::released::ReleasedModel;
 use super::resuming::{self, Wanted};
 use crate::backend::Backend;
 use crate::device::{in_pool, on_backend};
 use crate::prover::random::Secret;
 use crate::run::files::atomic::{self, Access};
+use crate::run::files::data_opening::{CommittedData, DataOpening};
 use crate::run::files::folder::{self, Folder};
 use crate::run::files::job::Job;
-use crate::run::planning::chunk_size::setup_for;
 use crate::run::planning::{cautions, memory};
 use crate::run::results::trained::Trained;
 use crate::run::shards::Shards;
+use crate::run::training::initial::initial_states;
 use crate::run::training::progress::{Callback, Listener, Progress};
-use crate::run::training::steps::{Log, States, Training, initial_states, shape_of};
+use crate::run::training::steps::{Log, States, Training, shape_of};
 use crate::run::work::assembly::{self, Proved};
 use crate::run::work::chunk_prover::ChunkProver;
-use crate::run::work::chunk_sequence::{ChunkSequence, Entropy};
+use crate::run::work::chunk_sequence::ChunkSequence;
+use crate::run::work::new_job::{Beginning, Entropy};
 use crate::run::work::resumable_training::{Position, Resumable};
 use crate::timings::{Phase, Timings};
 use crate::{Dataset, Device, Error, Result, Spec, Weights};
@@ -36,7 +41,7 @@ use crate::{Dataset, Device, Error, Result, Spec, Weights};
 pub struct Run<'a> {
     spec: &'a Spec,
     data: &'a Dataset,
-    initial_weights: Option<&'a Weights>,
+    origins: Origins<'a>,
     pub(super) device: Device,
     committed: Option<PathBuf>,
     format: Option<Format>,
@@ -69,7 +74,7 @@ impl<'a> Run<'a> {
         Self {
             spec,
             data,
-            initial_weights: None,
+            origins: Origins::default(),
             device: Device::cpu(),
             committed: None,
             format: None,
@@ -83,7 +88,19 @@ impl<'a> Run<'a> {
 
     /// Starts from `weights`, which stay private. The proof then shows only that they are in range.
     pub fn initial_weights(self, weights: &'a Weights) -> Self {
-        Self { initial_weights: Some(weights), ..self }
+        Self { origins: Origins { weights: Some(weights), ..self.origins }, ..self }
+    }
+
+    /// Starts each tensor that the public `base` holds from there: those that `training.base` lists,
+    /// or without a list, those of the same name and shape. A verifier then needs that file too.
+    pub fn base(self, base: &'a Base) -> Self {
+        Self { origins: Origins { base: Some(base), ..self.origins }, ..self }
+    }
+
+    /// Starts each tensor that the `earlier` model has, by name and shape, from there. That goes before
+    /// a base, and a base before private weights. The optimizer starts afresh.
+    pub fn continuing(self, earlier: &'a ReleasedModel) -> Self {
+        Self { origins: Origins { earlier: Some(earlier), ..self.origins }, ..self }
     }
 
     /// Computes on `device`. Every device gives the same weights.
@@ -235,7 +252,7 @@ impl<'a> Run<'a> {
         let earlier = self.clone().format(Format::V1);
         let job =
             fs::read(out.join(folder::JOB)).ok().map(Bytes::new).filter(|_| self.format.is_none());
-        let job = job.and_then(|bytes| Job::from_bytes(&bytes).ok());
+        let job = job.and_then(|bytes| Job::from_bytes::<Setup>(&bytes).ok());
         let carries_on = job.filter(|(theirs, _)| theirs.version == Version::One).is_some_and(
             |(theirs, job)| {
                 // A limit on memory must be an error of this run, and not a reason to take it for another.
@@ -245,6 +262,7 @@ impl<'a> Run<'a> {
                         setup: &setup,
                         data: self.data,
                         initial: &initial,
+                        earlier: &[],
                         committed: None,
                     };
                     wanted.difference(&theirs, &job).is_none()
@@ -258,23 +276,35 @@ impl<'a> Run<'a> {
     pub(crate) fn set_up(&self, proving: bool) -> Result<Start> {
         let (spec, version) = (&self.spec.0, self.format.unwrap_or_default().version());
         let mut warnings = self.data.review(self.spec)?;
-        let is_private = self.initial_weights.is_some();
-        let setup =
-            setup_for(spec, &Declaration::new(version, spec, shape_of(self.data), is_private))?;
+        let setup = self.origins.setup(version, spec, shape_of(self.data), &mut warnings)?;
         warnings.extend(cautions::of(&setup));
         warnings.iter().for_each(|warning| (self.warn)(warning));
         memory::check(&setup, proving, self.memory_limit)?;
-        let initial = initial_states(&setup, self.initial_weights)?;
+        let initial = initial_states(&setup, self.origins.hidden())?;
         Ok(Start { setup, initial, warnings })
     }
 
     pub(crate) fn training<B: Backend>(&self, setup: &'a Setup, backend: &'a B) -> Training<'a, B> {
-        Training {
-            setup,
-            data: self.data,
-            backend,
-            listener: Listener::new(self.progress, setup.model.steps),
-        }
+        Training::new(setup, self.data, backend, Listener::new(self.progress, setup.model.steps))
+    }
+
+    /// Commits to the data set, unless that is done.
+    pub(super) fn beginning<B: Backend>(
+        &self,
+        setup: &Setup,
+        prover: &ChunkProver<'_, B>,
+        committed: Option<CommittedData>,
+    ) -> Result<Beginning> {
+        let commit = || {
+            let opening = DataOpening::new((self.entropy)()?, self.data);
+            let head = opening.head(self.data, setup.version)?;
+            prover.commit_data(opening, head)
+        };
+        Ok(Beginning {
+            data: committed.map_or_else(commit, Ok)?,
+            inheritance: self.origins.inheritance(setup),
+            preprocessing: self.data.private_notes().unwrap_or_default().into_bytes().into(),
+        })
     }
 
     /// Where the data's range is the likely cause of an overflow, says that first.
@@ -293,7 +323,7 @@ impl<'a> Run<'a> {
     }
 
     fn resumable(&self, setup: &'a Setup, folder: &'a Folder) -> Resumable<'a> {
-        Resumable::new(setup, self.data, self.initial_weights, folder)
+        Resumable::new(setup, self.data, self.origins.hidden(), folder)
     }
 
     /// Returns the job and the states that the work ended at.
@@ -308,8 +338,14 @@ impl<'a> Run<'a> {
         timings.lap(Phase::InitialWeights);
         let committed =
             resuming::commitment(folder, self.committed.as_deref(), self.data, setup.version)?;
-        let wanted =
-            Wanted { setup, data: self.data, initial: &initial, committed: committed.as_ref() };
+        let earlier = &self.origins.inheritance(setup).rows.earlier;
+        let wanted = Wanted {
+            setup,
+            data: self.data,
+            initial: &initial,
+            earlier,
+            committed: committed.as_ref(),
+        };
         let unfinished = self.unfinished_job(&wanted, folder)?;
         timings.lap(Phase::CommitData);
 
@@ -320,9 +356,13 @@ impl<'a> Run<'a> {
                     Some(job) => ChunkSequence::resume(prover, folder, job, initial),
                     None => {
                         folder.clear_results().and_then(|()| folder.clear_run())?;
-                        ChunkSequence::begin(prover, folder, initial, committed, self.entropy, timings)?
+                        let beginning = self.beginning(setup, &prover, committed)?;
+                        ChunkSequence::begin(prover, folder, setup, initial, beginning, self.entropy, timings)?
                     }
                 };
+                if let (Work::Begin | Work::Checkpoints, Some(base)) = (&work, setup.base.and(self.origins.base)) {
+                    folder.write(folder::BASE, base.0.bytes())?;
+                }
                 let alone = !matches!(work, Work::Shard(_));
                 let outcome = match work {
                     Work::Begin => Ok(()),

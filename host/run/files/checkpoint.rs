@@ -1,8 +1,13 @@
 //! The states at a boundary between chunks, and the blinds that commit to them.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use zkdl_verifier::crypto::hash::digest;
+use zkdl_verifier::protocol::Layout;
+use zkdl_verifier::statement::chain::Chain;
+use zkdl_verifier::statement::header::{Header, Subject};
+use zkdl_verifier::statement::inference::Inference;
 use zkdl_verifier::statement::setup::Setup;
 use zkdl_verifier::wire::{Bytes, Reader, Writer};
 
@@ -11,18 +16,80 @@ use crate::Rejection;
 use crate::prover::random::{Secret, SecretScalars};
 use crate::run::training::steps::States;
 
+/// The blinds of some states' rows, by index.
+pub(crate) type Blinds = BTreeMap<usize, SecretScalars>;
+
+/// A statement that a run proves.
+pub(crate) trait Identified: Subject {
+    /// A hash of all that it declares, and of the digest of its data.
+    fn run_id(&self, data_digest: [u8; 32]) -> [u8; 32];
+
+    /// The tensors that the run opens under the blinds of an earlier run, with their layouts.
+    fn borrowed(&self) -> Vec<(usize, Layout)>;
+}
+
+impl Identified for Setup {
+    fn run_id(&self, data_digest: [u8; 32]) -> [u8; 32] {
+        let (spec, private) = (self.model.spec.to_string(), self.has_private_initial_weights());
+        digest("zkdl run", &[spec.as_bytes(), &[private.into()], &data_digest])
+    }
+
+    fn borrowed(&self) -> Vec<(usize, Layout)> {
+        self.circuit.inherited().collect()
+    }
+}
+
+impl Identified for Inference {
+    fn run_id(&self, data_digest: [u8; 32]) -> [u8; 32] {
+        digest(
+            "zkdl inference",
+            &[&Header::preamble(self, self.data_head()).finish(), &data_digest],
+        )
+    }
+
+    fn borrowed(&self) -> Vec<(usize, Layout)> {
+        self.circuit.fixed().collect()
+    }
+}
+
 /// What ties checkpoints and blinds to one run.
 #[derive(Clone)]
 pub(crate) struct RunKey {
     pub secret: Secret,
-    /// A hash of the spec and the data commitment.
     pub id: [u8; 32],
+    /// Those of the [borrowed](Identified::borrowed) tensors.
+    pub borrowed: Blinds,
 }
 
 impl RunKey {
-    pub fn new(secret: Secret, setup: &Setup, data_digest: [u8; 32]) -> Self {
-        let (spec, private) = (setup.model.spec.to_string(), setup.has_private_initial_weights());
-        Self { id: digest("zkdl run", &[spec.as_bytes(), &[private.into()], &data_digest]), secret }
+    pub fn new(
+        secret: Secret,
+        subject: &impl Identified,
+        data_digest: [u8; 32],
+        borrowed: Blinds,
+    ) -> Self {
+        Self { id: subject.run_id(data_digest), secret, borrowed }
+    }
+
+    /// The blinds of each state that never changes. They follow from its values, as a boundary's do,
+    /// unless the run only evaluates it.
+    pub fn fixed_blinds(&self, chain: &Chain, states: &States) -> Blinds {
+        if chain.circuit.release.is_none() {
+            return self.borrowed.clone();
+        }
+        let blinds = |(index, layout): (usize, Layout)| {
+            let values = Writer::new(kinds::CHECKPOINT)
+                .number(index)
+                .tensors(&states[index..=index])
+                .finish();
+            (
+                index,
+                self.secret
+                    .derive("zkdl fixed blinds", &[&self.id, &values])
+                    .scalars(layout.rows()),
+            )
+        };
+        chain.circuit.fixed().map(blinds).collect()
     }
 
     /// Marks the files of this run, and of no other with the same spec and data.
@@ -44,12 +111,12 @@ impl Checkpoint {
     /// The states, if this is the undamaged checkpoint of `boundary` in this run.
     pub fn states(
         &self,
-        setup: &Setup,
+        chain: &Chain,
         key: &RunKey,
         boundary: usize,
     ) -> Result<States, Rejection> {
         let (mut reader, graph) =
-            (Reader::unseal(kinds::CHECKPOINT, &self.0)?, &setup.circuit.graph);
+            (Reader::unseal(kinds::CHECKPOINT, &self.0)?, &chain.circuit.graph);
         if reader.array()? != key.mark() || reader.number()? != boundary {
             return Err(Rejection::Mismatch("the checkpoint belongs elsewhere".into()));
         }
@@ -65,26 +132,26 @@ impl Checkpoint {
         self.0.last_chunk().copied().unwrap_or_default()
     }
 
-    /// The blinds of the rows of the [model](Setup::model_layouts), if this is the last checkpoint.
-    pub fn model_blinds(&self, setup: &Setup, key: &RunKey) -> Vec<SecretScalars> {
-        let Some(release) = &setup.circuit.release else {
-            return self.blinds(setup, key).drain(..setup.model.parameters.len()).collect();
-        };
+    /// The blinds of each tensor that is rounded for release, if this is the last checkpoint.
+    pub fn released_blinds(&self, chain: &Chain, key: &RunKey) -> Blinds {
         let mut stream = key.secret.derive("zkdl released blinds", &[&key.id, &self.digest()]);
-        release.layouts.iter().map(|layout| stream.scalars(layout.rows())).collect()
+        chain
+            .circuit
+            .rounded()
+            .map(|(index, layout)| (index, stream.scalars(layout.rows())))
+            .collect()
     }
 
-    /// The blinds of each state's rows.
+    /// The blinds of each state that a boundary holds.
     ///
     /// Two machines that reach the same values get the same commitment. Different values never
     /// share a blind, which would reveal their difference.
-    pub fn blinds(&self, setup: &Setup, key: &RunKey) -> Vec<SecretScalars> {
+    pub fn blinds(&self, chain: &Chain, key: &RunKey) -> Blinds {
         let mut stream = key.secret.derive("zkdl boundary blinds", &[&key.id, &self.digest()]);
-        setup
+        chain
             .circuit
-            .state_layouts()
-            .into_iter()
-            .map(|layout| stream.scalars(layout.rows()))
+            .moving()
+            .map(|(index, layout)| (index, stream.scalars(layout.rows())))
             .collect()
     }
 }

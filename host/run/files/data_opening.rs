@@ -3,21 +3,20 @@
 use std::path::Path;
 
 use sha2::{Digest, Sha256};
-use zkdl_verifier::crypto::hash::digest;
 use zkdl_verifier::graph::Part;
 use zkdl_verifier::protocol::DataShape;
-use zkdl_verifier::statement::data_commitment::{DataCommitment, DataHead, Meaning};
+use zkdl_verifier::statement::data_commitment::{DataCommitment, DataHead, Meaning, meaning};
 use zkdl_verifier::statement::setup::Version;
 use zkdl_verifier::v1;
 use zkdl_verifier::wire::{Bytes, Reader, Writer};
 
 use super::{folder, kinds};
-use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
+use crate::backend::{Backend, Fr};
 use crate::data::{Features, read_limited};
-use crate::prover::Committed;
 use crate::prover::generators::CommitKey;
 use crate::prover::random::{Secret, SecretScalars};
+use crate::prover::{Committed, Examples};
 use crate::run::training::steps::shape_of;
 use crate::{Dataset, Error, Rejection, Result};
 
@@ -51,25 +50,49 @@ pub(crate) fn fingerprint(data: &Dataset) -> [u8; 32] {
 pub(crate) struct DataOpening {
     pub seed: Secret,
     pub fingerprint: [u8; 32],
+    /// Held-out data takes its model's blind of the names and scales, so that the commitments are equal.
+    pub shared_blind: Option<Secret>,
+    /// If so, its rows have no blinds.
+    pub is_public: bool,
 }
 
 impl DataOpening {
     pub fn new(seed: Secret, data: &Dataset) -> Self {
-        Self { seed, fingerprint: fingerprint(data) }
+        Self { seed, fingerprint: fingerprint(data), shared_blind: None, is_public: false }
+    }
+
+    /// What anyone can use to commit to public data.
+    pub fn public() -> Self {
+        Self {
+            seed: Secret::from_bytes([0; 32]),
+            fingerprint: [0; 32],
+            shared_blind: None,
+            is_public: true,
+        }
     }
 
     /// The blind of each row of `part`. Other data gets other blinds, even from the same seed.
     pub fn blinds(&self, shape: DataShape, part: Part) -> SecretScalars {
-        self.seed
-            .derive("zkdl data blinds", &[&self.fingerprint, &[part as u8]])
-            .scalars(shape.layout(part).rows())
+        let rows = shape.layout(part).rows();
+        match self.is_public {
+            true => vec![Fr::default(); rows].into(),
+            false => self
+                .seed
+                .derive("zkdl data blinds", &[&self.fingerprint, &[part as u8]])
+                .scalars(rows),
+        }
     }
 
-    /// Commits to the names and scales of `data`. Other ones get another blind, even from the same seed.
+    /// The blind of this `encoding` of names and scales. Other ones get another, even from the same seed.
+    pub fn meaning_blind(&self, encoding: &[u8]) -> Secret {
+        self.shared_blind
+            .clone()
+            .unwrap_or_else(|| self.seed.derive("zkdl meaning blind", &[encoding]))
+    }
+
     fn meaning(&self, data: &Dataset) -> Meaning {
-        let meaning = data.meaning();
-        let blind = self.seed.derive("zkdl meaning blind", &[&meaning]);
-        digest("zkdl meaning", &[blind.as_bytes(), &meaning])
+        let encoding = data.meaning();
+        meaning(self.meaning_blind(&encoding).as_bytes(), &encoding)
     }
 
     /// Whether a commitment that this opens is one to `data`. Bare arrays stand for the same numbers
@@ -81,42 +104,50 @@ impl DataOpening {
             && (is_bare || head.meaning.is_none_or(|meaning| meaning == self.meaning(data)))
     }
 
+    /// The head of a commitment of `version` to `data`.
+    pub fn head(&self, data: &Dataset, version: Version) -> Result<DataHead> {
+        let shape = shape_of(data);
+        if version == Version::One {
+            v1::check_data(shape)?;
+        }
+        Ok(DataHead { shape, meaning: (version == Version::Two).then(|| self.meaning(data)) })
+    }
+
     pub fn commit<B: Backend>(
         &self,
         backend: &B,
         key: &CommitKey<B>,
-        data: &Dataset,
-        version: Version,
+        data: &dyn Examples,
+        head: DataHead,
     ) -> Result<DataCommitment> {
-        let (shape, all) = (shape_of(data), (0..data.examples()).collect::<Vec<_>>());
-        if version == Version::One {
-            v1::check_data(shape)?;
-        }
+        let (shape, all) = (head.shape, (0..head.shape.examples).collect::<Vec<_>>());
         let [features, targets] =
             Part::ALL.map(|part| {
                 Committed::examples(backend, data, shape, part, &all, self.blinds(shape, part))?
                     .rows(backend, key, shape.layout(part))
             });
-        let meaning = (version == Version::Two).then(|| self.meaning(data));
-        Ok(DataCommitment { head: DataHead { shape, meaning }, rows: [features?, targets?] })
+        Ok(DataCommitment { head, rows: [features?, targets?] })
     }
 
     pub fn commit_alone<B: Backend>(
         &self,
         backend: &B,
-        data: &Dataset,
-        version: Version,
+        data: &dyn Examples,
+        head: DataHead,
     ) -> Result<DataCommitment> {
-        let [features, targets] = Part::ALL.map(|part| shape_of(data).layout(part).row_len());
-        self.commit(backend, &CommitKey::new(backend, features.max(targets))?, data, version)
+        let [features, targets] = Part::ALL.map(|part| head.shape.layout(part).row_len());
+        self.commit(backend, &CommitKey::new(backend, features.max(targets))?, data, head)
     }
 
     pub fn to_bytes(&self, commitment: &DataCommitment) -> Bytes {
-        Writer::new(kinds::DATA_OPENING)
-            .raw(&commitment.digest())
-            .raw(self.seed.as_bytes())
-            .raw(&self.fingerprint)
-            .seal()
+        let is_held_out = self.is_public || self.shared_blind.is_some();
+        let mut writer = Writer::new(kinds::DATA_OPENING.at(1 + u32::from(is_held_out)));
+        writer.raw(&commitment.digest()).raw(self.seed.as_bytes()).raw(&self.fingerprint);
+        if is_held_out {
+            writer.raw(&[self.is_public.into(), self.shared_blind.is_some().into()]);
+            writer.raw(self.shared_blind.as_ref().map_or(&[], |blind| blind.as_bytes()));
+        }
+        writer.seal()
     }
 
     /// Reads the opening of `commitment`.
@@ -125,9 +156,11 @@ impl DataOpening {
         if reader.array()? != commitment.digest() {
             return Err(Rejection::Mismatch("the opening belongs to another commitment".into()));
         }
-        let opening =
-            Self { seed: Secret::from_bytes(reader.array()?), fingerprint: reader.array()? };
-        reader.finish().and(Ok(opening))
+        let (seed, fingerprint) = (Secret::from_bytes(reader.array()?), reader.array()?);
+        let is_held_out = reader.version > 1;
+        let (is_public, is_shared) = (is_held_out && reader.flag()?, is_held_out && reader.flag()?);
+        let shared_blind = is_shared.then(|| reader.array().map(Secret::from_bytes)).transpose()?;
+        reader.finish().and(Ok(Self { seed, fingerprint, shared_blind, is_public }))
     }
 }
 
@@ -169,7 +202,7 @@ pub(crate) fn check(committed: &DataCommitment, opening: &[u8], data: &Dataset) 
     let opening = DataOpening::from_bytes(opening, committed)?;
     // The opening only supplies blinds: the commitment is made again from the disclosed data.
     let problem = if shape_of(data) != committed.head.shape
-        || opening.commit_alone(&Cpu::new(), data, Version::Two)?.rows != committed.rows
+        || opening.commit_alone(&Cpu::new(), data, committed.head)?.rows != committed.rows
     {
         "this is not the committed data set"
     } else if committed.head.meaning.is_some_and(|meaning| meaning != opening.meaning(data)) {

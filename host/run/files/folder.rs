@@ -23,6 +23,8 @@ pub(crate) const PREDICTOR: &str = "private/predictor";
 const RUN: &str = "private/run";
 pub(crate) const JOB: &str = "private/run/job";
 pub(crate) const SCORE: &str = "private/run/score";
+/// A copy of the public base, for whoever proves or verifies the first chunk as a shard.
+pub(crate) const BASE: &str = "private/run/base";
 /// The checkpoint of a run without a proof.
 pub(crate) const TRAINING: &str = "private/run/training";
 const PRIVATE: &str = "private";

@@ -1,14 +1,14 @@
 //! The private files of an unfinished run: what it is, and the chunks that it has finished.
 
 use zkdl_verifier::crypto::encoding::{POINT_BYTES, PointBytes};
+use zkdl_verifier::statement::chain::Chain;
 use zkdl_verifier::statement::header::Header;
-use zkdl_verifier::statement::setup::Setup;
 use zkdl_verifier::wire::{Bytes, Reader, Writer};
 
-use super::checkpoint::RunKey;
+use super::checkpoint::{Identified, RunKey};
 use super::data_opening::DataOpening;
 use super::folder::{self, Folder};
-use super::kinds;
+use super::kinds::{self, read_scalars, write_scalars};
 use crate::prover::random::Secret;
 use crate::run::training::steps::Log;
 use crate::{Rejection, Result};
@@ -26,33 +26,35 @@ pub(crate) struct Job {
 
 impl Job {
     pub fn to_bytes(&self) -> Bytes {
-        let mut writer = Writer::new(kinds::JOB);
+        // Version 2 adds only the borrowed blinds.
+        let mut writer = Writer::new(kinds::JOB.at(1 + u32::from(!self.key.borrowed.is_empty())));
         writer
             .block(&self.header.bytes)
             .raw(self.key.secret.as_bytes())
             .block(&self.data_opening.to_bytes(&self.header.data));
-        writer.raw(&self.initial).block(&self.preprocessing).seal()
+        writer.raw(&self.initial).block(&self.preprocessing);
+        self.key.borrowed.values().for_each(|blinds| write_scalars(&mut writer, blinds));
+        writer.seal()
     }
 
-    pub fn from_bytes(bytes: &[u8]) -> Result<(Setup, Self), Rejection> {
+    pub fn from_bytes<S: Identified>(bytes: &[u8]) -> Result<(S, Self), Rejection> {
         let mut reader = Reader::unseal(kinds::JOB, bytes)?;
-        let header = reader.block()?;
-        let (setup, _) = Header::read_setup(header)?;
-        let header = Header::read(&setup, header.to_vec())?;
-        let key = RunKey::new(Secret::from_bytes(reader.array()?), &setup, header.data.digest());
+        let (subject, header) = Header::from_bytes::<S>(reader.block()?)?;
+        let secret = Secret::from_bytes(reader.array()?);
         let data_opening = DataOpening::from_bytes(reader.block()?, &header.data)?;
-        let job = Self {
-            header,
-            key,
-            data_opening,
-            initial: reader.array()?,
-            preprocessing: reader.block()?.to_vec().into(),
-        };
-        reader.finish().and(Ok((setup, job)))
+        let (initial, preprocessing) = (reader.array()?, reader.block()?.to_vec().into());
+        let borrowed = subject.borrowed().into_iter();
+        let borrowed =
+            borrowed.map(|(index, layout)| Ok((index, read_scalars(&mut reader, layout.rows())?)));
+        let borrowed = borrowed.collect::<Result<_, Rejection>>()?;
+        let key = RunKey::new(secret, &subject, header.data.digest(), borrowed);
+        reader
+            .finish()
+            .and(Ok((subject, Self { header, key, data_opening, initial, preprocessing })))
     }
 
     /// The run that `folder` holds, if any.
-    pub fn load(folder: &Folder) -> Result<Option<(Setup, Self)>> {
+    pub fn load<S: Identified>(folder: &Folder) -> Result<Option<(S, Self)>> {
         let unusable = |reason| {
             folder.refuse(&format!(
                 "holds an unfinished run whose {} is unusable ({reason})",
@@ -76,8 +78,8 @@ pub(crate) struct FinishedChunk {
 }
 
 impl FinishedChunk {
-    pub fn end(&self, setup: &Setup) -> &[PointBytes] {
-        self.public[..setup.end_rows(self.index) * POINT_BYTES].as_chunks().0
+    pub fn end(&self, chain: &Chain) -> &[PointBytes] {
+        self.public[..chain.end_rows(self.index) * POINT_BYTES].as_chunks().0
     }
 
     pub fn to_bytes(&self, job: &Job) -> Bytes {
@@ -96,30 +98,30 @@ impl FinishedChunk {
         writer.seal()
     }
 
-    pub fn from_bytes(setup: &Setup, job: &Job, bytes: &[u8]) -> Result<Self, Rejection> {
+    pub fn from_bytes(chain: &Chain, job: &Job, bytes: &[u8]) -> Result<Self, Rejection> {
         let mut reader = Reader::unseal(kinds::CHUNK, bytes)?;
         let (statement, index) = (reader.array()?, reader.number()?);
-        if statement != job.header.digest() || index >= setup.chunks() {
+        if statement != job.header.digest() || index >= chain.chunks() {
             return Err(Rejection::Mismatch("the chunk belongs to another run".into()));
         }
-        let start = reader.points(setup.boundary_rows())?;
+        let start = reader.points(chain.boundary_rows())?;
         let public = reader
-            .raw(setup.end_rows(index) * POINT_BYTES + setup.plan(index).proof_bytes())?
+            .raw(chain.end_rows(index) * POINT_BYTES + chain.plan(index).proof_bytes())?
             .to_vec();
-        let losses = setup
+        let losses = chain
             .steps_of(index)
             .map(|_| reader.array().map(f64::from_le_bytes))
             .collect::<Result<_, _>>()?;
-        let count = |_| reader.number().map(|count| count.min(setup.steps_per_chunk));
-        let underflows = setup.circuit.graph.watches.iter().map(count).collect::<Result<_, _>>()?;
+        let count = |_| reader.number().map(|count| count.min(chain.steps_per_chunk));
+        let underflows = chain.circuit.graph.watches.iter().map(count).collect::<Result<_, _>>()?;
         reader.finish().and(Ok(Self { index, start, public, log: Log { losses, underflows } }))
     }
 
     /// Chunk `index` in `folder`, unless it is missing or damaged.
-    pub fn load(setup: &Setup, job: &Job, folder: &Folder, index: usize) -> Result<Option<Self>> {
+    pub fn load(chain: &Chain, job: &Job, folder: &Folder, index: usize) -> Result<Option<Self>> {
         let chunk = folder
             .read(&Folder::chunk(index))?
-            .and_then(|bytes| Self::from_bytes(setup, job, &bytes).ok());
+            .and_then(|bytes| Self::from_bytes(chain, job, &bytes).ok());
         Ok(chunk.filter(|chunk| chunk.index == index))
     }
 }

@@ -1,16 +1,18 @@
 //! The kinds of private file, and the tensors in them.
 
 use rayon::prelude::*;
+use zkdl_verifier::crypto::encoding::{decode_scalar, encode_scalar};
 use zkdl_verifier::wire::{Kind, Reader, Writer};
 
 use crate::Rejection;
-use crate::backend::Integers;
+use crate::backend::{Fr, Integers};
+use crate::prover::random::SecretScalars;
 
 pub(crate) const DATA_OPENING: Kind =
-    Kind { magic: b"ZKDLDOPN", name: "data set opening", version: 1 };
+    Kind { magic: b"ZKDLDOPN", name: "data set opening", version: 2 };
 pub(crate) const MODEL_OPENING: Kind =
     Kind { magic: b"ZKDLMOPN", name: "model opening", version: 2 };
-pub(crate) const JOB: Kind = Kind { magic: b"ZKDLRUNS", name: "run file", version: 1 };
+pub(crate) const JOB: Kind = Kind { magic: b"ZKDLRUNS", name: "run file", version: 2 };
 pub(crate) const CHECKPOINT: Kind = Kind { magic: b"ZKDLCKPT", name: "checkpoint", version: 1 };
 pub(crate) const CHUNK: Kind = Kind { magic: b"ZKDLCHNK", name: "finished chunk", version: 1 };
 pub(crate) const TRAINING: Kind =
@@ -20,6 +22,20 @@ pub(crate) const TASK: Kind = Kind { magic: b"ZKDLTASK", name: "task", version: 
 pub(crate) const VERIFYING_TASK: Kind =
     Kind { magic: b"ZKDLVTSK", name: "task of verifying", version: 1 };
 pub(crate) const VERDICTS: Kind = Kind { magic: b"ZKDLVRDC", name: "list of verdicts", version: 1 };
+
+pub(crate) fn write_scalars(writer: &mut Writer, scalars: &[Fr]) {
+    for &scalar in scalars {
+        writer.raw(&encode_scalar(scalar));
+    }
+}
+
+pub(crate) fn read_scalars(
+    reader: &mut Reader<'_>,
+    count: usize,
+) -> Result<SecretScalars, Rejection> {
+    let scalars = (0..count).map(|_| decode_scalar(&reader.array()?));
+    scalars.collect::<Result<_, _>>().map(SecretScalars::new)
+}
 
 pub(crate) trait WriteTensors {
     /// Each tensor as the bytes per value, then the values in two's complement.

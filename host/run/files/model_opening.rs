@@ -2,12 +2,11 @@
 
 use std::sync::Arc;
 
-use zeroize::Zeroizing;
-use zkdl_verifier::crypto::encoding::{PointBytes, decode_scalar, encode_scalar};
+use zkdl_verifier::crypto::encoding::PointBytes;
 use zkdl_verifier::statement::setup::Setup;
 use zkdl_verifier::wire::{Bytes, Reader, Writer};
 
-use super::kinds::{self, ReadTensor, WriteTensors};
+use super::kinds::{self, ReadTensor, WriteTensors, read_scalars, write_scalars};
 use crate::backend::cpu::Cpu;
 use crate::prover::Committed;
 use crate::prover::generators::CommitKey;
@@ -24,9 +23,7 @@ pub(crate) struct ModelOpening {
 impl ModelOpening {
     pub fn to_bytes(&self, setup: &Setup) -> Bytes {
         let mut writer = Writer::new(kinds::MODEL_OPENING.at(setup.version as u32));
-        for blind in self.blinds.iter().flat_map(|blinds| blinds.iter()) {
-            writer.raw(&encode_scalar(*blind));
-        }
+        self.blinds.iter().for_each(|blinds| write_scalars(&mut writer, blinds));
         writer.tensors(&self.parameters).seal()
     }
 
@@ -38,14 +35,8 @@ impl ModelOpening {
                 "the opening belongs to a proof of another format".into(),
             ));
         }
-        let mut blinds = |rows: usize| {
-            (0..rows)
-                .map(|_| decode_scalar(&reader.array()?))
-                .collect::<Result<_, _>>()
-                .map(Zeroizing::new)
-        };
-        let blinds =
-            layouts.iter().map(|layout| blinds(layout.rows())).collect::<Result<_, _>>()?;
+        let blinds = layouts.iter().map(|layout| read_scalars(&mut reader, layout.rows()));
+        let blinds = blinds.collect::<Result<_, _>>()?;
         let width = setup.model.final_format().range.width;
         let parameters = layouts
             .iter()
@@ -54,8 +45,8 @@ impl ModelOpening {
         reader.finish().and(Ok(Self { parameters, blinds }))
     }
 
-    /// Whether it opens the model's rows in `end`, which the last chunk ends at.
-    pub fn opens(&self, setup: &Setup, end: &[PointBytes]) -> Result<bool> {
+    /// Whether it opens the [model's rows](Setup::model_rows).
+    pub fn opens(&self, setup: &Setup, committed: &[PointBytes]) -> Result<bool> {
         let (backend, layouts) = (Cpu::new(), setup.model_layouts());
         let key = CommitKey::new(
             &backend,
@@ -67,6 +58,6 @@ impl ModelOpening {
                 Committed::new(&backend, values, blinds.clone())?.rows(&backend, &key, layout)?,
             );
         }
-        Ok(setup.model_rows(end) == rows)
+        Ok(committed == rows)
     }
 }

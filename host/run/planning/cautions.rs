@@ -1,6 +1,7 @@
 //! What the owner of a run should know about its statement, before it starts.
 
 use zkdl_verifier::statement::budget::{Budget, Demand};
+use zkdl_verifier::statement::chain::Chain;
 use zkdl_verifier::statement::setup::{Setup, Source};
 
 pub(crate) fn of(setup: &Setup) -> Vec<String> {
@@ -16,7 +17,7 @@ fn few_examples(setup: &Setup) -> Option<String> {
     let is_of_examples =
         spec.layers[first].kind.name == "linear" && model.layers[first].output.len() == 1;
     if !is_of_examples
-        || setup.sources[0] != Source::Seed
+        || !matches!(setup.sources[0], Source::Seed | Source::Base)
         || spec.optimizer.frozen.contains(&weight.name)
     {
         return None;
@@ -31,8 +32,8 @@ fn few_examples(setup: &Setup) -> Option<String> {
     })
 }
 
-fn over_budget(setup: &Setup) -> Option<String> {
-    let budget = Demand::of(setup).budget;
+pub(crate) fn over_budget(chain: &Chain) -> Option<String> {
+    let budget = Demand::of(chain).budget;
     (budget > Budget::default()).then(|| {
         format!(
             "a proof of this run is unusually costly to check, so an auditor will have to pass --budget {}; a lower \

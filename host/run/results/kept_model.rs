@@ -9,9 +9,9 @@ use zkdl_verifier::model::{Model, Version};
 use zkdl_verifier::statement::data_commitment::{read_shape, write_shape};
 use zkdl_verifier::wire::{Bytes, Kind, Reader, Writer};
 
-use crate::Rejection;
 use crate::run::files::kinds::{ReadTensor, WriteTensors};
 use crate::run::training::steps::States;
+use crate::{Preprocessing, Rejection, Result};
 
 const KIND: Kind = Kind { magic: b"ZKDLPRED", name: "predictor", version: 1 };
 /// The version of the data commitment whose form of a shape this file shares.
@@ -34,6 +34,11 @@ pub(crate) fn to_bytes(model: &Model, parameters: &States, preprocessing: &[u8])
 }
 
 impl KeptModel {
+    pub fn preprocessing(&self) -> Result<Preprocessing> {
+        let (json, data) = (self.preprocessing.as_ref().map(|json| &json[..]), self.model.data);
+        Preprocessing::from_json(json, data.features, Some(data.bytes))
+    }
+
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Rejection> {
         let mut reader = Reader::unseal(KIND, bytes)?;
         let version = if reader.flag()? { Version::One } else { Version::Two };

@@ -32,7 +32,8 @@ pub struct Statement {
     pub targets: usize,
     /// Whether features and targets are whole numbers with no fractional bits.
     pub tokens: bool,
-    /// Whether the prover chose the initial weights, which may then hold anything. If not, they come from the seed.
+    /// Whether any initial weights are the prover's choice or an earlier model's, which may hold anything.
+    /// If not, they come from the seed or a public base.
     pub private_initial_weights: bool,
     /// Names the data set's commitment, in 64 hexadecimal digits.
     pub dataset_digest: String,
@@ -44,6 +45,14 @@ pub struct Statement {
     pub seeded_parameters: usize,
     /// The number of those that start from values which the prover chose.
     pub private_parameters: usize,
+    /// The number of those that start from a public base.
+    pub base_parameters: usize,
+    /// The SHA-256 of that file, if there are any.
+    pub base_digest: Option<String>,
+    /// The number of those that start from an earlier released model.
+    pub earlier_parameters: usize,
+    /// The digest of that model, if there are any.
+    pub earlier_model_digest: Option<String>,
     /// Whether both digests bind the names of columns and classes, and the scales. They do not if
     /// the data set's commitment is of format version 1.
     pub binds_names_and_scales: bool,
@@ -67,6 +76,10 @@ impl Statement {
             kind,
             seeded_parameters,
             private_parameters,
+            base_parameters,
+            base_digest,
+            earlier_parameters,
+            earlier_model_digest,
             binds_names_and_scales,
             spec,
             overview,
@@ -84,6 +97,10 @@ impl Statement {
             kind,
             seeded_parameters,
             private_parameters,
+            base_parameters,
+            base_digest,
+            earlier_parameters,
+            earlier_model_digest,
             binds_names_and_scales,
             spec: Spec(spec),
             overview: with_costs(overview, setup),
@@ -116,6 +133,10 @@ impl From<Statement> for claim::Statement {
             kind,
             seeded_parameters,
             private_parameters,
+            base_parameters,
+            base_digest,
+            earlier_parameters,
+            earlier_model_digest,
             binds_names_and_scales,
             spec,
             overview,
@@ -133,6 +154,10 @@ impl From<Statement> for claim::Statement {
             kind,
             seeded_parameters,
             private_parameters,
+            base_parameters,
+            base_digest,
+            earlier_parameters,
+            earlier_model_digest,
             binds_names_and_scales,
             spec: spec.0,
             overview,

@@ -5,8 +5,8 @@ use std::path::Path;
 use zkdl_verifier::protocol::DataShape;
 use zkdl_verifier::spec::Spec;
 use zkdl_verifier::statement::budget::{Budget, Demand};
-use zkdl_verifier::statement::header::Header;
-use zkdl_verifier::statement::setup::{Declaration, Version};
+use zkdl_verifier::statement::header::Outline;
+use zkdl_verifier::statement::setup::{Declaration, Setup, Version};
 
 use super::forger::{Case, honestly};
 use super::hostile::{hollow_proof, preamble};
@@ -39,7 +39,7 @@ fn a_costly_statement_is_refused_before_any_chunk_is_read() {
         let error = Proof::from_bytes(hollow_proof(&preamble)).unwrap().verify().unwrap_err();
         let names = |text: &str| text.contains("--budget") && text.contains(resource);
         assert!(matches!(&error, Error::Run(text) if names(text)), "{error}");
-        let (setup, _) = Header::read_setup(&preamble).unwrap();
+        let (setup, _) = Outline::read::<Setup>(&preamble).unwrap();
         assert!(cautions::of(&setup).iter().any(|warning| warning.contains("--budget")));
     }
 }

@@ -143,7 +143,7 @@ fn content_in_an_unused_position_of_the_final_weights_is_caught() {
             Crooked::default(),
         );
         let (forger, width) = (case.forger_on(&backend), case.setup.circuit.row_width());
-        let weights = case.setup.circuit.state_layouts()[0];
+        let weights = case.setup.circuit.layout(0);
         assert!(weights.len() < weights.rows() * weights.row_len());
         let strays = [
             (0, Stray::Entry { entry: weights.len(), amount: 1 }),

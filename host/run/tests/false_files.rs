@@ -86,7 +86,7 @@ fn a_chunk_that_is_true_at_another_index_too_is_bound_to_its_own() {
         let forgery = true_proof(&uniform_case(version));
         let proof = Proof::from_bytes(forgery.bytes()).unwrap();
         let verifier = ChunkVerifier::new(&proof.file.setup, &proof.file.header, &NoCache).unwrap();
-        let start = Boundary::decode(proof.file.header.start.clone()).unwrap();
+        let start = Boundary::decode(proof.file.header.rows.start.clone()).unwrap();
         let (start, _) = verifier.verify(0, &start, &forgery.chunks[0]).unwrap();
         let verdict = |index, bytes: &[u8]| verdict_of(verifier.verify(index, &start, bytes));
         let chunk = &forgery.chunks[1];
@@ -235,7 +235,10 @@ fn a_header_with_bytes_left_over_is_refused() {
     for version in VERSIONS {
         let proof = Proof::from_bytes(true_proof(&uniform_case(version)).bytes()).unwrap();
         let longer = [&proof.file.header.bytes[..], &[0]].concat();
-        assert_eq!(Header::read(&proof.file.setup, longer).err(), Some(Length));
+        assert_eq!(
+            Header::from_bytes::<zkdl_verifier::statement::setup::Setup>(&longer).err(),
+            Some(Length)
+        );
     }
 }
 

@@ -62,7 +62,7 @@ fn booleanity_shown_for_other_rows_than_the_committed_ones_is_caught() {
 #[test]
 fn every_factor_that_the_prover_names_reaches_the_opening_with_a_weight_of_its_own() {
     let case = Case::new(&odd_spec(3));
-    let chunk = case.setup.chunk(0);
+    let chunk = case.setup.chunk(0).unwrap();
     let weights = simulator::weights_of_factors(&chunk).unwrap();
     assert_eq!(weights.len(), chunk.plan.stages.len() + 1);
     assert!(all_differ(weights.concat().into_iter().chain([Fr::ZERO])));
@@ -119,7 +119,7 @@ fn rows_committed_under_other_keys_are_caught_in_whichever_batch() {
         let mut forgery = honest.clone();
         forgery.chunks[index] = chunk;
         for capacity in [1, Batch::CAPACITY] {
-            let mut file = ProofFile::from_bytes(forgery.bytes()).unwrap();
+            let mut file = <ProofFile>::from_bytes(forgery.bytes()).unwrap();
             file.batch_capacity = capacity;
             let verdict = file.verify(Budget::default(), &NoCache, &|_| ControlFlow::Continue(()));
             assert_eq!(verdict_of(verdict), in_chunk(index, Rejection::FoldedKey));

@@ -175,12 +175,12 @@ fn an_opening_takes_exactly_the_proved_range() {
 #[test]
 fn a_models_digest_names_its_function_and_not_its_run() {
     let base = all_kinds().remove(0);
-    let file = ProofFile::from_bytes(Case::new(&base).forger().forge(&honestly).bytes()).unwrap();
-    let rows = file.setup.model_rows(&file.end);
+    let file = <ProofFile>::from_bytes(Case::new(&base).forger().forge(&honestly).bytes()).unwrap();
+    let rows = file.setup.model_rows(&[], &file.end);
     let digest = |from: &str, to: &str| {
         assert!(base.to_string().contains(from));
         let setup = Case::new(&base.to_string().replacen(from, to, 1).parse().unwrap()).setup;
-        let end = [&vec![[0; 48]; setup.boundary_rows()], rows].concat();
+        let end = [&vec![[0; 48]; setup.boundary_rows()], &rows[..]].concat();
         Statement::new(&setup, &file.header, &end).model_digest
     };
     for (from, to) in [

@@ -7,7 +7,8 @@ use zkdl_verifier::crypto::transcript::Transcript;
 use zkdl_verifier::graph::{Graph, Hint, NodeId, Op};
 use zkdl_verifier::protocol::Public;
 use zkdl_verifier::spec::Spec;
-use zkdl_verifier::statement::data_commitment::DataCommitment;
+use zkdl_verifier::statement::chain::Chain;
+use zkdl_verifier::statement::data_commitment::{DataCommitment, DataHead};
 use zkdl_verifier::statement::setup::{Declaration, Setup, Source, Version};
 
 use super::data_for;
@@ -17,12 +18,14 @@ use crate::prover::chunk::prove;
 use crate::prover::random::Secret;
 use crate::prover::release::Rounded;
 use crate::prover::{Trace, Witness};
-use crate::run::files::data_opening::{CommittedData, DataOpening};
+use crate::run::files::checkpoint::Identified;
+use crate::run::files::data_opening::DataOpening;
 use crate::run::planning::chunk_size::setup_for;
+use crate::run::training::initial::initial_states;
 use crate::run::training::progress::Listener;
-use crate::run::training::steps::{States, Training, initial_states, shape_of};
+use crate::run::training::steps::{States, Training, shape_of};
 use crate::run::work::chunk_prover::ChunkProver;
-use crate::run::work::chunk_sequence::new_job;
+use crate::run::work::new_job::{Beginning, Inheritance};
 use crate::timings::Timings;
 use crate::{Dataset, Error, Proof, Rejection, Weights};
 
@@ -86,7 +89,7 @@ pub(super) struct Case {
     pub setup: Setup,
     pub data: Dataset,
     pub initial: States,
-    cpu: Cpu,
+    pub cpu: Cpu,
 }
 
 impl Case {
@@ -118,8 +121,9 @@ impl Case {
 
     /// The same run, from the same weights, under another declaration.
     pub fn declaring(self, edit: impl FnOnce(&mut Declaration)) -> Self {
-        let Setup { version, sources, model, .. } = self.setup;
-        let mut declaration = Declaration { version, data: model.data, sources };
+        let Setup { sources, model, base, earlier, .. } = self.setup;
+        let mut declaration =
+            Declaration { version: model.version, data: model.data, sources, base, earlier };
         edit(&mut declaration);
         Self { setup: setup_for(&model.spec, &declaration).unwrap(), ..self }
     }
@@ -143,8 +147,13 @@ impl Case {
     }
 
     pub fn forger_on<'a, B: Backend>(&'a self, backend: &'a B) -> Forger<'a, B> {
-        let listener = Listener::new(None, self.setup.model.steps);
-        let training = Training { setup: &self.setup, data: &self.data, backend, listener };
+        self.forger_of(&self.setup, backend)
+    }
+
+    /// A prover of any `chain` on this data.
+    pub fn forger_of<'a, B: Backend>(&'a self, chain: &'a Chain, backend: &'a B) -> Forger<'a, B> {
+        let listener = Listener::new(None, chain.circuit.steps);
+        let training = Training { chain, model: None, data: &self.data, backend, listener };
         Forger {
             case: self,
             prover: ChunkProver::new(training, &mut Timings::start()).unwrap(),
@@ -201,7 +210,7 @@ impl<B: Backend<Tensor = Integers>> Forger<'_, B> {
         cheat: Cheat<'_>,
         mut record: impl FnMut(usize, NodeId, &Integers),
     ) {
-        let (training, graph) = (&self.prover.training, self.case.graph());
+        let (training, graph) = (&self.prover.training, &self.prover.training.chain.circuit.graph);
         let mut trainer = training.trainer(&(0..graph.nodes.len()).collect::<Vec<_>>());
         trainer.wraps = true;
         let mut observer = |step, node: NodeId, value: &mut Arc<Integers>| {
@@ -219,9 +228,13 @@ impl<B: Backend<Tensor = Integers>> Forger<'_, B> {
 
     /// Trains without proving. Only [`Moment::Value`] occurs.
     pub fn rehearse(&self, cheat: Cheat<'_>) -> Rehearsal {
-        let graph = self.case.graph();
-        let (mut values, mut states) = (vec![vec![]; graph.nodes.len()], self.case.initial.clone());
-        self.train(0..self.case.setup.model.steps, &mut states, cheat, |_, node, value| {
+        self.rehearse_from(self.case.initial.clone(), cheat)
+    }
+
+    pub fn rehearse_from(&self, mut states: States, cheat: Cheat<'_>) -> Rehearsal {
+        let circuit = &self.prover.training.chain.circuit;
+        let (graph, mut values) = (&circuit.graph, vec![vec![]; circuit.graph.nodes.len()]);
+        self.train(0..circuit.steps, &mut states, cheat, |_, node, value| {
             values[node].extend(value.iter())
         });
         let is_broken = |&node: &NodeId| values[node].iter().any(|&value| value != 0);
@@ -233,55 +246,79 @@ impl<B: Backend<Tensor = Integers>> Forger<'_, B> {
     }
 
     pub fn forge(&self, cheat: Cheat<'_>) -> Forgery {
-        let (prover, timings) = (&self.prover, &mut Timings::start());
-        let Training { setup, data, backend, .. } = prover.training;
-        let secret = |purpose: &str| Secret::from_bytes([self.seed; 32]).derive(purpose, &[]);
+        let (Case { setup, data, initial, .. }, opening) =
+            (self.case, self.opening(&self.case.data));
+        let head = opening.head(data, setup.version).unwrap();
+        self.forge_any(setup, (opening, head), initial, Inheritance::default(), cheat)
+    }
 
-        let opening = DataOpening::new(secret("data"), data);
+    pub fn secret(&self, purpose: &str) -> Secret {
+        Secret::from_bytes([self.seed; 32]).derive(purpose, &[])
+    }
+
+    pub fn opening(&self, data: &Dataset) -> DataOpening {
+        DataOpening::new(self.secret("data"), data)
+    }
+
+    /// A proof of `subject`, whose chain must be the prover's.
+    pub fn forge_any(
+        &self,
+        subject: &impl Identified,
+        (opening, head): (DataOpening, DataHead),
+        initial: &States,
+        inheritance: Inheritance,
+        cheat: Cheat<'_>,
+    ) -> Forgery {
+        let (prover, timings) = (&self.prover, &mut Timings::start());
+        let Training { chain, backend, .. } = prover.training;
+
         cheat(Moment::ReadingData);
-        let mut commitment = opening.commit(backend, &prover.key, data, setup.version).unwrap();
-        cheat(Moment::DataRows(&mut commitment));
-        let mut states = self.case.initial.clone();
+        let mut data = prover.commit_data(opening, head).unwrap();
+        cheat(Moment::DataRows(&mut data.commitment));
+        let mut states = initial.clone();
         cheat(Moment::Boundary(0, &mut states));
-        let committed = Some(CommittedData { commitment, opening });
-        let (job, mut start) =
-            new_job(prover, &states, committed, &|| Ok(secret("run")), timings).unwrap();
+        let beginning = Beginning { data, inheritance, preprocessing: Default::default() };
+        let (job, mut start) = prover
+            .new_job(subject, &states, beginning, &|| Ok(self.secret("run")), timings)
+            .unwrap();
 
         let mut chunks = Vec::new();
-        for index in 0..setup.chunks() {
-            let (chunk, published) = (setup.chunk(index), states.clone());
+        for index in 0..chain.chunks() {
+            let (chunk, published) = (chain.chunk(index).unwrap(), states.clone());
             cheat(Moment::Start(index, &mut states));
             if states != published {
                 start.tensors = prover.commit(&job.key, index, &states).unwrap().tensors;
             }
             cheat(Moment::Opened(index, &mut states));
-            let mut state_bits = prover.initial_bits(&chunk, &states).unwrap();
-            let mut trace =
-                Trace::new(backend, self.case.graph(), chunk.steps.len(), setup.model.steps)
-                    .unwrap();
-            self.train(chunk.steps.clone(), &mut states, cheat, |step, node, value| {
-                trace.record(backend, step - chunk.steps.start, node, value).unwrap()
+            let mut extras = prover.extras_at_start(&job.key, &chunk, &states).unwrap();
+            let (graph, steps) = (&chain.circuit.graph, chunk.steps.clone());
+            let mut trace = Trace::new(backend, graph, steps.len(), chain.circuit.steps).unwrap();
+            self.train(steps.clone(), &mut states, cheat, |step, node, value| {
+                trace.record(backend, step - steps.start, node, value).unwrap()
             });
             cheat(Moment::Boundary(index + 1, &mut states));
             let mut end = prover.commit(&job.key, index + 1, &states).unwrap();
-            if let Some(release) = setup.circuit.release.as_ref().filter(|_| chunk.plan.is_last) {
-                let parameters = states[..release.layouts.len()].iter();
+            if let Some(release) = chain.circuit.release.as_ref().filter(|_| chunk.plan.is_last) {
+                let parameters = chain.circuit.rounded().map(|(index, _)| &states[index]);
                 let mut rounded = Vec::from_iter(parameters.map(|it| Rounded::new(release, it)));
                 cheat(Moment::Release(&mut rounded));
-                state_bits.extend(prover.release(&job.key, &mut end, rounded).unwrap());
+                prover.release(&job.key, rounded, &mut end, &mut extras).unwrap();
+            }
+            if chunk.plan.is_last {
+                prover.add_margins(&states, &mut extras).unwrap();
             }
             cheat(Moment::ReadingData);
             let witness = Witness {
                 trace: &trace,
                 start: &start.tensors,
                 end: &end.tensors,
-                data: &prover.opened_data(&job, &chunk, data).unwrap(),
-                state_bits: &state_bits,
+                data: &prover.opened_data(&job, &chunk).unwrap(),
+                extras: &extras,
             };
             let public =
                 Public { statement: job.header.digest(), start: &start.rows, end: &end.rows };
             let transcript = self.coins.clone().unwrap_or_else(|| chunk.transcript(&public));
-            let secret = secret(&format!("chunk {index}"));
+            let secret = self.secret(&format!("chunk {index}"));
             let proof =
                 prove(&prover.context(), &chunk, &witness, transcript, secret, timings).unwrap();
             chunks.push([end.rows.as_flattened(), &proof.bytes].concat());
@@ -292,8 +329,8 @@ impl<B: Backend<Tensor = Integers>> Forger<'_, B> {
         }
         // A verifier that reads past a false chunk finds zeros, and so gives the wrong verdict.
         let len =
-            |index| (setup.bytes_of_chunks(index + 1) - setup.bytes_of_chunks(index)) as usize;
-        chunks.extend((chunks.len()..setup.chunks()).map(|index| vec![0; len(index)]));
+            |index| (chain.bytes_of_chunks(index + 1) - chain.bytes_of_chunks(index)) as usize;
+        chunks.extend((chunks.len()..chain.chunks()).map(|index| vec![0; len(index)]));
         Forgery { header: job.header.bytes, chunks, states }
     }
 

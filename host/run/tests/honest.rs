@@ -58,7 +58,10 @@ fn the_length_of_every_chunk_is_foreseen_however_short_the_last_is() {
         let (length, steps_per_chunk) = (Length::Steps(steps), Some(4));
         let setup = Case::new(&Spec { length, steps_per_chunk, ..all_kinds().remove(1) }).setup;
         for index in 0..setup.chunks() {
-            assert_eq!(setup.plan(index).proof_bytes(), setup.chunk(index).plan.proof_bytes());
+            assert_eq!(
+                setup.plan(index).proof_bytes(),
+                setup.chunk(index).unwrap().plan.proof_bytes()
+            );
         }
     }
 }

@@ -10,8 +10,8 @@ use zkdl_verifier::crypto::encoding::POINT_BYTES;
 use zkdl_verifier::protocol::DataShape;
 use zkdl_verifier::spec::{Length, Spec};
 use zkdl_verifier::statement::budget::Demand;
-use zkdl_verifier::statement::header::Header;
-use zkdl_verifier::statement::setup::{Declaration, Version};
+use zkdl_verifier::statement::header::Outline;
+use zkdl_verifier::statement::setup::{Declaration, Setup, Version};
 use zkdl_verifier::wire::{Kind, Reader, Writer};
 
 use super::forger::{verdict, verdict_of};
@@ -167,7 +167,7 @@ fn a_task_that_declares_more_examples_than_the_data_has_is_refused() {
     let (small, large) = (data_for(&spec, 3, 0), data_for(&spec, 9, 0));
     let task = Run::new(public(&spec), &large).prepare(&out).unwrap().task(0).unwrap();
     let mut reader = Reader::new(kinds::TASK, &task).unwrap();
-    let (_, mut job) = Job::from_bytes(reader.block().unwrap()).unwrap();
+    let (_, mut job) = Job::from_bytes::<Setup>(reader.block().unwrap()).unwrap();
     job.data_opening.fingerprint = crate::run::files::data_opening::fingerprint(&small);
     let (index, checkpoint) = (reader.number().unwrap(), reader.block().unwrap());
     let task =
@@ -273,7 +273,7 @@ pub(super) fn preamble(version: Version, text: &str, examples: usize, private: b
 
 /// A well-formed file for `preamble` that proves nothing, so that a verifier must do all its work.
 pub(super) fn hollow_proof(preamble: &[u8]) -> Vec<u8> {
-    let (setup, header_len) = Header::read_setup(preamble).unwrap();
+    let (setup, Outline { len: header_len, .. }) = Outline::read::<Setup>(preamble).unwrap();
     let points = |count: usize| Message::Point.hollow().repeat(count);
     let mut file =
         [preamble, &points((header_len as usize - preamble.len()) / POINT_BYTES)].concat();
@@ -299,7 +299,10 @@ fn extreme_statements_overflow_nothing() {
                 Err((Rejection::Length, None)) => {
                     // Its cost must be known before anything is done about it.
                     assert!(
-                        Demand::of(&Header::read_setup(&preamble).unwrap().0).budget.0.is_finite()
+                        Demand::of(&Outline::read::<Setup>(&preamble).unwrap().0)
+                            .budget
+                            .0
+                            .is_finite()
                     );
                     let overview = text.parse::<crate::Spec>().unwrap().overview(examples);
                     valid.set(valid.get() + usize::from(overview.is_ok()));
@@ -319,7 +322,7 @@ fn hollow_proofs_of_extreme_formats_are_refused_and_true_ones_accepted() {
         (extreme_spec(&[1, 1, 2, 3], &[1, 1, 2]), any::<bool>(), select(&VERSIONS[..])),
         |(text, private, version)| {
             let preamble = preamble(version, &text, 3, private);
-            let Ok((setup, _)) = Header::read_setup(&preamble) else { return };
+            let Ok((setup, _)) = Outline::read::<Setup>(&preamble) else { return };
             if setup.model.steps > 4 {
                 return;
             }
@@ -378,7 +381,7 @@ fn costly_statements() -> [(String, usize); 5] {
 fn statements_that_are_cheap_to_write_and_costly_to_check_are_over_the_limits() {
     for (text, examples) in costly_statements() {
         for version in VERSIONS {
-            match Header::read_setup(&preamble(version, &text, examples, false)) {
+            match Outline::read::<Setup>(&preamble(version, &text, examples, false)) {
                 // Format 2 has no limit on taps, since the budget counts them.
                 Ok((setup, _)) => assert!(
                     version == Version::Two

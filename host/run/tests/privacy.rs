@@ -16,7 +16,7 @@ use zkdl_verifier::protocol::{Chunk, Public};
 use zkdl_verifier::spec::{Length, Spec};
 use zkdl_verifier::statement::data_commitment::Meaning;
 use zkdl_verifier::statement::proof_file::ProofFile;
-use zkdl_verifier::statement::setup::Version;
+use zkdl_verifier::statement::setup::{Setup, Version};
 
 use super::forger::{Case, Forgery, edit_first, honestly, in_chunk};
 use super::messages::{self, Message};
@@ -35,16 +35,26 @@ struct FirstChunk {
     statement: [u8; 32],
     start: Vec<PointBytes>,
     end: Vec<PointBytes>,
+    fixed: Vec<PointBytes>,
+    inherited: Vec<PointBytes>,
     data: [Vec<PointBytes>; 2],
     proof: Vec<u8>,
 }
 
 impl FirstChunk {
     fn of(forgery: &Forgery) -> Self {
-        let ProofFile { setup, header, .. } = ProofFile::from_bytes(forgery.bytes()).unwrap();
+        let ProofFile { setup, header, .. } = <ProofFile>::from_bytes(forgery.bytes()).unwrap();
         let (end, proof) = forgery.chunks[0].split_at(setup.end_rows(0) * POINT_BYTES);
         let (statement, end) = (header.digest(), end.as_chunks().0.to_vec());
-        Self { statement, start: header.start, end, data: header.data.rows, proof: proof.into() }
+        Self {
+            statement,
+            start: header.rows.start,
+            end,
+            fixed: header.rows.fixed,
+            inherited: vec![],
+            data: header.data.rows,
+            proof: proof.into(),
+        }
     }
 
     fn public(&self) -> Public<'_> {
@@ -56,6 +66,8 @@ impl FirstChunk {
         work(&KnownRows {
             start: &decode(&self.start),
             end: &decode(&self.end),
+            fixed: &decode(&self.fixed),
+            inherited: &decode(&self.inherited),
             data: &self.data.each_ref().map(decode),
         })
     }
@@ -96,8 +108,12 @@ fn a_simulator_with_no_witness_convinces_a_verifier_whose_coins_it_knows() {
     let older = (0..all_kinds().len()).flat_map(|kind| VERSIONS.map(|it| one_chunk(kind, it)));
     let newer =
         newer_kinds().into_iter().map(|spec| Case::new(&Spec { length: Length::Steps(2), ..spec }));
-    for case in older.chain(newer) {
-        let (setup, chunk) = (&case.setup, case.setup.chunk(0));
+    let trainings: Vec<_> =
+        older.chain(newer).chain([super::origins::of_every_source().case]).collect();
+    let inferences = super::false_inferences::of_every_kind();
+    let trainings = trainings.iter().map(|case| &*case.setup);
+    for setup in trainings.chain(inferences.iter().map(|inference| &**inference)) {
+        let chunk = setup.chunk(0).unwrap();
         // Nobody can open these rows, let alone to a true run.
         let [features, targets] = setup.data_rows();
         let mut next = 0;
@@ -113,6 +129,8 @@ fn a_simulator_with_no_witness_convinces_a_verifier_whose_coins_it_knows() {
             statement: [0; 32],
             start,
             end,
+            fixed: rows(setup.fixed_rows()),
+            inherited: rows(setup.circuit.inherited().map(|(_, layout)| layout.rows()).sum()),
             data: [rows(features), rows(targets)],
             proof: vec![],
         };
@@ -135,7 +153,7 @@ fn a_simulator_with_no_witness_convinces_a_verifier_whose_coins_it_knows() {
 fn rows_chosen_after_the_challenges_would_pass_were_they_not_in_the_transcript() {
     for version in VERSIONS {
         let case = one_chunk(0, version);
-        let (chunk, forgery) = (case.setup.chunk(0), case.forger().forge(&honestly));
+        let (chunk, forgery) = (case.setup.chunk(0).unwrap(), case.forger().forge(&honestly));
         let honest = FirstChunk::of(&forgery);
         let weights = simulator::row_weights(&chunk, &honest.public(), &honest.proof).unwrap();
         let firsts = [0, honest.start.len(), honest.start.len() + honest.end.len()];
@@ -177,7 +195,7 @@ fn rows_chosen_after_the_challenges_would_pass_were_they_not_in_the_transcript()
 #[test]
 fn each_message_of_the_grid_is_checked_even_if_no_challenge_follows_from_it() {
     let case = one_chunk(1, Version::Two);
-    let (mut forger, chunk) = (case.forger(), case.setup.chunk(0));
+    let (mut forger, chunk) = (case.forger(), case.setup.chunk(0).unwrap());
     forger.coins = Some(coins());
     let (mut first, mut offset) = (FirstChunk::of(&forger.forge(&honestly)), 0);
     let (honest, mut reasons) = (first.proof.clone(), Vec::new());
@@ -204,7 +222,7 @@ fn each_message_of_the_grid_is_checked_even_if_no_challenge_follows_from_it() {
 #[test]
 fn every_message_has_a_blind_of_its_own() {
     for case in [0, 2].into_iter().flat_map(|kind| VERSIONS.map(|it| one_chunk(kind, it))) {
-        let (mut forger, chunk) = (case.forger(), case.setup.chunk(0));
+        let (mut forger, chunk) = (case.forger(), case.setup.chunk(0).unwrap());
         forger.coins = Some(coins());
         // One witness under the same challenges: only blinds can make a difference.
         let [one, other] = [0, 1].map(|seed| {
@@ -252,10 +270,19 @@ fn under_one_secret_any_change_to_a_run_changes_every_blind() {
     ];
     let mut blinds = Vec::new();
     for (case, data_digest, boundary, states) in boundaries {
-        let key = RunKey::new(secret.clone(), &case.setup, data_digest);
+        let key = RunKey::new(secret.clone(), &case.setup, data_digest, Default::default());
         let checkpoint = Checkpoint::new(&key, boundary, states);
-        blinds.extend(checkpoint.blinds(&case.setup, &key));
-        blinds.extend(checkpoint.model_blinds(&case.setup, &key));
+        blinds.extend(checkpoint.blinds(&case.setup, &key).into_values());
+        blinds.extend(checkpoint.released_blinds(&case.setup, &key).into_values());
+    }
+    let mut frozen = spec.clone();
+    frozen.optimizer.frozen = vec!["0.weight".into(), "2.weight".into()];
+    let frozen = Case::new(&frozen);
+    let key = RunKey::new(secret.clone(), &frozen.setup, [0; 32], Default::default());
+    let mut other = frozen.initial.clone();
+    other.iter_mut().for_each(|state| edit_first(state, |value| value + 1));
+    for states in [&frozen.initial, &other] {
+        blinds.extend(key.fixed_blinds(&frozen.setup, states).into_values());
     }
     for data in [&case.data, &data] {
         let opening = DataOpening::new(secret.clone(), data);
@@ -271,7 +298,7 @@ fn a_chunk_proved_again_keeps_its_boundaries_and_repeats_no_message() {
     let run = Run::new(public(&spec), &data);
     let task = run.prepare(&out).unwrap().task(0).unwrap();
     let read = |name: &str| fs::read(out.path().join(name)).unwrap();
-    let (setup, job) = Job::from_bytes(&read("private/run/job")).unwrap();
+    let (setup, job) = Job::from_bytes::<Setup>(&read("private/run/job")).unwrap();
 
     let mut results =
         Vec::from([(); 2].map(|()| prove_task(&task, &data, &Device::cpu()).unwrap()));
@@ -295,7 +322,7 @@ fn a_chunk_proved_again_keeps_its_boundaries_and_repeats_no_message() {
     let (mut ends, mut sent) = (HashSet::new(), Vec::new());
     for chunk in chunks {
         let (end, proof) = chunk.public.split_at(chunk.start.len() * POINT_BYTES);
-        let (points, scalars, targets) = messages(&setup.chunk(0), proof);
+        let (points, scalars, targets) = messages(&setup.chunk(0).unwrap(), proof);
         sent.extend(targets);
         ends.insert(end.to_vec());
         sent.extend(
@@ -317,7 +344,7 @@ fn chunks_and_runs_share_no_commitment() {
     for _ in 0..2 {
         let out = tempfile::tempdir().unwrap();
         let file = fs::read(Run::new(public(&spec), &data).prove(&out).unwrap().proof).unwrap();
-        let ProofFile { setup, header, .. } = ProofFile::from_bytes(file.clone()).unwrap();
+        let ProofFile { setup, header, .. } = <ProofFile>::from_bytes(file.clone()).unwrap();
         let mut rest = &file[header.bytes.len()..];
         for index in 0..setup.chunks() {
             points.extend(
@@ -325,13 +352,13 @@ fn chunks_and_runs_share_no_commitment() {
             );
             points.extend(
                 messages(
-                    &setup.chunk(index),
+                    &setup.chunk(index).unwrap(),
                     rest.split_off(..setup.plan(index).proof_bytes()).unwrap(),
                 )
                 .0,
             );
         }
-        points.extend([header.start, header.data.rows.concat()].concat());
+        points.extend([header.rows.start, header.data.rows.concat()].concat());
     }
     assert!(all_differ(points));
 }

@@ -4,8 +4,8 @@ use zkdl_verifier::graph::Part;
 use zkdl_verifier::model::Model;
 use zkdl_verifier::spec::Loss;
 
-use crate::Dataset;
 use crate::backend::Integers;
+use crate::prover::Examples;
 
 /// Sums over the targets that are not ignored.
 #[derive(Default)]
@@ -17,15 +17,19 @@ pub(crate) struct Totals {
 
 impl Totals {
     /// Compares the first outputs of a batch with the targets of `examples`.
-    pub fn add(&mut self, model: &Model, outputs: &Integers, data: &Dataset, examples: &[usize]) {
+    pub fn add(
+        &mut self,
+        model: &Model,
+        outputs: &Integers,
+        data: &dyn Examples,
+        examples: &[usize],
+    ) {
         let (objective, width) = (model.objective, model.objective.classes.unwrap_or(1));
         let [output_unit, target_unit] =
             [model.formats.activation.fraction, model.data.fraction(Part::Targets)]
                 .map(|fraction| 0.5f64.powi(fraction as i32));
-        let of_example =
-            |&example: &usize| &data.targets()[example * objective.targets..][..objective.targets];
-        for (row, &target) in examples.iter().flat_map(of_example).enumerate() {
-            let target = f64::from(target) * target_unit;
+        for (row, target) in data.read(Part::Targets, examples).iter().enumerate() {
+            let target = target as f64 * target_unit;
             if objective.ignored.is_some_and(|ignored| f64::from(ignored) == target) {
                 continue;
             }

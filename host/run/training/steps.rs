@@ -3,11 +3,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-use zkdl_verifier::graph::{NodeId, Part, State};
+use zkdl_verifier::graph::{NodeId, Part};
 use zkdl_verifier::model::Model;
-use zkdl_verifier::program::layers::Parameter;
-use zkdl_verifier::protocol::{DataShape, Initial, PublicTensor};
+use zkdl_verifier::protocol::DataShape;
+use zkdl_verifier::statement::chain::Chain;
 use zkdl_verifier::statement::setup::Setup;
 
 use super::measure::Totals;
@@ -16,7 +15,7 @@ use crate::backend::{Backend, Integers, Tensors};
 use crate::data::Features;
 use crate::prover::release::Rounded;
 use crate::prover::{Examples, Trainer};
-use crate::{Dataset, Error, Result, Weights};
+use crate::{Dataset, Error, Result};
 
 /// The values of a graph's states: the parameters, then the optimizer's.
 pub(crate) type States = Vec<Arc<Integers>>;
@@ -56,76 +55,36 @@ pub(crate) fn shape_of(data: &Dataset) -> DataShape {
     }
 }
 
-/// The states before the first step. `weights` is given exactly if some of the setup's are private.
-pub(crate) fn initial_states(setup: &Setup, weights: Option<&Weights>) -> Result<States> {
-    const PIECE: usize = 1 << 16;
-    let graph = &setup.circuit.graph;
-    let given =
-        weights.map(|weights| quantize(&setup.model, weights)).transpose()?.unwrap_or_default();
-    let state = |(index, state): (usize, &State)| {
-        let len = graph.nodes[state.node].len();
-        match &setup.circuit.initial[index] {
-            Initial::Zero => Arc::new(vec![0i64; len].into()),
-            Initial::Private => given[index].clone(),
-            Initial::Public(PublicTensor { values, shift }) => {
-                let pieces = (0..len.div_ceil(PIECE)).into_par_iter();
-                let pieces = pieces
-                    .flat_map_iter(|piece| values(piece * PIECE..len.min((piece + 1) * PIECE)));
-                let values = Integers::from(pieces.collect::<Vec<i64>>());
-                Arc::new(Integers::from_fn(len, values.width() + shift, |at| {
-                    values.get(at) << shift
-                }))
-            }
-        }
-    };
-    Ok(graph.states.iter().enumerate().map(state).collect())
-}
-
-fn quantize(model: &Model, weights: &Weights) -> Result<States> {
-    let format = model.formats.weight;
-    let tensor = |(values, parameter): (&[f64], &Parameter)| {
-        let scale = 2f64.powi(format.fraction as i32);
-        let fixed =
-            Integers::from_fn(values.len(), 128, |index| (values[index] * scale).round() as i128);
-        if fixed.width() > format.range.width {
-            let name = &parameter.name;
-            return Err(Error::Weights(format!(
-                "initial tensor `{name}` has a value too large for the format; raise precision.weight_integer_bits"
-            )));
-        }
-        Ok(Arc::new(Integers::from_fn(fixed.len(), fixed.width(), |index| fixed.get(index))))
-    };
-    weights
-        .arrange(&model.names_and_shapes(), true)?
-        .into_iter()
-        .zip(&model.parameters)
-        .map(tensor)
-        .collect()
-}
-
-/// The parameters among the final `states`, rounded for release. Version 1 releases none.
-pub(crate) fn round_for_release(setup: &Setup, states: &States) -> Result<Vec<Rounded>> {
-    let Some(release) = &setup.circuit.release else { return Ok(Vec::new()) };
-    let round = |(weights, parameter): (&Arc<Integers>, &Parameter)| {
-        let rounded = Rounded::new(release, weights);
+/// The parameters among the final `states` that can change, rounded for release. Version 1 releases none.
+pub(crate) fn round_for_release(
+    chain: &Chain,
+    model: &Model,
+    states: &States,
+) -> Result<Vec<Rounded>> {
+    let Some(release) = &chain.circuit.release else { return Ok(Vec::new()) };
+    let round = |(index, _): (usize, _)| {
+        let rounded = Rounded::new(release, &states[index]);
         if rounded.released.width() > release.field.width {
             return Err(Error::OutOfRange {
-                step: setup.model.steps - 1,
-                place: format!("rounding `{}` for release", parameter.name),
-                fix: setup.model.formats.weight.range.fix.into(),
+                step: model.steps - 1,
+                place: format!("rounding `{}` for release", model.parameters[index].name),
+                fix: model.formats.weight.range.fix.into(),
             });
         }
         Ok(rounded)
     };
-    states.iter().zip(&setup.model.parameters).map(round).collect()
+    chain.circuit.rounded().map(round).collect()
 }
 
 /// The tensors of the model that a run ends in, given its final `states`.
 pub(crate) fn final_model(setup: &Setup, states: &States) -> Result<States> {
-    Ok(match setup.circuit.release {
-        Some(_) => round_for_release(setup, states)?.into_iter().map(|it| it.released).collect(),
-        None => states[..setup.model.parameters.len()].to_vec(),
-    })
+    let mut model = states[..setup.model.parameters.len()].to_vec();
+    for ((index, _), rounded) in
+        setup.circuit.rounded().zip(round_for_release(setup, &setup.model, states)?)
+    {
+        model[index] = rounded.released;
+    }
+    Ok(model)
 }
 
 /// What some steps showed. It derives from the data, so it stays with the owner.
@@ -146,19 +105,30 @@ impl Log {
 }
 
 pub(crate) struct Training<'a, B> {
-    pub setup: &'a Setup,
-    pub data: &'a Dataset,
+    pub chain: &'a Chain,
+    /// The model that is trained. Steps that only evaluate one have none, and log losses of 0.
+    pub model: Option<&'a Model>,
+    pub data: &'a dyn Examples,
     pub backend: &'a B,
     pub listener: Listener<'a>,
 }
 
 impl<'a, B: Backend> Training<'a, B> {
+    pub fn new(
+        setup: &'a Setup,
+        data: &'a Dataset,
+        backend: &'a B,
+        listener: Listener<'a>,
+    ) -> Self {
+        Self { chain: setup, model: Some(&setup.model), data, backend, listener }
+    }
+
     /// A trainer that computes the nodes in `observed`, besides what training needs.
     pub fn trainer(&self, observed: &[NodeId]) -> Trainer<'a, B> {
         Trainer::new(
-            &self.setup.circuit.graph,
+            &self.chain.circuit.graph,
             self.backend,
-            &[observed, &[self.setup.output]].concat(),
+            &[observed, &[self.chain.output]].concat(),
         )
     }
 
@@ -189,7 +159,11 @@ impl<'a, B: Backend> Training<'a, B> {
         let mut losses = Vec::new();
         for step in steps {
             losses.push(self.step(&mut trainer, step, states, observer)?);
-            self.listener.tell(Stage::Training, step + 1, losses.last().copied())?;
+            self.listener.tell(
+                Stage::Training,
+                step + 1,
+                self.model.and(losses.last().copied()),
+            )?;
         }
         Ok(Log { losses, underflows: trainer.underflows })
     }
@@ -202,12 +176,12 @@ impl<'a, B: Backend> Training<'a, B> {
         states: &mut Resident<B>,
         observer: &mut StepObserver<'_, B::Tensor>,
     ) -> Result<f64> {
-        let (setup, mut totals) = (self.setup, Totals::default());
-        let batch = setup.batches(step..step + 1);
+        let (chain, mut totals) = (self.chain, Totals::default());
+        let batch = chain.batches(step..step + 1);
         trainer.step(step, states, self.data, &batch, &mut |node, value| {
-            if node == setup.output {
+            if let Some(model) = self.model.filter(|_| node == chain.output) {
                 let outputs = self.backend.download(value)?;
-                totals.add(&setup.model, &outputs, self.data, &batch);
+                totals.add(model, &outputs, self.data, &batch);
             }
             observer(step, node, value)
         })?;

@@ -2,10 +2,12 @@
 
 use std::path::PathBuf;
 
+use zkdl_verifier::crypto::encoding::PointBytes;
+use zkdl_verifier::statement::chain::Chain;
 use zkdl_verifier::statement::claim;
 use zkdl_verifier::statement::setup::Setup;
 
-use crate::run::files::atomic;
+use crate::run::files::atomic::{self, Staged};
 use crate::run::files::checkpoint::Checkpoint;
 use crate::run::files::folder::{self, Folder};
 use crate::run::files::job::{FinishedChunk, Job};
@@ -35,26 +37,36 @@ pub struct Proved {
 
 /// The opening of the model of a run that ends in `states`.
 pub(crate) fn opening(setup: &Setup, job: &Job, states: &States) -> Result<ModelOpening> {
-    let blinds = Checkpoint::new(&job.key, setup.chunks(), states).model_blinds(setup, &job.key);
+    let checkpoint = Checkpoint::new(&job.key, setup.chunks(), states);
+    let mut blinds = match setup.circuit.release {
+        Some(_) => checkpoint.released_blinds(setup, &job.key),
+        None => checkpoint.blinds(setup, &job.key),
+    };
+    blinds.extend(job.key.fixed_blinds(setup, states));
+    let blinds = blinds.into_values().take(setup.model.parameters.len()).collect();
     Ok(ModelOpening { parameters: final_model(setup, states)?, blinds })
 }
 
-/// Writes the results of a run whose chunks are all finished, and which ends in `states`.
-///
-/// The chunks are read again, so `is_intended` must know each of them.
-pub(crate) fn finish(
-    setup: &Setup,
+/// A proof file that has yet to be moved into place.
+pub(crate) struct Joined {
+    pub proof: Staged,
+    /// The rows that its last chunk ends at.
+    pub end: Vec<PointBytes>,
+    pub log: Log,
+}
+
+/// Joins the chunks of `job`, which are all finished. They are read again, so `is_intended` must know each.
+pub(crate) fn join(
+    chain: &Chain,
     job: &Job,
     folder: &Folder,
-    states: States,
     is_intended: impl Fn(&FinishedChunk) -> bool,
-    timings: &mut Timings,
-) -> Result<Proved> {
+) -> Result<Joined> {
     let mut proof = folder.stage(folder::PROOF, &job.header.bytes)?.public()?;
-    let (mut boundary, mut log) = (job.header.start.clone(), Log::default());
-    for index in 0..setup.chunks() {
-        let Some(chunk) = FinishedChunk::load(setup, job, folder, index)?
-            .filter(|chunk| chunk.start == boundary && is_intended(chunk))
+    let (mut end, mut log) = (job.header.rows.start.clone(), Log::default());
+    for index in 0..chain.chunks() {
+        let Some(chunk) = FinishedChunk::load(chain, job, folder, index)?
+            .filter(|chunk| chunk.start == end && is_intended(chunk))
         else {
             folder.remove(&Folder::chunk(index))?;
             return Err(Error::Run(format!(
@@ -63,10 +75,22 @@ pub(crate) fn finish(
             )));
         };
         proof.append(&chunk.public)?;
-        boundary = chunk.end(setup).to_vec();
+        end = chunk.end(chain).to_vec();
         log.append(chunk.log);
     }
+    Ok(Joined { proof, end, log })
+}
 
+/// [Joins](join) the chunks of a run that ends in `states`, and writes its results.
+pub(crate) fn finish(
+    setup: &Setup,
+    job: &Job,
+    folder: &Folder,
+    states: States,
+    is_intended: impl Fn(&FinishedChunk) -> bool,
+    timings: &mut Timings,
+) -> Result<Proved> {
+    let Joined { proof, end, log } = join(setup, job, folder, is_intended)?;
     let openings = [
         folder.stage(folder::DATA_OPENING, &job.data_opening.to_bytes(&job.header.data))?,
         folder.stage(folder::MODEL_OPENING, &opening(setup, job, &states)?.to_bytes(setup))?,
@@ -83,7 +107,7 @@ pub(crate) fn finish(
     atomic::install(openings.into_iter().chain(results).chain([proof]))?;
     folder.clear_run()?;
     timings.lap(Phase::Results);
-    let statement = Statement::new(claim::Statement::new(setup, &job.header, &boundary), setup);
+    let statement = Statement::new(claim::Statement::new(setup, &job.header, &end), setup);
     Ok(Proved {
         proof: folder.path(folder::PROOF),
         statement,

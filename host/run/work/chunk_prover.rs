@@ -1,6 +1,6 @@
-//! Training and proving one chunk, given the states that it starts from.
+//! Running and proving one chunk, given the states that it starts from.
 
-use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use zeroize::Zeroizing;
 use zkdl_verifier::crypto::encoding::PointBytes;
@@ -8,15 +8,15 @@ use zkdl_verifier::crypto::generators::Keys;
 use zkdl_verifier::crypto::pairing::Key;
 use zkdl_verifier::graph::Part;
 use zkdl_verifier::protocol::plan::Tensor;
-use zkdl_verifier::protocol::{Chunk, Public, planes_for};
+use zkdl_verifier::protocol::{Chunk, Initial, Public, Total, planes_for};
 
-use crate::backend::{Backend, Operation, Tensor as _};
+use crate::backend::{Backend, BitField, Operation, Tensor as _};
 use crate::prover::chunk::{ChunkProof, Context, TABLE_BUDGET, prove};
 use crate::prover::generator_cache::DiskCache;
 use crate::prover::generators::CommitKey;
 use crate::prover::random::Secret;
 use crate::prover::release::Rounded;
-use crate::prover::{Committed, Examples, Trace, Witness};
+use crate::prover::{Committed, Extras, Trace, Witness};
 use crate::run::files::checkpoint::{Checkpoint, RunKey};
 use crate::run::files::job::{FinishedChunk, Job};
 use crate::run::training::progress::Stage;
@@ -24,13 +24,12 @@ use crate::run::training::steps::{Resident, States, Training, round_for_release}
 use crate::timings::{Phase, Timings};
 use crate::{Error, Result};
 
-/// See [`Witness::state_bits`].
-type StateBits<B> = BTreeMap<Tensor, <B as Backend>::Planes>;
-
-/// The states at a boundary, committed. After the last, the released model follows them.
+/// The states at a boundary, committed.
 pub(crate) struct CommittedStates<B: Backend> {
     pub checkpoint: Checkpoint,
-    pub tensors: Vec<Committed<B>>,
+    /// One for each state. Those that never change are shared by all boundaries.
+    pub tensors: Vec<Arc<Committed<B>>>,
+    /// Those of the others. After the last boundary, those of the released tensors follow.
     pub rows: Vec<PointBytes>,
 }
 
@@ -44,8 +43,8 @@ pub(crate) struct ChunkProver<'a, B: Backend> {
 impl<'a, B: Backend> ChunkProver<'a, B> {
     pub fn new(training: Training<'a, B>, timings: &mut Timings) -> Result<Self> {
         training.listener.tell(Stage::Preparing, 0, None)?;
-        let key = CommitKey::new(training.backend, training.setup.generators())?;
-        let grid_keys = Keys::cached(training.setup.grid_columns(), &DiskCache::new()).to_vec();
+        let key = CommitKey::new(training.backend, training.chain.generators())?;
+        let grid_keys = Keys::cached(training.chain.grid_columns(), &DiskCache::new()).to_vec();
         timings.lap(Phase::Generators);
         Ok(Self { training, key, grid_keys, table_budget: TABLE_BUDGET })
     }
@@ -56,43 +55,57 @@ impl<'a, B: Backend> ChunkProver<'a, B> {
         boundary: usize,
         states: &States,
     ) -> Result<CommittedStates<B>> {
+        let Training { chain, backend, .. } = self.training;
+        let checkpoint = Checkpoint::new(key, boundary, states);
+        let mut blinds = checkpoint.blinds(chain, key);
+        blinds.extend(key.fixed_blinds(chain, states));
         let resident = self.training.upload(states.clone())?;
-        self.commit_after(None, Checkpoint::new(key, boundary, states), key, &resident)
+        let tensor = |(values, blinds): (&Arc<_>, _)| {
+            Committed::new(backend, &**values, blinds).map(Arc::new)
+        };
+        let tensors: Vec<_> =
+            resident.iter().zip(blinds.into_values()).map(tensor).collect::<Result<_>>()?;
+        let mut rows = Vec::new();
+        for (index, layout) in chain.circuit.moving() {
+            rows.extend(tensors[index].rows(backend, &self.key, layout)?);
+        }
+        Ok(CommittedStates { checkpoint, tensors, rows })
     }
 
-    /// The same commitment, made faster if that of `earlier` states is at hand.
+    /// The rows of those `states` that never change.
+    pub fn fixed_rows(&self, states: &CommittedStates<B>) -> Result<Vec<PointBytes>> {
+        let (Training { chain, backend, .. }, mut rows) = (&self.training, Vec::new());
+        for (index, layout) in chain.circuit.fixed() {
+            rows.extend(states.tensors[index].rows(*backend, &self.key, layout)?);
+        }
+        Ok(rows)
+    }
+
+    /// As [`commit`](Self::commit) for the states `after`, but faster, from the `earlier` commitment to those `before`.
     fn commit_after(
         &self,
-        earlier: Option<(&CommittedStates<B>, Resident<B>)>,
+        earlier: &CommittedStates<B>,
+        [before, after]: [Resident<B>; 2],
         checkpoint: Checkpoint,
         key: &RunKey,
-        states: &Resident<B>,
     ) -> Result<CommittedStates<B>> {
-        let Training { setup, backend, .. } = self.training;
-        let (mut tensors, mut rows) = (Vec::new(), Vec::new());
-        for ((values, blinds), layout) in
-            states.iter().zip(checkpoint.blinds(setup, key)).zip(setup.circuit.state_layouts())
-        {
-            let tensor = Committed::new(backend, values, blinds)?;
-            rows.extend(match &earlier {
-                Some((committed, states)) => {
-                    let (index, own_rows) = (tensors.len(), rows.len()..rows.len() + layout.rows());
-                    let (earlier, earlier_rows) =
-                        (&committed.tensors[index], &committed.rows[own_rows]);
-                    let change = backend
-                        .apply(&Operation::Affine(&[(1, &**values), (-1, &states[index])], 0))?;
-                    tensor.rows_from_change(
-                        backend,
-                        &self.key,
-                        layout,
-                        earlier,
-                        earlier_rows,
-                        &change,
-                    )?
-                }
-                None => tensor.rows(backend, &self.key, layout)?,
-            });
-            tensors.push(tensor);
+        let Training { chain, backend, .. } = self.training;
+        let (mut tensors, mut rows) = (earlier.tensors.clone(), Vec::new());
+        for (index, blinds) in checkpoint.blinds(chain, key) {
+            let (tensor, layout) =
+                (Committed::new(backend, &after[index], blinds)?, chain.circuit.layout(index));
+            let change = backend
+                .apply(&Operation::Affine(&[(1, &*after[index]), (-1, &before[index])], 0))?;
+            let earlier_rows = &earlier.rows[rows.len()..][..layout.rows()];
+            rows.extend(tensor.rows_from_change(
+                backend,
+                &self.key,
+                layout,
+                &tensors[index],
+                earlier_rows,
+                &change,
+            )?);
+            tensors[index] = Arc::new(tensor);
         }
         Ok(CommittedStates { checkpoint, tensors, rows })
     }
@@ -109,12 +122,13 @@ impl<'a, B: Backend> ChunkProver<'a, B> {
         randomness: Secret,
         timings: &mut Timings,
     ) -> Result<(FinishedChunk, CommittedStates<B>)> {
-        let Training { setup, data, backend, listener } = self.training;
-        let chunk = setup.chunk(index);
+        let Training { chain, model, backend, listener, .. } = self.training;
+        let chunk = chain.chunk(index)?;
         let before = self.training.upload(std::mem::take(states))?;
-        let (mut state_bits, mut after) = (self.initial_bits(&chunk, &before)?, before.clone());
+        let (mut extras, mut after) =
+            (self.extras_at_start(&job.key, &chunk, &before)?, before.clone());
         let mut trace =
-            Trace::new(backend, &setup.circuit.graph, chunk.steps.len(), setup.model.steps)?;
+            Trace::new(backend, &chain.circuit.graph, chunk.steps.len(), chain.circuit.steps)?;
         let log = self.training.run_observed(
             self.training.trainer(&trace.nodes()),
             chunk.steps.clone(),
@@ -126,24 +140,21 @@ impl<'a, B: Backend> ChunkProver<'a, B> {
         listener.tell(Stage::Proving, chunk.steps.start, None)?;
         *states = self.training.download(&after)?;
         let checkpoint = Checkpoint::new(&job.key, index + 1, states);
-        let mut end = self.commit_after(Some((start, before)), checkpoint, &job.key, &after)?;
-        drop(after);
+        let mut end = self.commit_after(start, [before, after], checkpoint, &job.key)?;
         timings.lap(Phase::CommitWeights);
         if chunk.plan.is_last {
-            state_bits.extend(self.release(
-                &job.key,
-                &mut end,
-                round_for_release(setup, states)?,
-            )?);
+            let rounded = model.map(|model| round_for_release(chain, model, states)).transpose()?;
+            self.release(&job.key, rounded.unwrap_or_default(), &mut end, &mut extras)?;
+            self.add_margins(states, &mut extras)?;
             timings.lap(Phase::Release);
         }
-        let data = self.opened_data(job, &chunk, data)?;
+        let data = self.opened_data(job, &chunk)?;
         let witness = Witness {
             trace: &trace,
             start: &start.tensors,
             end: &end.tensors,
             data: &data,
-            state_bits: &state_bits,
+            extras: &extras,
         };
         let public = Public { statement: job.header.digest(), start: &start.rows, end: &end.rows };
         let ChunkProof { bytes, holds } = prove(
@@ -173,62 +184,80 @@ impl<'a, B: Backend> ChunkProver<'a, B> {
         }
     }
 
-    pub fn bits_of(&self, values: &B::Tensor, width: u32) -> Result<B::Planes> {
+    fn bits_of(&self, values: &B::Tensor, width: u32) -> Result<B::Planes> {
         let backend = self.training.backend;
         let mut planes = backend.planes(values.len(), planes_for(width))?;
         backend.store(&mut planes, 0, values, width).and(Ok(planes))
     }
 
-    /// The bits of the `states` that `chunk` starts from, where it must range-check or renew them.
-    pub fn initial_bits(&self, chunk: &Chunk<'_>, states: &Resident<B>) -> Result<StateBits<B>> {
-        let mut bits = StateBits::<B>::new();
-        for matrix in &chunk.matrices {
-            if let Tensor::InitialBits(index) = matrix.tensor {
-                let width = chunk.circuit.graph.states[index].range.width;
-                bits.insert(matrix.tensor, self.bits_of(&states[index], width)?);
+    /// What `chunk` needs to show where the `states` that it starts from came from, or to renew them.
+    pub fn extras_at_start(
+        &self,
+        key: &RunKey,
+        chunk: &Chunk<'_>,
+        states: &Resident<B>,
+    ) -> Result<Extras<B>> {
+        let (backend, circuit, mut extras) =
+            (self.training.backend, chunk.circuit, Extras::default());
+        for (index, state) in states.iter().enumerate().filter(|_| chunk.plan.is_first) {
+            let Some(whole) = circuit.initial_bits(index) else { continue };
+            let mut values = state.clone();
+            if let Initial::Earlier { shift, .. } = circuit.initial[index] {
+                values = Arc::new(
+                    backend.apply(&Operation::Field(state, BitField { low: shift, ..whole }))?,
+                );
+                let earlier = Committed::new(backend, &values, key.borrowed[&index].clone())?;
+                extras.integers.insert(Tensor::Earlier(index), earlier);
             }
+            extras.bits.insert(Tensor::InitialBits(index), self.bits_of(&values, whole.width)?);
         }
         for (index, values) in self.training.trainer(&[]).renewal_bits(chunk.steps.start, states)? {
             let width = chunk.renewals[&index].whole().width;
-            bits.insert(Tensor::Renewal(index), self.bits_of(&values, width)?);
+            extras.bits.insert(Tensor::Renewal(index), self.bits_of(&values, width)?);
         }
-        Ok(bits)
+        Ok(extras)
     }
 
-    /// Adds the released model to the last boundary `end`, and returns the bits that round it.
+    /// Adds the released tensors' rows to the last boundary `end`, and what opens and rounds them to `extras`.
     pub fn release(
         &self,
         key: &RunKey,
-        end: &mut CommittedStates<B>,
         rounded: Vec<Rounded>,
-    ) -> Result<StateBits<B>> {
-        let Training { setup, backend, .. } = self.training;
-        let mut bits = StateBits::<B>::new();
-        for (index, (rounded, blinds)) in
-            rounded.into_iter().zip(end.checkpoint.model_blinds(setup, key)).enumerate()
+        end: &mut CommittedStates<B>,
+        extras: &mut Extras<B>,
+    ) -> Result<()> {
+        let Training { chain, backend, .. } = self.training;
+        for (rounded, (index, blinds)) in
+            rounded.into_iter().zip(end.checkpoint.released_blinds(chain, key))
         {
             let tensor = Committed::new(backend, &*backend.upload(rounded.released)?, blinds)?;
             end.rows.extend(tensor.rows(
                 backend,
                 &self.key,
-                setup.circuit.released_layouts()[index],
+                chain.circuit.released_layouts()[index],
             )?);
-            end.tensors.push(tensor);
+            extras.integers.insert(Tensor::Released(index), tensor);
             let (offset, range) =
-                (backend.upload(rounded.offset)?, setup.model.formats.weight.range);
-            bits.insert(Tensor::FinalBits(index), self.bits_of(&offset, range.width)?);
+                (backend.upload(rounded.offset)?, chain.circuit.graph.states[index].range);
+            extras.bits.insert(Tensor::FinalBits(index), self.bits_of(&offset, range.width)?);
         }
-        Ok(bits)
+        Ok(())
+    }
+
+    /// Adds the distances of the totals among the final `states` to their bounds.
+    pub fn add_margins(&self, states: &States, extras: &mut Extras<B>) -> Result<()> {
+        for &Total { state, least, most } in &self.training.chain.circuit.totals {
+            let total = states[state].get(0);
+            let margins =
+                self.training.backend.upload(Arc::new(vec![total - least, most - total].into()))?;
+            extras.bits.insert(Tensor::Margins(state), self.bits_of(&margins, Total::WIDTH)?);
+        }
+        Ok(())
     }
 
     /// The rows of the data commitment that `chunk` opens.
-    pub fn opened_data(
-        &self,
-        job: &Job,
-        chunk: &Chunk<'_>,
-        data: &dyn Examples,
-    ) -> Result<[Committed<B>; 2]> {
-        let shape = job.header.data.head.shape;
+    pub fn opened_data(&self, job: &Job, chunk: &Chunk<'_>) -> Result<[Committed<B>; 2]> {
+        let (shape, Training { backend, data, .. }) = (job.header.data.head.shape, &self.training);
         let [features, targets] = Part::ALL.map(|part| {
             let (all, examples) = (
                 job.data_opening.blinds(shape, part),
@@ -237,7 +266,7 @@ impl<'a, B: Backend> ChunkProver<'a, B> {
             let blinds = Zeroizing::new(
                 chunk.data_rows[part as usize].iter().map(|&row| all[row]).collect(),
             );
-            Committed::examples(self.training.backend, data, shape, part, &examples, blinds)
+            Committed::examples(*backend, *data, shape, part, &examples, blinds)
         });
         Ok([features?, targets?])
     }

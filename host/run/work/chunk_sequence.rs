@@ -2,22 +2,16 @@
 
 use std::ops::Range;
 
-use zkdl_verifier::statement::header::Header;
-
 use super::chunk_prover::{ChunkProver, CommittedStates};
+use super::new_job::{Beginning, Entropy};
 use crate::Result;
 use crate::backend::{Backend, Recycling};
-use crate::prover::random::Secret;
-use crate::run::files::checkpoint::{Checkpoint, RunKey};
-use crate::run::files::data_opening::{CommittedData, DataOpening};
+use crate::run::files::checkpoint::{Checkpoint, Identified};
 use crate::run::files::folder::{self, Folder};
 use crate::run::files::job::{FinishedChunk, Job};
 use crate::run::files::task::ProvingTask;
-use crate::run::training::steps::{States, Training};
+use crate::run::training::steps::States;
 use crate::timings::{Phase, Timings};
-
-/// Where a run's secrets come from: the operating system, except in tests that compare proof bytes.
-pub(crate) type Entropy<'a> = &'a (dyn Fn() -> Result<Secret> + Sync);
 
 pub(crate) struct ChunkSequence<'a, B: Backend> {
     prover: ChunkProver<'a, B>,
@@ -40,16 +34,17 @@ impl<'a, B: Backend> ChunkSequence<'a, B> {
         Self { prover, folder, job, boundary: 0, states: initial, committed: None }
     }
 
-    /// Draws the run's secrets, and commits to the data set unless that is done.
+    /// Draws the run's secrets, and writes its job in `folder`.
     pub fn begin(
         prover: ChunkProver<'a, B>,
         folder: &'a Folder,
+        subject: &impl Identified,
         initial: States,
-        committed_data: Option<CommittedData>,
+        beginning: Beginning,
         entropy: Entropy<'_>,
         timings: &mut Timings,
     ) -> Result<Self> {
-        let (job, start) = new_job(&prover, &initial, committed_data, entropy, timings)?;
+        let (job, start) = prover.new_job(subject, &initial, beginning, entropy, timings)?;
         folder.write(folder::JOB, &job.to_bytes())?;
         Ok(Self { committed: Some(start), ..Self::resume(prover, folder, job, initial) })
     }
@@ -57,7 +52,7 @@ impl<'a, B: Backend> ChunkSequence<'a, B> {
     fn checkpoint(&self, boundary: usize) -> Result<Option<(Checkpoint, States)>> {
         let file = self.folder.read(&Folder::checkpoint(boundary))?.map(Checkpoint);
         Ok(file.and_then(|checkpoint| {
-            let states = checkpoint.states(self.prover.training.setup, &self.job.key, boundary);
+            let states = checkpoint.states(self.prover.training.chain, &self.job.key, boundary);
             Some((checkpoint, states.ok()?))
         }))
     }
@@ -75,7 +70,7 @@ impl<'a, B: Backend> ChunkSequence<'a, B> {
         }
         let training = &self.prover.training;
         training.run(
-            training.setup.step_at(self.boundary)..training.setup.step_at(boundary),
+            training.chain.step_at(self.boundary)..training.chain.step_at(boundary),
             &mut self.states,
         )?;
         (self.boundary, self.committed) = (boundary, None);
@@ -96,20 +91,20 @@ impl<'a, B: Backend> ChunkSequence<'a, B> {
     /// Trains to the end, leaving a checkpoint at every boundary.
     pub fn write_checkpoints(&mut self) -> Result<()> {
         let _across_chunks = Recycling::begin();
-        (0..=self.prover.training.setup.chunks())
+        (0..=self.prover.training.chain.chunks())
             .try_for_each(|at| self.checkpoint_at(at).map(drop))
     }
 
     /// Trains to the end. It delivers the task of each unfinished chunk before it trains that chunk.
     pub fn hand_out(&mut self, deliver: &dyn Fn(usize, Vec<u8>) -> Result<()>) -> Result<()> {
-        let (setup, _across_chunks) = (self.prover.training.setup, Recycling::begin());
-        for index in 0..setup.chunks() {
-            if FinishedChunk::load(setup, &self.job, self.folder, index)?.is_none() {
+        let (chain, _across_chunks) = (self.prover.training.chain, Recycling::begin());
+        for index in 0..chain.chunks() {
+            if FinishedChunk::load(chain, &self.job, self.folder, index)?.is_none() {
                 let checkpoint = self.checkpoint_at(index)?;
-                deliver(index, ProvingTask::write(&self.job, index, &checkpoint))?;
+                deliver(index, ProvingTask::write(self.folder, &self.job, index, &checkpoint)?)?;
             }
         }
-        self.checkpoint_at(setup.chunks()).map(drop)
+        self.checkpoint_at(chain.chunks()).map(drop)
     }
 
     /// Moves on to `boundary`, and commits to its states unless that is done.
@@ -131,9 +126,9 @@ impl<'a, B: Backend> ChunkSequence<'a, B> {
         entropy: Entropy<'_>,
         timings: &mut Timings,
     ) -> Result<()> {
-        let (setup, folder) = (self.prover.training.setup, self.folder);
+        let (chain, folder) = (self.prover.training.chain, self.folder);
         for index in chunks {
-            if FinishedChunk::load(setup, &self.job, folder, index)?.is_some() {
+            if FinishedChunk::load(chain, &self.job, folder, index)?.is_some() {
                 continue;
             }
             self.commit_at(index, timings)?;
@@ -147,7 +142,7 @@ impl<'a, B: Backend> ChunkSequence<'a, B> {
                 timings,
             )?;
             folder.write(&Folder::chunk(index), &chunk.to_bytes(&self.job))?;
-            if rolling && index + 1 < setup.chunks() {
+            if rolling && index + 1 < chain.chunks() {
                 folder.write(&Folder::checkpoint(index + 1), &end.checkpoint.0)?;
                 folder.remove(&Folder::checkpoint(index))?;
             }
@@ -156,35 +151,4 @@ impl<'a, B: Backend> ChunkSequence<'a, B> {
         }
         Ok(())
     }
-}
-
-/// A new run from the states `initial`, and its first boundary.
-pub(crate) fn new_job<B: Backend>(
-    prover: &ChunkProver<'_, B>,
-    initial: &States,
-    committed_data: Option<CommittedData>,
-    entropy: Entropy<'_>,
-    timings: &mut Timings,
-) -> Result<(Job, CommittedStates<B>)> {
-    let Training { setup, data, backend, .. } = prover.training;
-    let CommittedData { commitment, opening: data_opening } = match committed_data {
-        Some(committed) => committed,
-        None => {
-            let opening = DataOpening::new(entropy()?, data);
-            CommittedData {
-                commitment: opening.commit(backend, &prover.key, data, setup.version)?,
-                opening,
-            }
-        }
-    };
-    timings.lap(Phase::CommitData);
-    let key = RunKey::new(entropy()?, setup, commitment.digest());
-    let start = prover.commit(&key, 0, initial)?;
-    timings.lap(Phase::InitialWeights);
-    let header = Header::new(setup, commitment, start.rows.clone());
-    let preprocessing = data.private_notes().unwrap_or_default().into_bytes().into();
-    Ok((
-        Job { header, key, data_opening, initial: start.checkpoint.digest(), preprocessing },
-        start,
-    ))
 }

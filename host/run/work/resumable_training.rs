@@ -6,16 +6,17 @@ use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use zkdl_verifier::crypto::hash::digest;
-use zkdl_verifier::statement::setup::Setup;
+use zkdl_verifier::statement::setup::{Setup, Source};
 use zkdl_verifier::wire::{Bytes, Reader, Writer};
 
 use crate::backend::Backend;
 use crate::run::files::data_opening::fingerprint;
 use crate::run::files::folder::{self, Folder};
 use crate::run::files::kinds::{self, ReadTensor, WriteTensors};
+use crate::run::training::initial::{Hidden, initial_states};
 use crate::run::training::progress::Stage;
-use crate::run::training::steps::{Log, States, Training, initial_states};
-use crate::{Dataset, Error, Rejection, Result, Weights};
+use crate::run::training::steps::{Log, States, Training};
+use crate::{Dataset, Error, Rejection, Result};
 
 /// A shorter run writes no checkpoint.
 const SHORTEST_PAUSE: Duration = Duration::from_secs(1);
@@ -40,7 +41,7 @@ pub(crate) struct Position {
 pub(crate) struct Resumable<'a> {
     setup: &'a Setup,
     data: &'a Dataset,
-    initial_weights: Option<&'a Weights>,
+    hidden: Hidden<'a>,
     folder: &'a Folder,
     /// It takes a pass over the data, which a short run never needs.
     identity: OnceLock<Identity>,
@@ -50,10 +51,10 @@ impl<'a> Resumable<'a> {
     pub fn new(
         setup: &'a Setup,
         data: &'a Dataset,
-        initial_weights: Option<&'a Weights>,
+        hidden: Hidden<'a>,
         folder: &'a Folder,
     ) -> Self {
-        Self { setup, data, initial_weights, folder, identity: OnceLock::new() }
+        Self { setup, data, hidden, folder, identity: OnceLock::new() }
     }
 
     fn identity(&self) -> Result<Identity> {
@@ -61,7 +62,8 @@ impl<'a> Resumable<'a> {
             return Ok(*identity);
         }
         // Seeded weights follow from the spec.
-        let initial = self.initial_weights.map(|given| initial_states(self.setup, Some(given)));
+        let is_given = self.setup.sources.iter().any(|&source| source != Source::Seed);
+        let initial = is_given.then(|| initial_states(self.setup, self.hidden));
         let initial = Writer::new(kinds::TRAINING)
             .tensors(&initial.transpose()?.unwrap_or_default())
             .finish();

@@ -1,24 +1,23 @@
 //! Predictions from a finished run: raw rows in, the data's own names and units out.
 
-mod finished;
+pub(super) mod legend;
 mod prediction;
-mod table;
+pub(super) mod table;
 
 use std::fmt;
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 use zkdl_verifier::graph::Part;
-use zkdl_verifier::spec::Loss;
 
-use self::prediction::Interpreter;
+use self::legend::Legend;
 pub use self::prediction::Prediction;
 use self::table::Table;
+use super::finished;
 use crate::backend::Integers;
 use crate::data::Features;
 use crate::prover::Examples;
 use crate::run::results::forward::Forward;
-use crate::run::results::kept_model::KeptModel;
 use crate::{Batch, DataSource, Error, InMemory, Preprocessing, Result};
 
 /// About how many inputs or outputs the threads share at a time.
@@ -48,6 +47,28 @@ pub enum Rows<'a> {
     Memory(InMemory<'a>),
 }
 
+impl Rows<'_> {
+    /// Streams them, `len` at a time, and returns warnings.
+    pub(super) fn read(
+        self,
+        preprocessing: &Preprocessing,
+        len: usize,
+        visit: &mut dyn FnMut(Batch) -> Result<()>,
+    ) -> Result<Vec<String>> {
+        match self {
+            Self::Files(source) => preprocessing.batches(source, len, visit),
+            Self::Memory(data) => preprocessing.batches_in_memory(data, len, visit),
+        }
+    }
+
+    pub(super) fn paths(&self) -> Vec<PathBuf> {
+        match self {
+            Self::Files(source) => source.paths(),
+            Self::Memory(_) => Vec::new(),
+        }
+    }
+}
+
 /// What became of some [`Rows`].
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -67,9 +88,7 @@ pub struct Predicted {
 pub struct Predictor {
     run: PathBuf,
     forward: Forward,
-    preprocessing: Preprocessing,
-    classes: Vec<String>,
-    shape: Vec<usize>,
+    legend: Legend,
     /// The rows of the embedding that looks the features up, if one does.
     vocabulary: Option<usize>,
 }
@@ -79,36 +98,27 @@ impl Predictor {
     /// [`Run::prove`](crate::Run::prove) wrote.
     pub fn open(run: impl AsRef<Path>) -> Result<Self> {
         let run = run.as_ref();
-        let KeptModel { model, parameters, preprocessing } = finished::model_in(run)?;
-        let json = preprocessing.as_ref().map(|json| &json[..]);
-        let preprocessing =
-            Preprocessing::from_json(json, model.data.features, Some(model.data.bytes))?;
-        let (objective, network) = (model.objective, model.spec.network()?);
-        let classes = match (objective.classes, objective.loss) {
-            (Some(classes), _) => classes,
-            (None, Loss::BinaryCrossEntropy) => 2,
-            (None, _) => preprocessing.classes().map_or(0, <[_]>::len),
-        };
-        let classes = (0..classes).map(|class| preprocessing.class_name(class)).collect();
-        let axes = network.output.len() - usize::from(objective.classes.is_some());
-        let shape = if objective.targets == 1 { Vec::new() } else { network.output[..axes].into() };
-        let (forward, vocabulary) = (Forward::new(model, parameters)?, network.vocabulary);
-        Ok(Self { run: run.into(), forward, preprocessing, classes, shape, vocabulary })
+        let kept = finished::model_in(run)?;
+        let network = kept.model.network();
+        let legend = Legend::new(kept.model.objective, &network.output, kept.preprocessing()?);
+        let (forward, vocabulary) =
+            (Forward::new(kept.model, kept.parameters)?, network.vocabulary);
+        Ok(Self { run: run.into(), forward, legend, vocabulary })
     }
 
     /// What the data calls each class: its name, or else its number. A regression has none.
     pub fn classes(&self) -> &[String] {
-        &self.classes
+        &self.legend.classes
     }
 
     /// The axes of one row's targets, as the model's output has them. A single target has none.
     pub fn shape(&self) -> &[usize] {
-        &self.shape
+        &self.legend.shape
     }
 
     /// Whether the classes have names, rather than only their numbers from 0.
     pub fn has_class_names(&self) -> bool {
-        self.preprocessing.classes().is_some()
+        self.legend.preprocessing.classes().is_some()
     }
 
     /// Streams one prediction for each of `rows`, in order. An error from `visit` ends that.
@@ -122,8 +132,7 @@ impl Predictor {
         let most = rayon::current_num_threads() * 16;
         let batches = (VALUES / model.data.features.max(width) / batch_size).clamp(1, most);
         let (mut examples, mut incomplete_examples) = (0, 0);
-        let mut interpreter =
-            Interpreter::new(model.objective, &self.preprocessing, self.classes.len());
+        let mut interpreter = self.legend.interpreter();
         let mut each = |batch: Batch| {
             let outputs = self.outputs(&batch)?;
             let mut outputs = outputs.chunks(width);
@@ -136,11 +145,7 @@ impl Predictor {
                 })
             })
         };
-        let len = batches * batch_size;
-        let warnings = match rows {
-            Rows::Files(source) => self.preprocessing.batches(source, len, &mut each),
-            Rows::Memory(data) => self.preprocessing.batches_in_memory(data, len, &mut each),
-        }?;
+        let warnings = rows.read(&self.legend.preprocessing, batches * batch_size, &mut each)?;
         Ok(Predicted { examples, incomplete_examples, warnings })
     }
 
@@ -153,13 +158,7 @@ impl Predictor {
         out: impl AsRef<Path>,
         visit: &mut dyn FnMut(Prediction<'_>) -> Result<()>,
     ) -> Result<Predicted> {
-        let inputs = match rows {
-            Rows::Files(source) => source.paths(),
-            Rows::Memory(_) => Vec::new(),
-        };
-        let several = if self.shape.is_empty() { 0 } else { self.forward.model.data.targets };
-        let targets: Vec<_> = (0..several).map(|it| self.preprocessing.target_name(it)).collect();
-        let mut table = Table::new(out.as_ref(), &self.run, &inputs, &self.classes, &targets)?;
+        let mut table = Table::new(out.as_ref(), &self.run, &rows.paths(), self.legend.columns())?;
         let predicted = self.for_each(rows, &mut |it| table.push(it).and_then(|()| visit(it)))?;
         table.finish().and(Ok(predicted))
     }

@@ -33,7 +33,7 @@ pub enum Prediction<'a> {
 }
 
 /// Turns rows of outputs into predictions.
-pub(super) struct Interpreter<'a> {
+pub(in crate::run::api) struct Interpreter<'a> {
     objective: Objective,
     preprocessing: &'a Preprocessing,
     /// One for each class.

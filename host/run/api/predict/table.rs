@@ -11,37 +11,31 @@ use crate::{Error, Result};
 
 const HEADING: &str = "prediction";
 
-pub(super) struct Table {
-    /// It has no name, so a process that is killed meanwhile leaves nothing behind.
-    rows: BufWriter<File>,
-    folder: PathBuf,
-    destination: PathBuf,
+/// The columns of a file of predictions.
+pub(in crate::run::api) struct Columns {
     /// As cells.
+    headings: Vec<String>,
     classes: Vec<String>,
-    columns: usize,
+    /// The columns before any of probabilities.
+    pub predicted: usize,
 }
 
-impl Table {
-    /// Refuses an `out` that is one of the `inputs`, or a file of the `run`. `targets` names them if
-    /// an example has several.
-    pub fn new(
-        out: &Path,
-        run: &Path,
-        inputs: &[PathBuf],
-        classes: &[String],
-        targets: &[String],
-    ) -> Result<Self> {
-        let (folder, destination) = place(out, run, inputs).map_err(|problem| {
-            Error::Argument(format!("--out {}: {problem}; choose another name", out.display()))
-        })?;
-        let mut rows = BufWriter::new(tempfile::tempfile_in(&folder).map_err(Error::io(out))?);
-        let headings = headings(classes, targets);
-        writeln!(rows, "{}", headings.join(",")).map_err(Error::io(out))?;
-        let classes = classes.iter().map(|class| cell(class)).collect();
-        Ok(Self { rows, folder, destination, classes, columns: headings.len() })
+impl Columns {
+    /// `targets` names them if an example has several.
+    pub fn new(classes: &[String], targets: &[String]) -> Self {
+        let cells = classes.iter().map(|class| cell(class)).collect();
+        Self {
+            headings: headings(classes, targets),
+            classes: cells,
+            predicted: targets.len().max(1),
+        }
     }
 
-    pub fn push(&mut self, prediction: Prediction<'_>) -> Result<()> {
+    pub fn header(&self) -> String {
+        self.headings.join(",")
+    }
+
+    pub fn line(&self, prediction: Prediction<'_>) -> String {
         let classified = |indices: &[usize], probabilities: &[f64]| {
             let names = indices.iter().map(|&index| self.classes[index].clone());
             names.chain(probabilities.iter().map(|&it| format!("{:?}", it as f32))).collect()
@@ -52,10 +46,35 @@ impl Table {
             Prediction::Quantity(value) => vec![format!("{value:?}")],
             Prediction::Quantities(values) => values.iter().map(|it| format!("{it:?}")).collect(),
             // Readers pass over a blank line.
-            Prediction::Incomplete if self.columns == 1 => vec!["\"\"".into()],
-            Prediction::Incomplete => vec![String::new(); self.columns],
+            Prediction::Incomplete if self.headings.len() == 1 => vec!["\"\"".into()],
+            Prediction::Incomplete => vec![String::new(); self.headings.len()],
         };
-        writeln!(self.rows, "{}", cells.join(",")).map_err(Error::io(&self.destination))
+        cells.join(",")
+    }
+}
+
+pub(in crate::run::api) struct Table {
+    /// It has no name, so a process that is killed meanwhile leaves nothing behind.
+    rows: BufWriter<File>,
+    folder: PathBuf,
+    pub destination: PathBuf,
+    columns: Columns,
+}
+
+impl Table {
+    /// Refuses an `out` that is one of the `inputs`, or a file of the `run`.
+    pub fn new(out: &Path, run: &Path, inputs: &[PathBuf], columns: Columns) -> Result<Self> {
+        let (folder, destination) = place(out, run, inputs).map_err(|problem| {
+            Error::Argument(format!("--out {}: {problem}; choose another name", out.display()))
+        })?;
+        let mut rows = BufWriter::new(tempfile::tempfile_in(&folder).map_err(Error::io(out))?);
+        writeln!(rows, "{}", columns.header()).map_err(Error::io(out))?;
+        Ok(Self { rows, folder, destination, columns })
+    }
+
+    pub fn push(&mut self, prediction: Prediction<'_>) -> Result<()> {
+        writeln!(self.rows, "{}", self.columns.line(prediction))
+            .map_err(Error::io(&self.destination))
     }
 
     pub fn finish(mut self) -> Result<()> {
@@ -85,7 +104,11 @@ fn headings(classes: &[String], targets: &[String]) -> Vec<String> {
 }
 
 /// The folder and the path to write to, with links followed.
-fn place(out: &Path, run: &Path, inputs: &[PathBuf]) -> Result<(PathBuf, PathBuf), &'static str> {
+pub(in crate::run::api) fn place(
+    out: &Path,
+    run: &Path,
+    inputs: &[PathBuf],
+) -> Result<(PathBuf, PathBuf), &'static str> {
     if out.exists() && !out.is_file() || out.as_os_str().as_encoded_bytes().ends_with(b"/") {
         return Err("it is not a regular file");
     }

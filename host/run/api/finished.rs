@@ -69,12 +69,12 @@ fn from_opening(run: &Path) -> Result<KeptModel> {
     })
 }
 
-fn read(run: &Path, name: &str) -> Result<Bytes> {
+pub(super) fn read(run: &Path, name: &str) -> Result<Bytes> {
     let path = run.join(name);
     fs::read(&path).map(Bytes::new).map_err(Error::io(&path))
 }
 
-fn unusable(run: &Path, name: &str) -> impl FnOnce(Rejection) -> Error {
+pub(super) fn unusable(run: &Path, name: &str) -> impl FnOnce(Rejection) -> Error {
     let path = run.join(name);
     move |reason| {
         Error::Run(format!("{} is unusable: {reason}; restore it, or train again", path.display()))

@@ -1,0 +1,216 @@
+//! Honest proofs of a released model's score and of its predictions, through the library.
+
+use std::fs;
+use std::ops::ControlFlow;
+
+use tempfile::TempDir;
+use zkdl_verifier::spec::{Length, Spec};
+
+use super::forger::verdict_of;
+use super::{all_kinds, data_for, newer_kinds, public, spec};
+use crate::Rejection::Mismatch;
+use crate::{
+    Array, DataOptions, DataSource, Dataset, Error, Format, Inference, InferenceProof, Progress,
+    Proved, ReleasedModel, Rows, Run, Stage,
+};
+
+fn proved(spec: &Spec, data: &Dataset) -> (TempDir, Proved, ReleasedModel) {
+    let (spec, run) =
+        (Spec { length: Length::Steps(1), ..spec.clone() }, tempfile::tempdir().unwrap());
+    let proved = Run::new(public(&spec), data).prove(&run).unwrap();
+    let model = ReleasedModel::open(&run).unwrap();
+    (run, proved, model)
+}
+
+fn is_mismatch<T>(result: crate::Result<T>) -> bool {
+    matches!(verdict_of(result), Err((Mismatch(_), None)))
+}
+
+#[test]
+fn a_proved_score_is_the_one_that_the_owner_measures() {
+    for spec in all_kinds().into_iter().take(3).chain(newer_kinds()) {
+        let ((_run, proved, model), held_out) =
+            (proved(&spec, &data_for(&spec, 5, 0)), data_for(&spec, 8, 1));
+        let out = tempfile::tempdir().unwrap();
+        Inference::new(&model).evaluate(&held_out, &out).unwrap();
+        let mut proof = InferenceProof::open(&out).unwrap();
+        let (statement, score) =
+            (proof.verify().unwrap(), proved.trained.evaluate(&held_out).unwrap());
+        assert_eq!((statement.kind, statement.examples), ("evaluation", 8));
+        assert_eq!(statement.model_digest, proved.statement.model_digest);
+        match statement.correct.zip(statement.labels) {
+            Some((correct, labels)) => {
+                assert_eq!(Some(correct as f64 / labels as f64), score.accuracy, "{spec}")
+            }
+            None => {
+                assert!((statement.mean_squared_error.unwrap() / score.loss - 1.0).abs() < 5e-4)
+            }
+        }
+        let opening = fs::read(out.path().join("private/dataset.opening")).unwrap();
+        proof.check_dataset(&opening, &held_out).unwrap();
+        assert!(is_mismatch(proof.check_dataset(&opening, &data_for(&spec, 8, 2))));
+        assert!(crate::verify(&out).unwrap_err().to_string().contains("but one of evaluation"));
+    }
+}
+
+#[test]
+fn a_tie_goes_to_the_first_class() {
+    let spec = spec(
+        "[1]",
+        "{ type = 'linear', out = 3, bias = false }",
+        "loss = 'cross_entropy'; learning_rate = 1",
+    );
+    let data = |labels: &[i64]| {
+        Dataset::from_arrays(
+            Array::from_f64(&[0.0; 4], &[4, 1]),
+            Array::from_i64(labels, &[4]),
+            false,
+        )
+        .unwrap()
+    };
+    let ((_run, _, model), out) =
+        (proved(&spec, &data(&[0, 1, 2, 0])), tempfile::tempdir().unwrap());
+    let evaluated = Inference::new(&model).evaluate(&data(&[1, 0, 2, 1]), &out).unwrap();
+    assert_eq!(evaluated.statement.correct, Some(1));
+}
+
+#[test]
+fn an_interrupted_evaluation_resumes_and_nothing_else_is_replaced() {
+    // A chunk has at most 256 steps.
+    let spec = Spec { batch_size: 1, ..all_kinds().remove(1) };
+    let ((run, _, model), held_out) =
+        (proved(&spec, &data_for(&spec, 5, 0)), data_for(&spec, 258, 1));
+    let (inference, out) = (Inference::new(&model), tempfile::tempdir().unwrap());
+    let stop_at = |step: usize| {
+        move |it: &Progress| match (it.stage, it.step) == (Stage::Proving, step) {
+            true => ControlFlow::Break(()),
+            false => ControlFlow::Continue(()),
+        }
+    };
+    let stopped = inference.clone().on_progress(&stop_at(256)).evaluate(&held_out, &out);
+    assert!(matches!(stopped, Err(Error::Interrupted)));
+    let other = inference.evaluate(&data_for(&spec, 258, 2), &out).unwrap_err();
+    assert!(other.to_string().contains("unfinished evaluation"));
+    inference.clone().on_progress(&stop_at(0)).evaluate(&held_out, &out).unwrap();
+    assert_eq!(InferenceProof::open(&out).unwrap().verify().unwrap().chunks, 2);
+
+    assert!(inference.evaluate(&held_out, &out).unwrap_err().to_string().contains("--overwrite"));
+    let into_the_run = inference.overwrite(true).evaluate(&held_out, &run).unwrap_err();
+    assert!(into_the_run.to_string().contains("a folder of its own"));
+    crate::verify(&run).unwrap();
+}
+
+#[test]
+fn only_a_proof_of_format_2_releases_a_model() {
+    let (spec, out) = (all_kinds().remove(1), tempfile::tempdir().unwrap());
+    let data = data_for(&spec, 5, 0);
+    let run = Run::new(public(&spec), &data).overwrite(true);
+    run.train_into(&out).unwrap();
+    assert!(ReleasedModel::open(&out).unwrap_err().to_string().contains("zkdl prove"));
+    run.format(Format::V1).prove(&out).unwrap();
+    assert!(ReleasedModel::open(&out).unwrap_err().to_string().contains("--format 1"));
+}
+
+/// A standardised table with named classes, a model of it, and a way to write more tables.
+fn of_a_table() -> (TempDir, ReleasedModel, impl Fn(&str, &str) -> DataSource) {
+    let files = tempfile::tempdir().unwrap();
+    let table = move |name: &str, rows: &str| {
+        fs::write(files.path().join(name), format!("width,height,kind\n{rows}")).unwrap();
+        DataSource::new(files.path().join(name))
+    };
+    let options = DataOptions {
+        target: Some("kind".into()),
+        categorical: vec!["kind".into()],
+        standardize: true,
+        missing: Some(crate::Missing::Drop),
+        ..DataOptions::default()
+    };
+    let source = table("train.csv", "1,5,ash\n2,3,elm\n4,4,ash\n3,9,=oak\n").options(options);
+    let spec =
+        spec("[2]", "{ type = 'linear', out = 3 }", "loss = 'cross_entropy'; learning_rate = 1");
+    let (run, _, model) = proved(&spec, &Dataset::load(&source).unwrap());
+    (run, model, table)
+}
+
+#[test]
+fn public_data_is_read_by_the_verifier_under_the_scales_that_the_model_binds() {
+    let ((_run, model, table), out) = (of_a_table(), tempfile::tempdir().unwrap());
+    let test = table("test.csv", "2,2,ash\n5,1,elm\n");
+    let data = Dataset::load_with(model.preprocessing(), &test).unwrap();
+    let inference = Inference::new(&model).public(true);
+    let refusal = inference.evaluate(&data, &out).unwrap_err().to_string();
+    assert!(
+        refusal.contains("means and deviations") && refusal.contains("--disclose-preprocessing")
+    );
+    let inference = inference.disclose_preprocessing(true);
+    let unscaled = Dataset::from_arrays(
+        Array::from_f64(&[1.0; 2], &[1, 2]),
+        Array::from_i64(&[0], &[1]),
+        false,
+    );
+    assert!(
+        inference
+            .evaluate(&unscaled.unwrap(), &out)
+            .unwrap_err()
+            .to_string()
+            .contains("names and scales")
+    );
+    let file = fs::read(inference.evaluate(&data, &out).unwrap().proof).unwrap();
+
+    let mut proof = InferenceProof::from_bytes(file.clone()).unwrap();
+    assert!(proof.verify().unwrap().public_data);
+    let read =
+        |source: &DataSource| Dataset::load_with(&proof.preprocessing().unwrap(), source).unwrap();
+    proof.check_examples(&read(&test)).unwrap();
+    for other in ["2,2,ash\n5,1,ash\n", "2,2,ash\n5,2,elm\n", "2,2,ash\n"] {
+        assert!(is_mismatch(proof.check_examples(&read(&table("other.csv", other)))));
+    }
+    assert!(is_mismatch(proof.check_predictions(None, None)));
+
+    let at = file.windows(3).position(|it| it == b"elm").unwrap();
+    let renamed =
+        InferenceProof::from_bytes([&file[..at], b"fir", &file[at + 3..]].concat()).unwrap();
+    assert!(is_mismatch(renamed.preprocessing()));
+}
+
+#[test]
+fn proved_predictions_are_the_usual_ones_and_no_others_pass() {
+    let ((run, model, table), out) = (of_a_table(), tempfile::tempdir().unwrap());
+    let rows = table("rows.csv", "2,2,\n,1,\n7,0,\n0,8,\n3,3,\n");
+    let [usual, csv, file] = ["usual.csv", "proved.csv", "proof"].map(|name| out.path().join(name));
+    crate::predict(&run, &rows, &usual).unwrap();
+    let inference = Inference::new(&model).disclose_preprocessing(true);
+    let predict = |proof| inference.predict(Rows::Files(&rows), proof, Some(&csv), &mut |_| Ok(()));
+    let (predicted, _) = predict(&file).unwrap();
+    assert_eq!((predicted.examples, predicted.incomplete_examples), (5, 1));
+    let (text, own) = (fs::read_to_string(&csv).unwrap(), run.path().join("proof.zkdl"));
+    assert_eq!(text, fs::read_to_string(usual).unwrap());
+    assert!(predict(&csv).is_err() && predict(&own).is_err());
+
+    let mut proof = InferenceProof::open(&file).unwrap();
+    assert_eq!(proof.verify().map(|it| (it.kind, it.examples)).unwrap(), ("prediction", 4));
+    proof.check_predictions(Some(Rows::Files(&rows)), Some(&csv)).unwrap();
+    proof.check_predictions(None, Some(&csv)).unwrap();
+    let other = table("other.csv", "2,2,\n,1,\n7,0,\n0,8,\n3,4,\n");
+    assert!(is_mismatch(proof.check_predictions(Some(Rows::Files(&other)), None)));
+
+    let lines: Vec<&str> = text.lines().collect();
+    let (class, probabilities) = lines[1].split_once(',').unwrap();
+    let renamed = format!("{},{probabilities}", if class == "ash" { "elm" } else { "ash" });
+    let (changed, longer) = (format!("{class},0.5,0.25,0.25"), format!("{},0", lines[1]));
+    let with_first = |first: &str| [&[lines[0], first], &lines[2..]].concat().join("\n");
+    let gap_moved = [lines[0], lines[2], lines[1], lines[3], lines[4], lines[5]].join("\n");
+    for wrong in [
+        with_first(&renamed),
+        with_first(&changed),
+        with_first(&longer),
+        lines[..5].join("\n"),
+        gap_moved,
+    ] {
+        fs::write(&csv, &wrong).unwrap();
+        assert!(
+            is_mismatch(proof.check_predictions(Some(Rows::Files(&rows)), Some(&csv))),
+            "{wrong}"
+        );
+    }
+}
