@@ -1,13 +1,14 @@
 """Measures the parts of a cluster run on the paper's network, and prints docs/cluster.md's tables.
 
-It counts the CPU seconds of one thread, and starts no cluster.
+It starts no cluster, and counts the CPU seconds of one thread. Only the time of training on two
+threads goes by the wall clock, and needs two idle cores.
 """
 
 import argparse
 import math
-import os
 import tempfile
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
@@ -16,13 +17,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from zkdl import _inputs, _native
+from zkdl import _data, _inputs, _native
 from zkdl._progress import Bar
 from zkdl._ray import VERIFIED_TOGETHER
 
 # The first chunk and the last are like no other, so the second stands for all.
 MEASURED_CHUNKS = 3
 SILENT = Bar(shown=False)
+# Examples enough for what does not depend on their number.
+FEW_EXAMPLES = 256
+
+# zkdl doubts random data, and rightly.
+warnings.simplefilter("ignore", RuntimeWarning)
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,9 @@ class Case:
         random = np.random.default_rng(0)
         x = random.integers(256, size=(self.examples, self.features), dtype=np.uint8)
         return x, random.integers(10, size=self.examples)
+
+    def dataset(self) -> _native.Dataset:
+        return _data.source(*self.data(), {}).load()
 
     def spec(self, steps: int) -> dict[str, Any]:
         hidden = [{"type": "linear", "out": self.width}, {"type": "relu"}] * self.depth
@@ -77,11 +86,13 @@ def timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     return function(*arguments), time.process_time() - start
 
 
-def chunk_size(case: Case, data: _native.Dataset) -> int:
+def chunk_size(case: Case) -> int:
     """A spec's default is the same for any long run, so this counts the chunks of one."""
     if case.steps_per_chunk:
         return case.steps_per_chunk
-    with begun(case, data, 1 << 12, threads=None) as shards:
+    with begun(
+        case, replace(case, examples=FEW_EXAMPLES).dataset(), 1 << 12, threads=None
+    ) as shards:
         return (1 << 12) // shards.chunks()
 
 
@@ -105,9 +116,9 @@ def train(shards: _native.Shards, clock: Callable[[], float]) -> tuple[list[byte
     return tasks, times[0], (times[-1] - times[0]) / (len(times) - 1)
 
 
-def measure(case: Case, data: _native.Dataset, to_the_end: bool) -> Parts:
+def measure(case: Case, to_the_end: bool) -> Parts:
     """With `to_the_end`, s includes the last chunk's extra work and the assembly."""
-    k, start = chunk_size(case, data), time.process_time()
+    k, data, start = chunk_size(case), case.dataset(), time.process_time()
     with begun(case, data, MEASURED_CHUNKS * k, threads=1) as shards:
         tasks, first, t = train(shards, time.process_time)
         s = first - start
@@ -126,6 +137,21 @@ def measure(case: Case, data: _native.Dataset, to_the_end: bool) -> Parts:
     return Parts(k, s, t, d, p, v, len(tasks[1]))
 
 
+def training_time(case: Case, k: int, threads: int, clock: Callable[[], float]) -> float:
+    case = replace(case, examples=FEW_EXAMPLES, steps_per_chunk=k)
+    with begun(case, case.dataset(), MEASURED_CHUNKS * k, threads) as shards:
+        return train(shards, clock)[2]
+
+
+def training_times(case: Case, parts: Parts) -> dict[int, float]:
+    """t by the driver's threads. Beyond two, it follows Amdahl's law."""
+    two = training_time(case, parts.k, 2, time.perf_counter)
+    # Whatever two threads suggest, a whole chunk of one step counts as serial.
+    least = training_time(case, 1, 1, time.process_time)
+    serial = min(max(2 * two - parts.t, least), parts.t)
+    return {1: parts.t, 2: two} | {many: serial + (parts.t - serial) / many for many in [4, 8, 16]}
+
+
 def print_parts(parts: Parts) -> None:
     print("| k | s | t | d | p | v | B |\n|" + " ---: |" * 7)
     times = " | ".join(f"{it:.3g} s" for it in [parts.s, parts.t, parts.d, parts.p, parts.v])
@@ -138,25 +164,17 @@ def main() -> None:
     parser.add_argument("--width", type=int, default=1024, help="of the 8 hidden layers")
     parser.add_argument("--examples", type=int, default=50_000)
     parser.add_argument("--steps-per-chunk", type=int, help="without it, zkdl's default")
-    parser.add_argument("--driver-threads", type=int, default=os.cpu_count())
     options = parser.parse_args()
     case = Case(3072, options.width, 8, options.examples, options.steps_per_chunk)
-    n, threads, data = options.chunks, options.driver_threads, _native.Dataset(*case.data(), {})
-    parts = measure(case, data, to_the_end=False)
-    with begun(case, data, MEASURED_CHUNKS * parts.k, threads) as shards:
-        drivers = {1: parts, threads: replace(parts, t=train(shards, time.perf_counter)[2])}
-
+    n, parts = options.chunks, measure(case, to_the_end=False)
     print_parts(parts)
-    print("| Driver's threads | t | W | T | Against one worker | Core-hours, used | held |")
-    print("|" + " ---: |" * 7)
-    for cores, it in drivers.items():
-        for workers in [1, 10, 100]:
-            total, used = it.time(n, workers), parts.s + n * parts.work()
-            times = f"{it.t:.3g} s | {workers} | {total / 3600:.1f} h | {it.time(n, 1) / total:.1f}"
-            hours = f"{used / 3600:.0f} | {total * (workers + cores) / 3600:.0f}"
-            print(f"| {cores} | {times} | {hours} |")
-    for cores, it in drivers.items():
-        print(f"\nWith {cores} thread(s), (p + v) / (t + d) = {(it.p + it.v) / (it.t + it.d):.1f}")
+    print(f"One worker takes {parts.time(n, 1) / 3600:.1f} h, and any number use", end=" ")
+    print(f"{(parts.s + n * parts.work()) / 3600:.0f} core-hours.\n")
+    print("| Driver's threads | t | Cap | T, 10 workers | T, 100 workers |\n|" + " ---: |" * 5)
+    for threads, t in training_times(case, parts).items():
+        it, cap = replace(parts, t=t), (parts.p + parts.v) / (t + parts.d)
+        times = " | ".join(f"{it.time(n, workers) / 3600:.1f} h" for workers in [10, 100])
+        print(f"| {threads} | {t:.3g} s | {cap:.1f} | {times} |")
 
 
 if __name__ == "__main__":

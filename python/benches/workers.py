@@ -41,10 +41,8 @@ def main() -> None:
         print("No network namespace can be made here; Ray keeps to loopback.", file=sys.stderr)
     import cost_model
 
-    from zkdl import _native
-
     case = cost_model.Case(784, options.width, 2, 4096, options.steps_per_chunk)
-    parts = cost_model.measure(case, _native.Dataset(*case.data(), {}), to_the_end=True)
+    parts = cost_model.measure(case, to_the_end=True)
     cost_model.print_parts(parts)
     print("| W | Model | Measured | Ratio |\n|" + " ---: |" * 4)
     ratios = []
