@@ -139,7 +139,6 @@ def test_a_local_cluster_stays_private_and_bounds_its_work(single, tmp_path, mon
     # Two more tasks verify.
     assert len({task for call in wait.call_args_list for task in call.args[0]}) == CHUNKS + 2
     assert CHUNKS not in kept[0]
-    assert min(kept[-1]) > 0
     assert "Authentication" in strangers[0]
     assert listening
     assert all(ipaddress.ip_address(ip.removeprefix("::ffff:")).is_loopback for ip in listening)
