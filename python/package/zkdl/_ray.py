@@ -135,7 +135,9 @@ class Driver:
                 if has_room and len(self._unverified) >= batch:
                     self._submit_to_verify()
                 elif has_room and shards.is_training():
-                    if task := shards.next_task(_GLANCE_SECONDS):
+                    task = shards.next_task(_GLANCE_SECONDS)
+                    # Training may reach a resumed chunk that has failed, and so is submitted.
+                    if task and task[0] not in self._failed_once:
                         self._submit(self._prove, *task)
                     self._collect(len(self._running), seconds=0)
                 else:
