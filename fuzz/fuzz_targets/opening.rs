@@ -18,12 +18,16 @@ static CLAIM: LazyLock<(Proof, Weights, Dataset)> = LazyLock::new(|| {
     let (features, labels) =
         (Array::from_f32(&[0.5; 4], &[2, 2]), Array::from_f32(&[0.5, 1.5], &[2]));
     let data = Dataset::from_arrays(features, labels, false).unwrap();
-    (Proof::from_bytes(file("proof.zkdl")).unwrap(), weights, data)
+    (Proof::from_bytes(file("first/proof.zkdl")).unwrap(), weights, data)
 });
 
 fn seed_with_true_openings() {
-    for name in ["model.opening", "dataset.opening"] {
-        let opening = file(&format!("private/{name}"));
+    for name in [
+        "first/private/model.opening",
+        "first/private/dataset.opening",
+        "private/private/dataset.opening",
+    ] {
+        let opening = file(name);
         seed("opening", name, &opening[..opening.len() - CHECKSUM_BYTES]);
     }
 }

@@ -119,17 +119,15 @@ impl Statement {
             Spec { length, steps_per_chunk, ..spec.clone() }.to_string()
         };
         let (ours, theirs) = (resolved(&self.spec), resolved(expected));
-        // Every setting has a line, or moves the lines after it.
-        ours.lines().zip(theirs.lines()).find(|(ours, theirs)| ours != theirs).map_or(
-            Ok(()),
-            |(ours, theirs)| {
-                let problem = format!(
-                    "the proof's spec has `{}` where the expected one has `{}`",
-                    ours.trim(),
-                    theirs.trim()
-                );
-                Err(Rejection::Mismatch(problem).into())
-            },
-        )
+        // Every setting has a line. One that only one spec has may be its last.
+        let [ours, theirs] = [&ours, &theirs].map(|text| text.lines().chain(["nothing more"]));
+        ours.zip(theirs).find(|(ours, theirs)| ours != theirs).map_or(Ok(()), |(ours, theirs)| {
+            let problem = format!(
+                "the proof's spec has `{}` where the expected one has `{}`",
+                ours.trim(),
+                theirs.trim()
+            );
+            Err(Rejection::Mismatch(problem).into())
+        })
     }
 }

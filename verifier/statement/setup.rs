@@ -204,6 +204,9 @@ fn initial_conditions(
         let refuse = |problem: &str| Error::Spec(format!("`{name}` cannot start from {problem}"));
         match declaration.sources[index] {
             Source::Private => Ok(Initial::Private),
+            Source::Seed if !model.spec.base.is_empty() && in_base[index].is_some() => {
+                Err(refuse("the seed, as training.base lists it; pass that file with --base"))
+            }
             Source::Seed => {
                 let tensor = initial.tensor(model.spec.seed, index, zeros.clone(), format.fraction);
                 tensor.map(Initial::Public).ok_or_else(|| {

@@ -103,6 +103,20 @@ impl Preprocessing {
         self.encoding.meaning()
     }
 
+    /// Itself, but taking a single target from the column that its [meaning](Self::meaning) names.
+    /// That does not bind `--target`, so a prover could point it at a column that is easier to predict.
+    pub(crate) fn with_bound_target(mut self) -> Self {
+        if let (Some(target), [name]) = (&mut self.target, &self.encoding.target.names[..]) {
+            target.clone_from(name);
+        }
+        self
+    }
+
+    /// What each target is divided by, if they are standardised. With 0, it becomes 0 whatever it is.
+    pub(crate) fn target_deviations(&self) -> impl Iterator<Item = f64> {
+        self.encoding.target.scales.iter().map(|scale| scale.deviation)
+    }
+
     /// What it has learned from the training set, in words.
     pub(crate) fn private_parts(&self) -> Vec<&'static str> {
         let Encoding { columns, categories, fills, scales, target, .. } = &self.encoding;

@@ -1,5 +1,7 @@
 //! Which source each of a run's initial tensors has.
 
+use std::path::Path;
+
 use zkdl_verifier::program::layers::Parameter;
 use zkdl_verifier::protocol::DataShape;
 use zkdl_verifier::spec::Spec;
@@ -42,7 +44,7 @@ impl<'a> Origins<'a> {
             .iter()
             .zip(in_base)
             .map(|(parameter, name)| self.source(spec, parameter, name));
-        let sources: Vec<_> = sources.collect::<Result<_>>()?;
+        let sources: Vec<_> = sources.collect();
         self.review(spec, &parameters, &sources, warnings)?;
 
         let base = self.base.filter(|_| sources.contains(&Source::Base)).map(|base| &base.0);
@@ -54,12 +56,7 @@ impl<'a> Origins<'a> {
         Ok(setup)
     }
 
-    fn source(
-        self,
-        spec: &Spec,
-        parameter: &Parameter,
-        name_in_base: Option<&str>,
-    ) -> Result<Source> {
+    fn source(self, spec: &Spec, parameter: &Parameter, name_in_base: Option<&str>) -> Source {
         let is_same =
             |other: &Parameter| (&other.name, &other.shape) == (&parameter.name, &parameter.shape);
         let is_listed = name_in_base.is_some() && !spec.base.is_empty();
@@ -70,18 +67,13 @@ impl<'a> Origins<'a> {
             .earlier
             .is_some_and(|earlier| earlier.function.network.parameters.iter().any(is_same))
         {
-            Ok(Source::Earlier)
+            Source::Earlier
         } else if self.base.is_some_and(holds) {
-            Ok(Source::Base)
+            Source::Base
         } else if self.weights.is_some() {
-            Ok(Source::Private)
-        } else if is_listed {
-            let name = &parameter.name;
-            Err(Error::Argument(format!(
-                "training.base says that `{name}` comes from a public base; pass that file with --base"
-            )))
+            Source::Private
         } else {
-            Ok(Source::Seed)
+            Source::Seed
         }
     }
 
@@ -135,6 +127,20 @@ impl<'a> Origins<'a> {
                 "of the private initial weights, only those that --from and --base lack are used"
                     .into(),
             );
+        }
+        Ok(())
+    }
+
+    /// Refuses an `out` that holds the earlier model, whose proof the new one rests on.
+    pub fn check_folder(self, out: &Path) -> Result<()> {
+        let is_out = |run: &Path| {
+            run.canonicalize().ok().is_some_and(|run| Some(run) == out.canonicalize().ok())
+        };
+        if self.earlier.is_some_and(|earlier| is_out(&earlier.run)) {
+            return Err(Error::Argument(format!(
+                "{} holds the model that the run continues from; choose another --out",
+                out.display()
+            )));
         }
         Ok(())
     }

@@ -156,7 +156,7 @@ impl<'a> Run<'a> {
     /// If `out` holds this same run unfinished, it carries on from the last checkpoint.
     pub fn train_into(&self, out: impl AsRef<Path>) -> Result<Trained> {
         let Start { setup, initial, mut warnings } = self.set_up(false)?;
-        let folder = self.announce(Folder::open(out.as_ref(), Access::Exclusive)?);
+        let folder = self.claim(out.as_ref())?;
         if !self.overwrite && (folder.has_result() || folder.has(folder::JOB)) {
             return Err(folder.refuse("already holds a run"));
         }
@@ -183,7 +183,7 @@ impl<'a> Run<'a> {
     pub fn prove(&self, out: impl AsRef<Path>) -> Result<Proved> {
         let mut timings = Timings::start();
         let Start { setup, initial, warnings } = self.for_folder(out.as_ref()).set_up(true)?;
-        let folder = self.announce(Folder::open(out.as_ref(), Access::Exclusive)?);
+        let folder = self.claim(out.as_ref())?;
         let (job, states) = self.work(&setup, initial, &folder, Work::Everything, &mut timings)?;
         let proved = assembly::finish(&setup, &job, &folder, states, |_| true, &mut timings)?;
         Ok(Proved { trained: proved.trained.after(warnings), ..proved })
@@ -219,7 +219,7 @@ impl<'a> Run<'a> {
 
     fn shards(&self, out: &Path, work: Work<'_>) -> Result<Shards> {
         let Start { setup, initial, .. } = self.for_folder(out).set_up(false)?;
-        let folder = self.announce(Folder::open(out, Access::Exclusive)?);
+        let folder = self.claim(out)?;
         let (job, _) = self.work(&setup, initial, &folder, work, &mut Timings::start())?;
         Ok(Shards::new(setup, job, folder))
     }
@@ -315,6 +315,11 @@ impl<'a> Run<'a> {
             *fix = format!("{advice}. Otherwise, {fix}");
         }
         error
+    }
+
+    fn claim(&self, out: &Path) -> Result<Folder> {
+        self.origins.check_folder(out)?;
+        Ok(self.announce(Folder::open(out, Access::Exclusive)?))
     }
 
     fn announce(&self, folder: Folder) -> Folder {

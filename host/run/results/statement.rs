@@ -180,7 +180,8 @@ impl Spec {
             bytes: false,
             tokens: false,
         };
-        let is_private = network.parameters.iter().any(|it| it.initial == Rule::Private);
+        let has_no_rule = network.parameters.iter().any(|it| it.initial == Rule::Private);
+        let is_private = has_no_rule || !self.0.base.is_empty();
         let setup = setup_for(&self.0, &Declaration::new(Version::Two, &self.0, data, is_private))?;
         let overview = Overview::new(&setup, Header::expected_len(&setup));
         Ok(with_costs(overview, &setup))

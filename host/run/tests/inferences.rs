@@ -167,6 +167,11 @@ fn public_data_is_read_by_the_verifier_under_the_scales_that_the_model_binds() {
     }
     assert!(is_mismatch(proof.check_predictions(None, None)));
 
+    let at = file.windows(6).position(|it| it == b"\"kind\"").unwrap();
+    let redirected = [&file[..at], b"\"leak\"", &file[at + 6..]].concat();
+    let json = InferenceProof::from_bytes(redirected).unwrap().preprocessing().unwrap().to_json();
+    assert_eq!(json, model.preprocessing().to_json());
+
     let at = file.windows(3).position(|it| it == b"elm").unwrap();
     let renamed =
         InferenceProof::from_bytes([&file[..at], b"fir", &file[at + 3..]].concat()).unwrap();
@@ -213,4 +218,40 @@ fn proved_predictions_are_the_usual_ones_and_no_others_pass() {
             "{wrong}"
         );
     }
+}
+
+#[test]
+fn scales_that_flatten_the_labels_give_no_good_score() {
+    let regression = spec(
+        "[1]",
+        "{ type = 'linear', out = 1 }",
+        "loss = 'mse'; learning_rate = 1e-9; initial = [{ constant = 0, tensors = ['0.weight', '0.bias'] }]",
+    );
+    let (features, labels) =
+        (Array::from_f64(&[1.0, 2.0, 3.0], &[3]), Array::from_f64(&[100.5, 200.5, 300.5], &[3]));
+    let outcome = |training: [f64; 3]| {
+        let data =
+            Dataset::from_arrays(features.clone(), Array::from_f64(&training, &[3]), true).unwrap();
+        let ((_run, _, model), out) = (proved(&regression, &data), tempfile::tempdir().unwrap());
+        let held_out = data.like(features.clone(), labels.clone()).unwrap();
+        let inference = Inference::new(&model).public(true).disclose_preprocessing(true);
+        assert_eq!(
+            inference.evaluate(&held_out, &out).unwrap().statement.mean_squared_error,
+            Some(0.0)
+        );
+        let proof = InferenceProof::open(&out).unwrap();
+        proof.check_examples(&held_out).map(|()| proof.error_in_own_units(&held_out).unwrap())
+    };
+    assert!(is_mismatch(outcome([0.5; 3])));
+    assert!(outcome([-1e9, 0.5, 1e9]).unwrap() > 300.5f64.powi(2));
+
+    let classifier =
+        spec("[1]", "{ type = 'linear', out = 2 }", "loss = 'cross_entropy'; learning_rate = 1");
+    let classes =
+        Dataset::from_arrays(features.clone(), Array::from_i64(&[0, 1, 0], &[3]), false).unwrap();
+    let ((_run, _, model), out) = (proved(&classifier, &classes), tempfile::tempdir().unwrap());
+    Inference::new(&model).evaluate(&classes, &out).unwrap();
+    let scaled = Dataset::from_arrays(features.clone(), labels.clone(), true).unwrap();
+    let error = InferenceProof::open(&out).unwrap().check_dataset(&[], &scaled).unwrap_err();
+    assert!(error.to_string().contains("rescale the classes"));
 }

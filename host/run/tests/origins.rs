@@ -7,7 +7,7 @@ use zkdl_verifier::protocol::Layout;
 use zkdl_verifier::spec::Spec;
 use zkdl_verifier::statement::header::FirstRows;
 use zkdl_verifier::statement::released::Function;
-use zkdl_verifier::statement::setup::{Declaration, Setup, Source};
+use zkdl_verifier::statement::setup::{Declaration, Setup, Source, Version};
 
 use super::crooked::{Crooked, Stray};
 use super::forger::{
@@ -18,7 +18,7 @@ use crate::Rejection::{Mismatch, Opening, Relations};
 use crate::backend::{Backend, Integers};
 use crate::prover::Committed;
 use crate::run::training::initial::{Hidden, initial_states};
-use crate::run::training::steps::{States, final_model};
+use crate::run::training::steps::{States, final_model, shape_of};
 use crate::run::work::new_job::Inheritance;
 use crate::{
     Base, Device, Error, Format, Proof, ReleasedModel, Run, Shards, Weights, prove_task,
@@ -99,11 +99,10 @@ fn a_list_names_the_tensors_in_a_base_and_no_others_come_from_there() {
     let error = sources(run.base(&base_of(&weights))).unwrap_err().to_string();
     assert!(error.contains("`encoder.a.weight` is missing"), "{error}");
 
-    let unlisted = Case::new(&spec).setup;
     let declaration = Declaration {
         sources: vec![Source::Base; 6],
         base: Some(base.0.digest),
-        ..Declaration::new(unlisted.version, &spec, unlisted.model.data, false)
+        ..Declaration::new(Version::Two, &spec, shape_of(&data), false)
     };
     let error = Setup::new(&spec, &declaration).err().unwrap();
     assert!(error.to_string().contains("does not list it"));
@@ -138,6 +137,14 @@ fn a_run_continues_from_a_released_model_on_shards_too() {
     let base = base_of(&renamed(&trained(2), |name| Some(name.replace("head", "new"))));
     let data = data_for(&second, 9, 1);
     let run = Run::new(public(&second), &data).continuing(&model).base(&base);
+    assert!(
+        run.clone()
+            .overwrite(true)
+            .prove(&folders[0])
+            .unwrap_err()
+            .to_string()
+            .contains("continues from")
+    );
     drop(run.prepare(&folders[1]).unwrap());
     let shards = Shards::open(&folders[1]).unwrap();
     for index in 0..shards.chunks() {

@@ -69,6 +69,16 @@ fn the_weights_do_not_depend_on_the_chunks_and_each_division_verifies() {
             let statement = crate::verify(proved.proof).unwrap();
             assert_eq!((statement.overview.period, statement.overview.chunks), (3, chunks));
             statement.expect_spec(public(&spec)).unwrap();
+            let mut unpinned = Spec { steps_per_chunk: None, ..spec };
+            statement.expect_spec(public(&unpinned)).unwrap();
+            unpinned.precision.period = None;
+            assert!(
+                statement
+                    .expect_spec(public(&unpinned))
+                    .unwrap_err()
+                    .to_string()
+                    .contains("period")
+            );
         }
     }
 }

@@ -6,6 +6,7 @@ use std::io::{Cursor, Read, Seek};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
+use zkdl_verifier::program::evaluation::Measure;
 use zkdl_verifier::protocol::DataShape;
 use zkdl_verifier::statement::budget::Budget;
 use zkdl_verifier::statement::data_commitment::meaning;
@@ -28,6 +29,9 @@ use crate::{Dataset, Error, Preprocessing, Rejection, Result};
 
 /// Platforms differ in the last bits of an exponential, and so of a probability.
 const PROBABILITY_TOLERANCE: f64 = 1e-6;
+
+/// The share by which a mean of four digits can be off.
+const SCORE_ROUNDING: f64 = 5e-4;
 
 /// As [`Proof`](crate::Proof), for a proof of evaluation or of prediction. Its statement says which.
 ///
@@ -103,7 +107,7 @@ impl InferenceProof {
         };
         let preprocessing =
             Preprocessing::from_json(json, shape.features, Some(shape.bytes)).ok().filter(is_bound);
-        preprocessing.ok_or_else(|| {
+        preprocessing.map(Preprocessing::with_bound_target).ok_or_else(|| {
             mismatch("the proof's names and scales are not those that its model's digest binds")
         })
     }
@@ -114,12 +118,41 @@ impl InferenceProof {
         if data.meaning() != self.preprocessing()?.meaning() {
             return Err(mismatch("the data was not read with the proof's names and scales"));
         }
-        self.check_public(data, shape_of(data))
+        self.check_labels(data).and_then(|()| self.check_public(data, shape_of(data)))
+    }
+
+    /// For a regression on `data`, a bound on its mean squared error in the targets' own units. It
+    /// allows for the rounding of the score and of the targets, and takes the largest of several deviations.
+    ///
+    /// The prover chose the scales, so the stated error says nothing without them.
+    pub fn error_in_own_units(&self, data: &Dataset) -> Option<f64> {
+        let root = (self.claim().mean_squared_error? * (1.0 + SCORE_ROUNDING)).sqrt();
+        let deviation = data.preprocessing().target_deviations().map(f64::abs).reduce(f64::max);
+        let target_rounding =
+            if data.has_tokens() { 0.0 } else { 0.5f64.powi(DataShape::FRACTION as i32 + 1) };
+        Some((deviation.unwrap_or(1.0) * (root + target_rounding)).powi(2))
+    }
+
+    /// Refuses scales that would make the labels of `data` whatever suits the prover.
+    fn check_labels(&self, data: &Dataset) -> Result<()> {
+        let is_regression =
+            Measure::of(&self.file.setup.question.objective) == Measure::SquaredError;
+        match data
+            .preprocessing()
+            .target_deviations()
+            .all(|deviation| is_regression && deviation != 0.0)
+        {
+            true => Ok(()),
+            false => Err(mismatch(
+                "the model's scales rescale the classes or make a target constant, so its score says nothing about these labels",
+            )),
+        }
     }
 
     /// Checks that a private evaluation is about `data`, given the contents of its `dataset.opening`.
     pub fn check_dataset(&self, opening: &[u8], data: &Dataset) -> Result<()> {
-        self.expect(Kind::Evaluation).and_then(|()| check(&self.file.header.data, opening, data))
+        self.expect(Kind::Evaluation)?;
+        self.check_labels(data).and_then(|()| check(&self.file.header.data, opening, data))
     }
 
     /// Checks that a prediction is about `rows`, and that the CSV file `predictions` holds its outputs,
