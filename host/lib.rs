@@ -40,6 +40,8 @@ pub use data::{
 };
 pub use device::Device;
 pub use error::{Error, Rejection, Result};
+#[doc(hidden)]
+pub use run::audit;
 pub use run::{
     Base, DatasetCommitment, Evaluated, Format, Inference, InferenceProof, InferenceStatement,
     LayerOverview, NumberFormat, Overview, Predicted, Prediction, Predictor, Progress, Proof,

@@ -6,43 +6,59 @@ export interface Blocks {
   readonly isWritable: boolean;
 }
 
+/** `Form` in wasm/lib.rs. */
 export interface Pins {
+  readonly kind?: string;
   readonly spec?: { readonly file: string; readonly text: string };
   /** Digests, in lower case. */
   readonly dataset?: string;
+  readonly testDatasets: readonly string[];
   readonly model?: string;
+  readonly from?: string;
   readonly seeded: boolean;
+}
+
+export interface Statement {
+  readonly network: string;
+  readonly digests: readonly (readonly [label: string, digest: string])[];
+  readonly version: number;
+  readonly spec: string;
 }
 
 /** `Report` in wasm/report.rs. */
 export interface Report {
-  readonly sha256: string;
-  readonly accepted: boolean;
+  readonly files: readonly { name: string; size: number; sha256: string }[];
   readonly word: string;
   readonly sentence: string;
   readonly reasons: readonly string[];
   readonly pins: readonly { name: string; state: string; expected: string | null }[];
-  readonly statement: {
+  readonly links: readonly { name: string; kind: string; standing: string }[];
+  readonly isLinked: boolean;
+  readonly proved: {
     readonly proved: readonly string[];
     readonly notProved: readonly string[];
-    readonly network: string;
-    readonly datasetDigest: string;
-    readonly modelDigest: string;
-    readonly version: number;
-    readonly spec: string;
+    /** One for each link. */
+    readonly statements: readonly Statement[];
   } | null;
 }
 
 export interface Progress {
+  /** The proof's name, if there are several. */
+  readonly proof?: string;
   readonly done: number;
   readonly steps: number;
 }
 
-export interface Check {
+/** All that a verification depends on. A list is replaced when it changes. */
+export interface Job {
+  readonly proofs: readonly File[];
+  readonly bases: readonly File[];
+  readonly budget: number;
+}
+
+export interface Check extends Job {
   readonly kind: "check";
   readonly module: WebAssembly.Module;
-  readonly proof: Blob;
-  readonly budget: number;
   readonly blocks: Blocks;
 }
 

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 use zkdl::Format;
+use zkdl::audit::Kind;
 
 use crate::data::DataArgs;
 use crate::shard::{self, Shard};
@@ -12,7 +13,7 @@ use crate::shard::{self, Shard};
 const EXIT_STATUS: &str = "Exit status: 0 for success, 1 for a proof or opening that is invalid \
                            or not the expected one, 2 for anything else.";
 
-/// Zero-knowledge proofs that a neural network was trained exactly as declared
+/// Zero-knowledge proofs of how a neural network was trained, and of what it scores and predicts
 #[derive(Parser)]
 #[command(name = "zkdl", version, after_help = EXIT_STATUS)]
 pub struct Cli {
@@ -28,7 +29,7 @@ pub struct Cli {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Train on built-in digits, prove, verify, and see an altered proof rejected
+    /// Prove a model's training and test score on built-in digits, verify both, and see a lie rejected
     Demo(DemoArgs),
     /// Commit to a data set, to publish its digest ahead of training
     Commit(CommitArgs),
@@ -41,9 +42,11 @@ pub enum Command {
         /// The --out folder of `prove --prepare`
         dir: PathBuf,
     },
-    /// Write a trained model's predictions for raw rows, as CSV
+    /// Prove the score of a proved model; an unfinished evaluation carries on
+    Evaluate(EvaluateArgs),
+    /// Write a trained model's predictions for raw rows, as CSV, and prove them if asked
     Predict(PredictArgs),
-    /// Verify a proof, and say what it proves and what it does not
+    /// Verify a proof or a model's history, and say what is proved and what is not
     Verify(VerifyArgs),
     /// Check that a disclosed model or data set is the committed one
     Open(OpenArgs),
@@ -55,7 +58,9 @@ impl Command {
     /// What to tell someone who has pressed Ctrl-C.
     pub fn how_to_resume(&self) -> &'static str {
         match self {
-            Self::Prove(_) => "run the same command again to resume from the last finished chunk",
+            Self::Prove(_) | Self::Evaluate(_) => {
+                "run the same command again to resume from the last finished chunk"
+            }
             Self::Train(_) => "run the same command again to resume from the last checkpoint",
             Self::Assemble { .. } => "run the same command again; finished chunks are kept",
             _ => "run the same command again to start over",
@@ -100,6 +105,15 @@ pub struct TrainArgs {
     /// Start from these private weights (safetensors) instead of the seed's
     #[arg(long, value_name = "WEIGHTS")]
     pub init: Option<PathBuf>,
+    /// Start the tensors that this public safetensors file holds from there; a verifier needs it too
+    #[arg(long, value_name = "WEIGHTS")]
+    pub base: Option<PathBuf>,
+    /// Start from the model that `prove` released in this folder, and read data as that run did
+    #[arg(long, value_name = "RUN")]
+    pub from: Option<PathBuf>,
+    /// With --from: take names, classes and scales from this data instead
+    #[arg(long, requires = "from")]
+    pub refit: bool,
     /// Replace a finished result, or an unfinished run of something else
     #[arg(long)]
     pub overwrite: bool,
@@ -137,7 +151,34 @@ pub struct ProveArgs {
 }
 
 #[derive(Args)]
+#[command(group(ArgGroup::new("rows").required(true).multiple(true).arg("files")))]
+pub struct EvaluateArgs {
+    /// The --out folder of `prove`
+    pub run: PathBuf,
+    /// The same as --data, which is read as the run read its own
+    #[arg(value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    /// The folder for the proof
+    #[arg(long, value_name = "DIR")]
+    pub out: PathBuf,
+    /// The data is public, and the verifier supplies it [default: commit to it, and keep it private]
+    #[arg(long)]
+    pub public: bool,
+    /// Let a public proof show the names and scales that the run took from its training set
+    #[arg(long, requires = "public")]
+    pub disclose_preprocessing: bool,
+    /// Replace a finished evaluation, or an unfinished one of something else
+    #[arg(long)]
+    pub overwrite: bool,
+    #[command(flatten)]
+    pub device: DeviceArg,
+    #[command(flatten)]
+    pub data: DataArgs,
+}
+
+#[derive(Args)]
 #[command(group(ArgGroup::new("rows").required(true).args(["files", "data"])))]
+#[command(mut_arg("choice", |device| device.requires("proof")))]
 pub struct PredictArgs {
     /// The --out folder of `train` or `prove`
     pub run: PathBuf,
@@ -150,22 +191,47 @@ pub struct PredictArgs {
     /// The CSV file for the predictions
     #[arg(long, value_name = "FILE")]
     pub out: PathBuf,
+    /// Also write a proof of them here. It holds the outputs, and lets anyone test a guess of the rows
+    #[arg(long, value_name = "FILE")]
+    pub proof: Option<PathBuf>,
+    /// Let the proof show the names and scales that the run took from its training set
+    #[arg(long, requires = "proof")]
+    pub disclose_preprocessing: bool,
+    /// Replace --proof even if it is a proof of training or of evaluation
+    #[arg(long, requires = "proof")]
+    pub overwrite: bool,
+    #[command(flatten)]
+    pub device: DeviceArg,
 }
 
 #[derive(Args)]
 pub struct VerifyArgs {
-    /// The proof file, or the folder that holds it
-    pub proof: PathBuf,
-    /// Fail unless the proof is about this spec
+    /// A proof, or the folder that holds it. Several, in any order, must be one model's history
+    #[arg(value_name = "PROOF", required = true)]
+    pub proofs: Vec<PathBuf>,
+    /// What every proof must be of: training, evaluation or prediction [default: training, with any
+    /// others beside it]
+    #[arg(long, value_parser = kind)]
+    pub kind: Option<Kind>,
+    /// The public safetensors file that training starts from; repeatable
+    #[arg(long, value_name = "WEIGHTS")]
+    pub base: Vec<PathBuf>,
+    /// Fail unless training continues from the model with this digest
+    #[arg(long, value_name = "DIGEST", value_parser = digest)]
+    pub from: Option<String>,
+    /// Fail unless the last training is of this spec
     #[arg(long)]
     pub spec: Option<PathBuf>,
-    /// Fail unless the proof is about the data set with this digest
+    /// Fail unless the last training, or with --kind every proof, is on the data set with this digest
     #[arg(long, value_name = "DIGEST", value_parser = digest)]
     pub dataset: Option<String>,
-    /// Fail unless the proof is about the model with this digest
+    /// In a history: fail unless the evaluations and predictions are on just these; repeatable
+    #[arg(long, value_name = "DIGEST", value_parser = digest)]
+    pub test_dataset: Vec<String>,
+    /// Fail unless the final model has this digest
     #[arg(long, value_name = "DIGEST", value_parser = digest)]
     pub model: Option<String>,
-    /// Fail unless the initial weights came from the seed. Private ones can hold anything
+    /// Fail unless all weights came from a seed or a public base. Others can hold anything
     #[arg(long)]
     pub seeded: bool,
     /// Allow verifying to take this many times the default time and memory
@@ -174,6 +240,11 @@ pub struct VerifyArgs {
     /// Write a self-contained HTML report, whatever the verdict
     #[arg(long, value_name = "FILE")]
     pub report: Option<PathBuf>,
+    /// Fail unless this file, as `predict` wrote it, holds the proved outputs
+    #[arg(long, value_name = "FILE")]
+    pub predictions: Option<PathBuf>,
+    #[command(flatten)]
+    pub data: DataArgs,
 }
 
 #[derive(Args)]
@@ -187,6 +258,10 @@ pub struct OpenArgs {
     /// The disclosed model (safetensors)
     #[arg(long, value_name = "WEIGHTS", conflicts_with = "DataArgs")]
     pub model: Option<PathBuf>,
+    /// How an evaluation, or a run with --from, read its data [default: the preprocessing.json beside
+    /// the proof]
+    #[arg(long, value_name = "FILE", conflicts_with = "model")]
+    pub preprocessing: Option<PathBuf>,
     #[command(flatten)]
     pub data: DataArgs,
 }
@@ -230,6 +305,10 @@ pub enum DeviceChoice {
     Auto,
     Cpu,
     Cuda,
+}
+
+fn kind(text: &str) -> Result<Kind, &'static str> {
+    Kind::named(text).ok_or("the kinds are training, evaluation and prediction")
 }
 
 fn budget(text: &str) -> Result<f64, &'static str> {

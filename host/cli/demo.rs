@@ -6,7 +6,10 @@ use std::time::Instant;
 
 use indicatif::HumanBytes;
 use serde_json::json;
-use zkdl::{Dataset, Error, Proof, Result, Run, Spec, Stage};
+use zkdl::audit::{self, Auditor, PinnedSpec, Pins, ProofSource};
+use zkdl::{
+    Dataset, Error, Evaluated, Inference, InferenceProof, ReleasedModel, Result, Run, Spec, Stage,
+};
 
 use crate::args::DemoArgs;
 use crate::open::about;
@@ -15,9 +18,6 @@ use crate::progress::Bar;
 use crate::{machine, owner, words};
 
 const SPEC: &str = include_str!("../../examples/digits.toml");
-
-/// How far from the proof's end a bit is flipped. That is inside a scalar, so the file still parses.
-const ALTERED_BYTE: usize = 16;
 
 pub fn demo(args: &DemoArgs) -> Result<Outcome> {
     if let Some(out) = &args.out {
@@ -38,43 +38,93 @@ fn demo_in(out: &Path, args: &DemoArgs) -> Result<Outcome> {
     drop(bar);
     let overview = &proved.statement.overview;
     owner::describe_data(&data, &mut outcome);
-    outcome.row("Network", words::network(overview));
+    outcome.row("Network", words::network(&overview.layers));
     owner::describe_time("Proved", words::count(overview.steps, "step"), start, &mut outcome);
     owner::describe_training(&proved.trained, Some(&held_out), &mut outcome);
 
-    let (bar, verifying) = (Bar::new("Reading the proof", Stage::Verifying, None), Instant::now());
-    let mut bytes = fs::read(&proved.proof).map_err(about(&proved.proof))?;
-    let statement = Proof::from_bytes(&bytes[..])?.verify_with_progress(&|at| bar.show(at))?;
-    statement.expect_spec(&spec)?;
+    let (bar, scoring) = (Bar::of_inference("Scoring"), Instant::now());
+    let evaluated = Inference::new(&ReleasedModel::open(out)?)
+        .device(&device)
+        .overwrite(args.overwrite)
+        .on_progress(&|at| bar.show(at))
+        .evaluate(&held_out, out.join("evaluation"))?;
     drop(bar);
     outcome.line("");
-    outcome.line("2. An auditor verifies the proof, and sees neither the digits nor the weights.");
-    let (size, seconds) = (HumanBytes(overview.proof_bytes), verifying.elapsed().as_secs_f64());
-    outcome.row("VALID", format_args!("{size} verified in {seconds:.2} s"));
+    outcome.line("2. The owner proves the model's score on held-out digits.");
+    let score = words::score(&evaluated.statement).unwrap_or_default();
+    owner::describe_time("Proved", score, scoring, &mut outcome);
 
-    let _spinner = Bar::spinner("Verifying an altered proof");
-    let altered = bytes.len() - ALTERED_BYTE;
-    bytes[altered] ^= 1;
-    let rejection = match Proof::from_bytes(bytes).and_then(|mut proof| proof.verify()) {
-        Err(rejection @ Error::Invalid { .. }) => rejection,
-        Err(other) => return Err(other),
-        Ok(_) => return Err(Error::Run("an altered proof was accepted, which is a bug".into())),
-    };
     outcome.line("");
-    outcome.line("3. Someone flips one bit of the proof, and the auditor verifies it again.");
-    outcome.row("REJECTED", rejection);
+    outcome
+        .line("3. An auditor verifies both proofs, and sees neither the digits nor the weights.");
+    verify_history([&proved.proof, &evaluated.proof], &mut outcome)?;
+
+    outcome.line("");
+    outcome.line(
+        "4. Someone changes the score in the proof by one, and the auditor verifies it again.",
+    );
+    outcome.row("REJECTED", reject_another_score(&evaluated)?);
 
     outcome.line("");
     if args.out.is_some() {
         owner::describe_proof(&proved, out, &mut outcome);
+        let size = HumanBytes(evaluated.statement.proof_bytes);
+        outcome.file(
+            "Proof of score",
+            "evaluation",
+            &evaluated.proof,
+            format_args!("public, {size}"),
+        );
+        outcome.line("");
+        outcome.line(format_args!(
+            "To verify them, run: zkdl verify {0} {0}/evaluation",
+            out.display()
+        ));
     } else {
         outcome.line("To keep the files, run: zkdl demo --out DIR");
     }
-    outcome.fields(statement);
+    outcome.fields(&proved.statement);
     outcome.fields(json!({
         "valid": true,
+        "test_examples": evaluated.statement.examples,
+        "correct": evaluated.statement.correct,
         "altered_proof_rejected": true,
         "total_seconds": start.elapsed().as_secs_f64(),
     }));
     Ok(outcome)
+}
+
+fn verify_history(proofs: [&Path; 2], outcome: &mut Outcome) -> Result<()> {
+    let (bar, start) = (Bar::new("Reading the proof", Stage::Verifying, None), Instant::now());
+    let spec = PinnedSpec { file: "digits.toml".into(), spec: SPEC.parse()? };
+    let pins = Pins { spec: Some(spec), seeded: true, ..Pins::default() };
+    let auditor = Auditor { pins, progress: &|at| bar.show(at), ..Auditor::default() };
+    let audit = auditor.audit(proofs.into_iter().map(ProofSource::open).collect::<Result<_>>()?)?;
+    audit::failure(&audit).map_or(Ok(()), Err)?;
+    let story = audit.history().story();
+    outcome.row(
+        "VALID",
+        format_args!("in {:.2} s. {}", start.elapsed().as_secs_f64(), story.join(" ")),
+    );
+    outcome.field("story", story);
+    Ok(())
+}
+
+/// Why the proof is rejected once its score is another.
+fn reject_another_score(evaluated: &Evaluated) -> Result<Error> {
+    let _spinner = Bar::spinner("Verifying an altered proof");
+    let bug = |problem: &str| Error::Run(format!("{problem}, which is a bug"));
+    let mut bytes = fs::read(&evaluated.proof).map_err(about(&evaluated.proof))?;
+    let (correct, labels) = (evaluated.statement.correct, evaluated.statement.labels);
+    let (correct, labels) = correct.zip(labels).ok_or_else(|| bug("the score is no count"))?;
+    let score = |correct: u64| [correct.to_le_bytes(), labels.to_le_bytes()].concat();
+    let (honest, altered) = (score(correct), score((correct + 1) % (labels + 1)));
+    let at = bytes.windows(honest.len()).position(|window| window == honest);
+    let at = at.ok_or_else(|| bug("the proof does not hold its score"))?;
+    bytes[at..][..altered.len()].copy_from_slice(&altered);
+    match InferenceProof::from_bytes(bytes).and_then(|mut proof| proof.verify()) {
+        Err(rejection @ Error::Invalid { .. }) => Ok(rejection),
+        Err(other) => Err(other),
+        Ok(_) => Err(bug("an altered proof was accepted")),
+    }
 }

@@ -3,7 +3,7 @@
 
 use std::fmt::Write;
 
-use zkdl::Overview;
+use zkdl::LayerOverview;
 
 use crate::html::text;
 use crate::words::{self, count};
@@ -14,14 +14,14 @@ const LANE: f64 = 16.0;
 /// Lanes move closer together, rather than take more than this.
 const WIDEST: f64 = 128.0;
 
-pub fn html(overview: &Overview) -> String {
+pub fn html(input: &[usize], layers: &[LayerOverview]) -> String {
     // Row 0 is the input.
     let row_of = |input: &Option<usize>| input.map_or(0, |layer| layer + 1);
-    let layers = overview.layers.iter().map(|layer| layer.inputs.iter().map(row_of).collect());
-    let inputs: Vec<Vec<usize>> = [Vec::new()].into_iter().chain(layers).collect();
+    let read = layers.iter().map(|layer| layer.inputs.iter().map(row_of).collect());
+    let inputs: Vec<Vec<usize>> = [Vec::new()].into_iter().chain(read).collect();
 
-    let (mut classes, mut labels) = (vec!["data"], label("input", "", &overview.input, 0));
-    for (index, layer) in overview.layers.iter().enumerate() {
+    let (mut classes, mut labels) = (vec!["data"], label("input", "", input, 0));
+    for (index, layer) in layers.iter().enumerate() {
         classes.push(if layer.parameters == 0 { "fixed" } else { "trained" });
         let name = layer.name.clone().unwrap_or_else(|| index.to_string());
         labels += &label(layer.kind, &name, &layer.output, layer.parameters);
@@ -30,7 +30,7 @@ pub fn html(overview: &Overview) -> String {
         "<p>{}. Values flow down the lines, and a filled dot is a layer with parameters. Each row \
          gives the shape of its output for one example.</p>\n\
          <div class='network' tabindex='0'>{}<ol>\n{labels}</ol></div>",
-        words::network(overview),
+        words::network(layers),
         svg(&inputs, &classes)
     )
 }

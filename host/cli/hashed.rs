@@ -3,10 +3,10 @@
 //! The report names the SHA-256 of what was verified. Whoever can write to the file must not be
 //! able to show one content to the hash and another to the verifier.
 
-use std::fs::File;
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
 
 use sha2::{Digest, Sha256};
+use zkdl_verifier::statement::proof_file::Source;
 
 const BLOCK_BYTES: u64 = 1 << 20;
 
@@ -18,7 +18,7 @@ pub struct Checksum {
 }
 
 pub struct HashedFile {
-    file: File,
+    file: Box<dyn Source>,
     pub checksum: Checksum,
     /// The hash of each block, from the same pass as the checksum.
     blocks: Vec<[u8; 32]>,
@@ -26,7 +26,7 @@ pub struct HashedFile {
 }
 
 impl HashedFile {
-    pub fn new(mut file: File) -> io::Result<Self> {
+    pub fn new(mut file: Box<dyn Source>) -> io::Result<Self> {
         // A device may have no end, so only the stated length is read.
         let bytes = file.seek(SeekFrom::End(0))?;
         let (mut whole, mut blocks) = (Sha256::new(), Vec::new());
@@ -40,7 +40,7 @@ impl HashedFile {
     }
 }
 
-fn read_block(file: &mut File, index: u64, file_bytes: u64) -> io::Result<Vec<u8>> {
+fn read_block(file: &mut impl Source, index: u64, file_bytes: u64) -> io::Result<Vec<u8>> {
     let start = file.seek(SeekFrom::Start(index * BLOCK_BYTES))?;
     let mut block = vec![0; BLOCK_BYTES.min(file_bytes - start) as usize];
     match file.read_exact(&mut block) {
@@ -90,7 +90,7 @@ mod tests {
         let contents: Vec<u8> = (0..2 * BLOCK_BYTES + 5).map(|at| (at % 251) as u8).collect();
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, &contents).unwrap();
-        let mut hashed = HashedFile::new(file.reopen().unwrap()).unwrap();
+        let mut hashed = HashedFile::new(Box::new(file.reopen().unwrap())).unwrap();
         assert_eq!(hashed.checksum.sha256[..], Sha256::digest(&contents)[..]);
         let mut read_after_writing = |bytes: &[u8]| {
             std::fs::write(&file, bytes).unwrap();

@@ -8,6 +8,10 @@ pub fn section(heading: &str, html: String) -> String {
     format!("<section>\n<h2>{heading}</h2>\n{html}\n</section>\n")
 }
 
+pub fn table(rows: impl IntoIterator<Item = String>) -> String {
+    format!("<table>{}</table>", rows.into_iter().collect::<String>())
+}
+
 pub fn row(label: &str, html: impl Display) -> String {
     format!("<tr><th>{label}</th><td>{html}</td></tr>\n")
 }

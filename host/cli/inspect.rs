@@ -4,7 +4,8 @@ use std::path::Path;
 
 use indicatif::{HumanBytes, HumanCount};
 use serde_json::json;
-use zkdl::{DatasetCommitment, Error, Overview, Result, Spec, Statement};
+use zkdl::{DatasetCommitment, Error, InferenceStatement, Overview, Result, Spec, Statement};
+use zkdl_verifier::statement::history::Claim;
 
 use crate::args::InspectArgs;
 use crate::data::review;
@@ -22,6 +23,7 @@ pub fn inspect(args: &InspectArgs) -> Result<Outcome> {
             "a proof or a commitment states the size of its data set; leave out --examples and --data".into(),
         )),
         Ok(Published::Proof(proof)) => Ok(of_proof(&proof.claim())),
+        Ok(Published::Inference(proof)) => Ok(of_inference(&proof.claim())),
         Ok(Published::Commitment(commitment)) => Ok(of_commitment(&commitment)),
         Err(Error::Invalid { .. }) if !args.file.is_dir() && is_meant_as_spec(&args.file) => of_spec(args),
         Err(error) => Err(error),
@@ -74,23 +76,43 @@ fn of_spec(args: &InspectArgs) -> Result<Outcome> {
     Ok(outcome)
 }
 
-fn of_proof(claim: &Statement) -> Outcome {
-    let mut outcome = Outcome::default();
+/// What a proof of any kind begins with.
+fn of_claim(claim: &Claim, version: u32, data: String) -> Outcome {
+    let (mut outcome, kind) = (Outcome::default(), claim.kind().name());
     outcome
         .line("This is what the proof claims. It has not been verified: `zkdl verify` does that.");
     outcome.line("");
-    outcome.row("Format version", claim.version);
-    outcome.row(
-        "Data set",
-        words::size_of_data(claim.examples, claim.features, claim.targets, claim.tokens),
-    );
-    outcome.row("Data set digest", &claim.dataset_digest);
-    outcome.row("Model digest", &claim.model_digest);
-    let start = if claim.private_initial_weights { "private" } else { "from the seed" };
-    outcome.row("Initial weights", start);
-    describe(&claim.overview, "", &mut outcome);
+    outcome.row("Proof of", kind);
+    outcome.row("Format version", version);
+    outcome.row("Data set", data);
+    owner::describe_digests(claim, &mut outcome);
+    owner::describe_sources(claim, &mut outcome);
     outcome.fields(claim);
-    outcome.fields(json!({ "kind": "proof", "proof_verified": false }));
+    outcome.fields(json!({ "kind": "proof", "proof_kind": kind, "proof_verified": false }));
+    outcome
+}
+
+fn of_proof(it: &Statement) -> Outcome {
+    let data = words::size_of_data(it.examples, it.features, it.targets, it.tokens);
+    let mut outcome = of_claim(&Claim::Training(Box::new(it.clone().into())), it.version, data);
+    describe(&it.overview, "", &mut outcome);
+    outcome
+}
+
+fn of_inference(it: &InferenceStatement) -> Outcome {
+    let claim = Claim::Inference(Box::new(it.clone()));
+    let data = words::size_of_data(it.examples, it.features, it.targets, it.tokens);
+    let data = data + if it.public_data { ", public" } else { ", private" };
+    let mut outcome = of_claim(&claim, it.version, data);
+    words::score(it).into_iter().for_each(|score| outcome.row("Score", score));
+    let ignored = it.ignored_label.map(|label| format!(", without the label {label}"));
+    outcome.row("Loss", words::loss(it.loss).to_owned() + &ignored.unwrap_or_default());
+    outcome.row("Network", format_args!("{}: {}", words::network(&it.layers), claim.network()));
+    outcome.row("Activations", words::number_format(it.activations));
+    outcome.row("Released model", words::number_format(it.released_weights));
+    let (steps, chunks) = (count(it.steps, "step"), count(it.chunks, "chunk"));
+    outcome.row("Batches", format_args!("{steps} of {}, in {chunks}", it.batch_size));
+    outcome.row("Proof size", HumanBytes(it.proof_bytes));
     outcome
 }
 
@@ -119,7 +141,7 @@ fn of_commitment(commitment: &DatasetCommitment) -> Outcome {
 }
 
 fn describe(overview: &Overview, about: &str, outcome: &mut Outcome) {
-    outcome.row("Network", words::network(overview));
+    outcome.row("Network", words::network(&overview.layers));
     outcome.row("Training", words::training(overview));
     outcome.row("Batches", format_args!("in {}", words::order(overview)));
     outcome.row("Activations", words::number_format(overview.activations));

@@ -5,6 +5,7 @@ mod costs;
 mod data;
 mod demo;
 mod diagram;
+mod evaluate;
 mod hashed;
 mod html;
 mod inspect;
@@ -45,6 +46,7 @@ fn run(cli: &Cli) -> Result<Outcome> {
         Command::Train(args) => owner::train(args),
         Command::Prove(args) => owner::prove(args),
         Command::Assemble { dir } => owner::assemble(dir),
+        Command::Evaluate(args) => evaluate::evaluate(args),
         Command::Predict(args) => predict::predict(args),
         Command::Verify(args) => verify::verify(args),
         Command::Open(args) => open::open(args),

@@ -5,16 +5,20 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use zeroize::Zeroizing;
-use zkdl::{DatasetCommitment, Error, Proof, Result, Weights};
+use zkdl::{
+    Dataset, DatasetCommitment, Error, InferenceProof, Preprocessing, Proof, Result, Statement,
+    Weights,
+};
 
 use crate::args::OpenArgs;
-use crate::output::Outcome;
+use crate::output::{Outcome, warn_now};
 use crate::progress::Bar;
-use crate::published::Published;
+use crate::published::{self, Published};
 
 /// More than an opening needs: a weight takes at most 16 bytes, and a row of them a blind of 32.
 const BYTES_PER_PARAMETER: u64 = 48;
 const FIXED_BYTES: u64 = 1 << 20;
+const PREPROCESSING_BYTES: u64 = 1 << 30;
 
 /// What only a data set can be checked for, and only against a commitment of format 2.
 const MEANING: [&str; 3] = ["column names", "class names", "scales"];
@@ -23,6 +27,7 @@ pub fn open(args: &OpenArgs) -> Result<Outcome> {
     let _spinner = Bar::spinner("Checking the opening");
     let mut outcome = match Published::open(&args.proof)? {
         Published::Proof(proof) => against_proof(&proof, args)?,
+        Published::Inference(proof) => against_inference(&proof, args)?,
         Published::Commitment(commitment) => against_commitment(&commitment, args)?,
     };
     outcome.field("proof_verified", false);
@@ -46,14 +51,71 @@ fn against_proof(proof: &Proof, args: &OpenArgs) -> Result<Outcome> {
         outcome.field("model_digest", &claim.model_digest);
         ("model", claim.model_digest)
     } else {
-        proof.check_dataset(&opening, &args.data.load()?)?;
+        proof.check_dataset(&opening, &training_data(&claim, args)?)?;
         outcome.line("MATCHES. The data set is the one that the proof commits to.");
         describe_dataset(&claim.dataset_digest, claim.binds_names_and_scales, &mut outcome);
         ("dataset", claim.dataset_digest)
     };
+    let base = if claim.base_digest.is_some() { " --base FILE" } else { "" };
+    point_to_verify(&format!("--{flag} {digest}{base}"), args, &mut outcome);
+    Ok(outcome)
+}
+
+fn point_to_verify(flags: &str, args: &OpenArgs, outcome: &mut Outcome) {
     outcome.line("");
     outcome.line("This does not verify the proof. For that, run:");
-    outcome.line(format_args!("  zkdl verify {} --{flag} {digest}", args.proof.display()));
+    outcome.line(format_args!("  zkdl verify {} {flags}", args.proof.display()));
+}
+
+/// A run that continues another may have that one's scales, which no flag gives.
+fn training_data(claim: &Statement, args: &OpenArgs) -> Result<Dataset> {
+    let Some(json) = preprocessing(args, claim.earlier_model_digest.is_some())? else {
+        return args.data.load();
+    };
+    let own = Preprocessing::from_json(Some(&json), claim.features, Some(claim.byte_features))?;
+    Ok(Dataset::load_continuing(&own, &args.data.source(&[])?, &claim.spec)?.0)
+}
+
+/// The contents of `--preprocessing`, or if it `may_be_beside` the proof, of any file there.
+fn preprocessing(args: &OpenArgs, may_be_beside: bool) -> Result<Option<Zeroizing<Vec<u8>>>> {
+    let beside = published::proof_file(&args.proof).with_file_name("preprocessing.json");
+    let path =
+        args.preprocessing.clone().or(Some(beside).filter(|it| may_be_beside && it.exists()));
+    path.map(|path| read(&path, PREPROCESSING_BYTES).map_err(about(&path))).transpose()
+}
+
+fn against_inference(proof: &InferenceProof, args: &OpenArgs) -> Result<Outcome> {
+    let (mut outcome, claim) = (Outcome::default(), proof.claim());
+    let (file, kind) = (args.proof.display(), claim.kind);
+    if args.model.is_some() {
+        return Err(Error::Argument(format!(
+            "{file} is a proof of {kind}; open the model against the proof of its training, whose \
+             model digest must be {}",
+            claim.model_digest
+        )));
+    } else if claim.public_data {
+        return Err(Error::Argument(format!(
+            "{file} is about public data, which has no opening; check it with `zkdl verify --kind \
+             {kind} --data FILE`"
+        )));
+    }
+    let (opening, json) = (opening(args, 0)?, preprocessing(args, true)?);
+    let own = Preprocessing::from_json(json.as_ref().map(|it| &it[..]), claim.features, None)?;
+    let checked = Dataset::load_with(&own, &args.data.held_out(&[])?)
+        .and_then(|data| proof.check_dataset(&opening, &data));
+    if checked.is_err() && json.is_none() {
+        warn_now(vec![
+            "if the evaluation wrote a preprocessing.json, put it beside the proof or give it with --preprocessing".into(),
+        ]);
+    }
+    checked?;
+    outcome.line("MATCHES. The data set is the one that the evaluation commits to.");
+    describe_dataset(&claim.dataset_digest, claim.binds_names_and_scales, &mut outcome);
+    point_to_verify(
+        &format!("--kind {kind} --dataset {}", claim.dataset_digest),
+        args,
+        &mut outcome,
+    );
     Ok(outcome)
 }
 

@@ -8,9 +8,10 @@ use std::time::Instant;
 use indicatif::HumanBytes;
 use serde_json::json;
 use zkdl::{
-    Dataset, DatasetCommitment, Device, Progress, Proved, Result, Run, Score, Shards, Spec, Stage,
-    Trained, Weights,
+    Base, Dataset, DatasetCommitment, Device, Error, Progress, Proved, ReleasedModel, Result, Run,
+    Score, Shards, Spec, Stage, Trained, Weights,
 };
+use zkdl_verifier::statement::history::Claim;
 
 use crate::args::{CommitArgs, ProveArgs, TrainArgs};
 use crate::data::{review, source};
@@ -18,7 +19,7 @@ use crate::machine;
 use crate::output::{Outcome, warn_now};
 use crate::progress::Bar;
 use crate::shard::Shard;
-use crate::words::{count, size_of_data};
+use crate::words::{count, size_of_data, sources};
 
 pub fn commit(args: &CommitArgs) -> Result<Outcome> {
     let mut outcome = Outcome::default();
@@ -45,7 +46,7 @@ pub fn commit(args: &CommitArgs) -> Result<Outcome> {
 
 pub fn train(args: &TrainArgs) -> Result<Outcome> {
     let mut outcome = Outcome::default();
-    let inputs = Inputs::load(args, &mut outcome)?;
+    let inputs = Inputs::load(args, false, &mut outcome)?;
     let (bar, start) = (Bar::new("Preparing", Stage::Training, None), Instant::now());
     let trained = inputs.run(args).on_progress(&|at| bar.show(at)).train_into(&args.out)?;
     let (steps, resumed) = (bar.paced(), trained.losses.len().saturating_sub(bar.paced()));
@@ -62,7 +63,7 @@ pub fn train(args: &TrainArgs) -> Result<Outcome> {
 
 pub fn prove(args: &ProveArgs) -> Result<Outcome> {
     let (mut outcome, out) = (Outcome::default(), &args.run.out);
-    let inputs = Inputs::load(&args.run, &mut outcome)?;
+    let inputs = Inputs::load(&args.run, args.committed.is_some(), &mut outcome)?;
     let pace = if args.prepare { Stage::Training } else { Stage::Proving };
     let (bar, start) = (Bar::new("Preparing", pace, args.shard), Instant::now());
     let show = |at: &Progress| bar.show(at);
@@ -123,16 +124,23 @@ struct Inputs {
     data: Dataset,
     test: Option<Dataset>,
     initial_weights: Option<Weights>,
+    base: Option<Base>,
+    earlier: Option<ReleasedModel>,
     device: Device,
 }
 
 impl Inputs {
-    fn load(args: &TrainArgs, outcome: &mut Outcome) -> Result<Self> {
+    fn load(args: &TrainArgs, is_committed: bool, outcome: &mut Outcome) -> Result<Self> {
         let spec = Spec::load(&args.spec)?;
         let device = machine::device(&args.device, outcome)?;
         let _spinner = Bar::spinner("Reading the data");
         let initial_weights = args.init.as_ref().map(Weights::load).transpose()?;
-        let data = args.data.load()?;
+        let base = args.base.as_ref().map(Base::load).transpose()?;
+        let earlier = args.from.as_ref().map(|run| earlier_model(run, &args.out)).transpose()?;
+        let data = match &earlier {
+            Some(earlier) => continuing_data(args, is_committed, earlier, &spec, outcome)?,
+            None => args.data.load()?,
+        };
         review(&data, &spec)?;
         let test = source(&args.test_data, &args.test_labels);
         let test = test.map(|source| data.load_like(&source)).transpose()?;
@@ -141,15 +149,51 @@ impl Inputs {
             [&data, test].into_iter().try_for_each(|data| spec.check_data(data))?;
         }
         describe_data(&data, outcome);
-        Ok(Self { spec, data, test, initial_weights, device })
+        Ok(Self { spec, data, test, initial_weights, base, earlier, device })
     }
 
     fn run(&self, args: &TrainArgs) -> Run<'_> {
         let run = Run::new(&self.spec, &self.data).device(&self.device).overwrite(args.overwrite);
         let run = args.format.version.into_iter().fold(run, Run::format);
         let run = self.initial_weights.iter().fold(run, Run::initial_weights);
+        let run = self.earlier.iter().fold(self.base.iter().fold(run, Run::base), Run::continuing);
         args.memory_limit.into_iter().fold(run, Run::memory_limit)
     }
+}
+
+fn earlier_model(run: &Path, out: &Path) -> Result<ReleasedModel> {
+    if run.canonicalize().is_ok_and(|run| out.canonicalize().is_ok_and(|out| out == run)) {
+        return Err(Error::Argument(
+            "--out is the folder of --from, whose proof the history needs; choose another".into(),
+        ));
+    }
+    ReleasedModel::open(run)
+}
+
+/// Reads the data of a run with `--from`, and says how.
+fn continuing_data(
+    args: &TrainArgs,
+    is_committed: bool,
+    earlier: &ReleasedModel,
+    spec: &Spec,
+    outcome: &mut Outcome,
+) -> Result<Dataset> {
+    let (data, why_afresh) = match (args.refit, is_committed) {
+        (true, _) => (args.data.load()?, None),
+        (_, true) => (args.data.load()?, Some("--committed has fixed them".into())),
+        _ => Dataset::load_continuing(earlier.preprocessing(), &args.data.source(&[])?, spec)?,
+    };
+    let follows = (!args.refit && why_afresh.is_none())
+        || data.preprocessing().to_json() == earlier.preprocessing().to_json();
+    if let Some(reason) = why_afresh.filter(|_| !follows) {
+        warn_now(vec![format!(
+            "names, classes and scales are this data's own, not the earlier run's: {reason}"
+        )]);
+    }
+    let whose = if follows { "the earlier run's" } else { "its own" };
+    outcome.row("Data read with", format_args!("{whose} names, classes and scales"));
+    outcome.field("read_as_earlier", follows);
+    Ok(data)
 }
 
 pub fn describe_data(data: &Dataset, outcome: &mut Outcome) {
@@ -170,7 +214,7 @@ pub fn describe_time(label: &str, work: String, start: Instant, outcome: &mut Ou
     outcome.field("total_seconds", seconds);
 }
 
-fn describe_chunks(proved: usize, chunks: usize, start: Instant, outcome: &mut Outcome) {
+pub fn describe_chunks(proved: usize, chunks: usize, start: Instant, outcome: &mut Outcome) {
     let resumed = chunks.saturating_sub(proved);
     if resumed > 0 {
         outcome.row("Resumed", format_args!("{} from an earlier run", count(resumed, "chunk")));
@@ -225,13 +269,27 @@ fn describe_score(score: Score, outcome: &mut Outcome) {
 
 pub fn describe_proof(proved: &Proved, out: &Path, outcome: &mut Outcome) {
     let statement = &proved.statement;
-    outcome.row("Data set digest", &statement.dataset_digest);
-    outcome.row("Model digest", &statement.model_digest);
+    let claim = Claim::Training(Box::new(statement.clone().into()));
+    describe_sources(&claim, outcome);
+    describe_digests(&claim, outcome);
     let size = HumanBytes(statement.overview.proof_bytes);
     outcome.file("Proof", "proof", &proved.proof, format_args!("public, {size}"));
     describe_model(out, outcome);
     outcome.file("Openings", "private", &out.join("private"), "private");
     outcome.fields(statement);
+}
+
+pub fn describe_sources(claim: &Claim, outcome: &mut Outcome) {
+    if let Some(statement) = claim.training() {
+        outcome.row(
+            "Initial weights",
+            format_args!("from {}", sources(statement, "an earlier model")),
+        );
+    }
+}
+
+pub fn describe_digests(claim: &Claim, outcome: &mut Outcome) {
+    claim.digests().into_iter().for_each(|(label, digest)| outcome.row(label, digest));
 }
 
 fn describe_model(out: &Path, outcome: &mut Outcome) {

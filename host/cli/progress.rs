@@ -30,6 +30,8 @@ pub struct Bar {
     bar: ProgressBar,
     /// The slowest stage of the work, which sets the position and the time left.
     pace: Stage,
+    /// What a step does before it is proved.
+    stepping: &'static str,
     shard: Shard,
     state: Arc<Mutex<State>>,
 }
@@ -51,7 +53,14 @@ impl Bar {
             bar.enable_steady_tick(Duration::from_millis(120));
         }
         let shard = shard.unwrap_or(Shard { index: 0, count: 1 });
-        Self { bar, pace, shard, state: Arc::default() }
+        Self { bar, pace, stepping: "Training", shard, state: Arc::default() }
+    }
+
+    /// For a proof about a model that only runs.
+    pub fn of_inference(stepping: &'static str) -> Self {
+        let mut bar = Self::new("Preparing", Stage::Proving, None);
+        bar.stepping = stepping;
+        bar
     }
 
     /// A spinner for work that has no steps.
@@ -66,12 +75,19 @@ impl Bar {
 
     pub fn show(&self, progress: &Progress) -> ControlFlow<()> {
         let doing = match progress.stage {
-            Stage::Training => "Training",
+            Stage::Training => self.stepping,
             Stage::Proving => "Proving",
             Stage::Verifying => "Verifying",
             _ => return ControlFlow::Continue(()),
         };
-        if self.bar.length().is_none() {
+        // Of several proofs that are verified, each starts the bar again.
+        let starts_again =
+            progress.stage == self.pace && (progress.step as u64) < self.bar.position();
+        if starts_again {
+            let mut state = lock(&self.state);
+            (state.first, state.end) = (None, None);
+        }
+        if self.bar.length().is_none() || starts_again {
             self.bar.set_length(progress.steps as u64);
             let state = self.state.clone();
             let left = move |_: &ProgressState, line: &mut dyn std::fmt::Write| {

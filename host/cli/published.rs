@@ -2,13 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use zkdl::{DatasetCommitment, Error, Proof, Rejection, Result};
+use zkdl::audit::Kind;
+use zkdl::{DatasetCommitment, Error, InferenceProof, Proof, Rejection, Result};
 
 const PROOF: &str = "proof.zkdl";
 const COMMITMENT: &str = "dataset.commitment";
 
 pub enum Published {
     Proof(Box<Proof>),
+    Inference(Box<InferenceProof>),
     Commitment(DatasetCommitment),
 }
 
@@ -17,6 +19,9 @@ impl Published {
     pub fn open(path: &Path) -> Result<Self> {
         if !path.join(PROOF).exists() && path.join(COMMITMENT).exists() {
             return DatasetCommitment::open(path).map(Self::Commitment);
+        }
+        if zkdl::proof_kind(path).is_ok_and(|kind| kind != Kind::Training.name()) {
+            return InferenceProof::open(path).map(|proof| Self::Inference(Box::new(proof)));
         }
         match Proof::open(path) {
             Err(not_a_proof) if is_of_another_kind(&not_a_proof) && path.is_file() => {

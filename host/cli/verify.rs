@@ -1,21 +1,18 @@
-//! `zkdl verify`: the proof, then the auditor's pins.
+//! `zkdl verify`: the proofs, their history, and the auditor's pins.
 
-use std::fs::File;
-use std::io::ErrorKind;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Instant;
 
-use serde_json::json;
-use zkdl::{Error, Proof, Rejection, Result, Spec, Stage, Statement};
-use zkdl_verifier::statement::verdict::{Audit, PinnedSpec, Pins};
-use zkdl_verifier::statement::words;
+use zkdl::audit::{self, Audit, Auditor, Given, PinnedSpec, Pins, ProofSource};
+use zkdl::{Base, Result, Spec, Stage};
 
 use crate::args::VerifyArgs;
 use crate::hashed::HashedFile;
 use crate::open::about;
-use crate::output::Outcome;
+use crate::output::{Outcome, warn_now};
+use crate::owner::describe_digests;
 use crate::progress::Bar;
-use crate::{published, report};
+use crate::report;
 
 fn pins(args: &VerifyArgs) -> Result<Pins> {
     let spec = |path: &PathBuf| -> Result<_> {
@@ -23,94 +20,82 @@ fn pins(args: &VerifyArgs) -> Result<Pins> {
         Ok(PinnedSpec { file: path.display().to_string(), spec })
     };
     Ok(Pins {
+        kind: args.kind,
         spec: args.spec.as_ref().map(spec).transpose()?,
         dataset: args.dataset.clone(),
+        test_datasets: args.test_dataset.clone(),
         model: args.model.clone(),
         seeded: args.seeded,
+        from: args.from.clone(),
+        ..Pins::default()
     })
-}
-
-/// What a file claims, and why it is rejected. A file that cannot be read gets no verdict.
-fn check(
-    budget: f64,
-    open: impl FnOnce() -> Result<Proof>,
-) -> Result<(Option<Statement>, Option<Error>)> {
-    let bar = Bar::new("Reading the proof", Stage::Verifying, None);
-    let mut claim = None;
-    let verified = open().and_then(|proof| {
-        claim = Some(proof.claim());
-        proof.budget(budget).verify_with_progress(&|at| bar.show(at))
-    });
-    match verified {
-        Ok(statement) => Ok((Some(statement), None)),
-        Err(rejection @ Error::Invalid { .. }) => Ok((claim, Some(rejection))),
-        Err(other) => Err(other),
-    }
 }
 
 pub fn verify(args: &VerifyArgs) -> Result<Outcome> {
     let report = args.report.as_ref().map(|path| report::check_path(path, args).and(Ok(path)));
     let (report, start) = (report.transpose()?, Instant::now());
-    let (proof, mut checksum) = (published::proof_file(&args.proof), None);
-    let pins = pins(args)?;
-    let (statement, rejection) = check(args.budget, || {
-        if report.is_none() {
-            return Proof::open(&proof);
+    let bar = Bar::new("Reading the proof", Stage::Verifying, None);
+    let (pins, mut checksums) = (pins(args)?, Vec::new());
+    let open = |path: &PathBuf| {
+        let ProofSource { name, mut source } = ProofSource::open(path)?;
+        if report.is_some() {
+            let file = HashedFile::new(source).map_err(about(&name))?;
+            checksums.push((name.clone(), file.checksum));
+            source = Box::new(file);
         }
-        let file = hash(&proof)?;
-        checksum = Some(file.checksum);
-        Proof::from_reader(file, &proof)
-    })?;
-    let reason = rejection.as_ref().map(Error::to_string);
-    let audit = Audit::new(statement.map(Into::into), reason, &pins);
+        Ok(ProofSource { name, source })
+    };
+    let proofs = args.proofs.iter().map(open).collect::<Result<_>>()?;
+    let data = (!args.data.data.is_empty()).then(|| args.data.held_out(&[])).transpose()?;
+    let auditor = Auditor {
+        pins,
+        bases: &args.base.iter().map(Base::load).collect::<Result<Vec<_>>>()?,
+        examples: data.as_ref().map(Given::Files),
+        predictions: args.predictions.as_deref(),
+        budget: args.budget,
+        progress: &|at| bar.show(at),
+        warn: &|warning| warn_now(vec![warning.into()]),
+    };
+    let audit = auditor.audit(proofs)?;
+    drop(bar);
     let mut outcome = describe(&audit);
     outcome.field("total_seconds", start.elapsed().as_secs_f64());
-    if let Some((path, checksum)) = report.zip(checksum) {
-        match report::write(path, &proof, checksum, &audit) {
+    if let Some(path) = report {
+        match report::write(path, &checksums, &audit) {
             Ok(()) => outcome.file("Report", "report", path, "HTML"),
             Err(error) if audit.accepted() => return Ok(outcome.failing(&error)),
             Err(error) => outcome.warn(format_args!("no report was written: {error}")),
         }
     }
-    let differences = audit.differences().join("; ");
-    Ok(match rejection {
-        Some(rejection) => outcome.failing(&rejection),
-        None if differences.is_empty() => outcome,
-        None => outcome.failing(&Rejection::Mismatch(differences).into()),
-    })
-}
-
-fn hash(path: &Path) -> Result<HashedFile> {
-    let hashed = match path.is_dir() {
-        true => Err(ErrorKind::IsADirectory.into()),
-        false => File::open(path).and_then(HashedFile::new),
-    };
-    // A file that cannot be read gets the same error as without a report.
-    hashed.map_err(|cause| match Proof::open(path) {
-        Err(unreadable @ Error::Io { .. }) => unreadable,
-        _ => about(path)(cause),
-    })
+    Ok(audit::failure(&audit).iter().fold(outcome, Outcome::failing))
 }
 
 fn describe(audit: &Audit) -> Outcome {
     let (mut outcome, (word, sentence)) = (Outcome::default(), audit.verdict());
     outcome.line(format_args!("{word}. {sentence}"));
-    outcome.field("valid", audit.accepted());
-    let pins = audit.pins.iter().map(|pin| (pin.flag.to_owned(), json!(pin.state.name())));
-    outcome.field("pins", pins.collect::<serde_json::Map<_, _>>());
-    let Some(statement) = audit.statement.as_ref().filter(|_| audit.accepted()) else {
+    outcome.fields(audit::json(audit));
+    if !audit.accepted() {
         return outcome;
-    };
-    let (proved, not_proved) = (words::proved(statement), audit.not_proved());
-    outcome.list("Proved:", &proved);
-    outcome.list("Not proved:", &not_proved);
-    outcome.line("");
-    outcome.row("Network", words::layers(&statement.overview));
-    outcome.row("Data set digest", &statement.dataset_digest);
-    outcome.row("Model digest", &statement.model_digest);
-    let pins = audit.pins.iter().map(|pin| format!("--{} {}", pin.flag, pin.state.name()));
+    }
+    outcome.list("Proved:", &audit.history().proved());
+    outcome.list("Not proved:", &audit.not_proved());
+    for (index, proof) in audit.proofs.iter().enumerate() {
+        let Some(claim) = &proof.claim else { continue };
+        outcome.line("");
+        if audit.proofs.len() > 1 {
+            let about = format_args!("{}, of {}", proof.name, claim.kind().name());
+            outcome.row(&format!("Proof {}", index + 1), about);
+        }
+        // A model's network stands with its first proof.
+        if index == 0 || claim.training().is_some() {
+            outcome.row("Network", claim.network());
+        }
+        describe_digests(claim, &mut outcome);
+    }
+    if audit.proofs.len() > 1 {
+        outcome.line("");
+    }
+    let pins = audit.pins.iter().map(|pin| format!("--{} {}", pin.flag, audit.state_of(pin)));
     outcome.row("Pins", pins.collect::<Vec<_>>().join(", "));
-    outcome.fields(statement);
-    outcome.fields(json!({ "proved": proved, "not_proved": not_proved }));
     outcome
 }

@@ -15,6 +15,8 @@ pub(super) struct Request<'a> {
     pub ignore: &'a [String],
     /// Held-out files share the training files' flags, even where those do not apply.
     pub held_out: bool,
+    /// Of a file that has both, the part for testing rather than that for training.
+    pub test_part: bool,
     /// The features' names in earlier files, whose order this one is to follow.
     pub order: Option<&'a [String]>,
     pub categorical: Categorical<'a>,

@@ -44,6 +44,30 @@ impl Dataset {
         Self::follow(preprocessing, &source.parts(), &source.options)
     }
 
+    /// Reads the training data of a run of `spec` that [continues](crate::Run::continuing) from an
+    /// `earlier` one, with that run's names, classes and scales, so that the model sees the same units.
+    ///
+    /// If it has other columns or classes, does not fit `spec` that way, or has options that ask for
+    /// more, it is read as by [`load`](Self::load), and the reason comes with it.
+    pub fn load_continuing(
+        earlier: &Preprocessing,
+        source: &DataSource,
+        spec: &Spec,
+    ) -> Result<(Self, Option<String>)> {
+        Self::continuing(earlier, &source.parts(), &source.options, spec)
+    }
+
+    /// The same as [`load_continuing`](Self::load_continuing), for an array or a frame.
+    pub fn from_memory_continuing(
+        earlier: &Preprocessing,
+        data: InMemory<'_>,
+        labels: Option<InMemory<'_>>,
+        options: &DataOptions,
+        spec: &Spec,
+    ) -> Result<(Self, Option<String>)> {
+        Self::continuing(earlier, &Parts::in_memory(data, labels), options, spec)
+    }
+
     /// Makes training data from arrays in memory, exactly as [`load`](Self::load) does from files.
     ///
     /// ```
@@ -178,6 +202,7 @@ impl Dataset {
             target: options.target.as_deref(),
             ignore: &options.ignore,
             held_out: false,
+            test_part: false,
             order: None,
             categorical: Categorical::Named(&options.categorical),
             allows_gaps: options.missing.is_some(),
@@ -190,10 +215,26 @@ impl Dataset {
     }
 
     fn follow(preprocessing: &Preprocessing, parts: &Parts<'_>, own: &DataOptions) -> Result<Self> {
-        let examples = preprocessing.open(parts, own)?;
+        let examples = preprocessing.open(parts, own, true)?;
         let mut settled = preprocessing.clone();
         settled.encoding = preprocessing.encoding_for(&examples.features[0]).into_owned();
         Self::encode(examples, settled, None)
+    }
+
+    fn continuing(
+        earlier: &Preprocessing,
+        parts: &Parts<'_>,
+        own: &DataOptions,
+        spec: &Spec,
+    ) -> Result<(Self, Option<String>)> {
+        let followed = earlier.open_following(parts, own).and_then(|(examples, preprocessing)| {
+            let data = Self::encode(examples, preprocessing, Some(own))?;
+            data.check(&spec.0).and(Ok(data))
+        });
+        match followed {
+            Ok(data) => Ok((data, None)),
+            Err(reason) => Ok((Self::fit(parts, own)?, Some(reason.to_string()))),
+        }
     }
 
     /// Held-out data has no `options` of its own.

@@ -11,6 +11,7 @@ mod tests;
 mod training;
 mod work;
 
+pub use api::audit;
 pub use api::base::Base;
 pub use api::dataset_commitment::{DatasetCommitment, commit};
 pub use api::format::Format;

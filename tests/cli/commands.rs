@@ -3,15 +3,15 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
-use zkdl::Weights;
-
-use crate::harness::{DATA, Desk, PROVE, TRAIN, assert_says, example, said, table};
+use crate::harness::{DATA, Desk, PROVE, TRAIN, assert_says, said, table};
 
 #[test]
 fn the_demo_learns_verifies_rejects_and_cleans_up() {
     let desk = Desk::new();
     let demo = desk.json("demo", 0);
     assert!(demo["test_accuracy"].as_f64().unwrap() >= 0.94, "{demo}");
+    let proved = demo["correct"].as_f64().unwrap() / demo["test_examples"].as_f64().unwrap();
+    assert!((proved - demo["test_accuracy"].as_f64().unwrap()).abs() < 1e-9, "{demo}");
     assert!(demo["valid"] == true && demo["altered_proof_rejected"] == true);
     assert_eq!(fs::read_dir(desk.path("")).unwrap().count(), 2);
 }
@@ -41,19 +41,7 @@ fn test_accuracy_is_that_of_the_exported_model() {
     desk.write("test.csv", table(40..91));
     let trained = desk.json(&format!("{TRAIN} --out out --test-data test.csv"), 0);
 
-    let weights = Weights::load(desk.path("out/model.safetensors")).unwrap();
-    let tensor = |name: String| weights.tensors().find(|tensor| tensor.0 == name).unwrap().2;
-    let linear = |layer: usize, input: &[f64]| -> Vec<f64> {
-        let rows = tensor(format!("{layer}.weight")).chunks(input.len());
-        let dot = |row: &[f64]| row.iter().zip(input).map(|(w, x)| w * x).sum::<f64>();
-        rows.zip(tensor(format!("{layer}.bias"))).map(|(row, bias)| dot(row) + bias).collect()
-    };
-    let correct = (40..91).map(example).filter(|(features, class)| {
-        let hidden: Vec<_> = linear(0, features).iter().map(|x| x.max(0.0)).collect();
-        let output = linear(2, &hidden);
-        output[*class] > output[1 - class]
-    });
-    let accuracy = correct.count() as f64 / 51.0;
+    let accuracy = desk.count_correct("out", 40..91) as f64 / 51.0;
     assert!(accuracy > 0.8 && (trained["test_accuracy"].as_f64().unwrap() - accuracy).abs() < 1e-9);
 }
 

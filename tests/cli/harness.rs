@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 use tempfile::TempDir;
+use zkdl::Weights;
 
 const ZKDL: &str = env!("CARGO_BIN_EXE_zkdl");
 
@@ -145,6 +146,23 @@ impl Desk {
         for name in ["proof.zkdl", "model.safetensors", "loss.csv", "private/model.opening"] {
             assert!(!self.has(&format!("{out}/{name}")), "{out}/{name} was left behind");
         }
+    }
+
+    /// How many of `examples` the model of [`SPEC`] in `out` gets right, by plain arithmetic on its export.
+    pub fn count_correct(&self, out: &str, examples: std::ops::Range<usize>) -> usize {
+        let weights = Weights::load(self.path(&format!("{out}/model.safetensors"))).unwrap();
+        let tensor = |name: String| weights.tensors().find(|tensor| tensor.0 == name).unwrap().2;
+        let linear = |layer: usize, input: &[f64]| -> Vec<f64> {
+            let rows = tensor(format!("{layer}.weight")).chunks(input.len());
+            let dot = |row: &[f64]| row.iter().zip(input).map(|(w, x)| w * x).sum::<f64>();
+            rows.zip(tensor(format!("{layer}.bias"))).map(|(row, bias)| dot(row) + bias).collect()
+        };
+        let correct = examples.map(example).filter(|(features, class)| {
+            let hidden: Vec<_> = linear(0, features).iter().map(|x| x.max(0.0)).collect();
+            let output = linear(2, &hidden);
+            output[*class] > output[1 - class]
+        });
+        correct.count()
     }
 
     /// Checks that `out` holds a valid proof about the very model that an undisturbed `train` gives.

@@ -8,6 +8,7 @@ mod findings;
 mod folders;
 mod formats;
 mod harness;
+mod histories;
 mod inputs;
 mod networks;
 mod predicting;

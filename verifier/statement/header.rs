@@ -24,6 +24,7 @@ pub enum Kind {
 }
 
 impl Kind {
+    const ALL: [Self; 3] = [Self::Training, Self::Evaluation, Self::Prediction];
     /// The most bytes of a file that it takes to tell.
     pub const BYTES: usize = wire::PREFIX_BYTES + 1;
 
@@ -37,8 +38,13 @@ impl Kind {
             return Ok(Self::Training);
         }
         let [byte] = reader.array()?;
-        let mut known = [Self::Training, Self::Evaluation, Self::Prediction].into_iter();
+        let mut known = Self::ALL.into_iter();
         known.find(|&kind| kind as u8 == byte).ok_or(Rejection::Kind("proof of a known kind"))
+    }
+
+    /// The one with this [name](Self::name).
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|kind| kind.name() == name)
     }
 
     /// `training`, `evaluation` or `prediction`.

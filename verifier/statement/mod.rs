@@ -5,15 +5,18 @@
 
 pub mod base;
 pub mod budget;
+mod caveats;
 pub mod chain;
 pub mod chunks;
 pub mod claim;
 pub mod data_commitment;
 mod division;
 pub mod header;
+pub mod history;
 pub mod inference;
 pub mod inference_claim;
 pub mod overview;
+pub mod pins;
 mod preamble;
 pub mod proof_file;
 pub mod released;

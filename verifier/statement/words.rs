@@ -1,13 +1,32 @@
 //! A statement in plain words, the same for the terminal, the report and the web page.
 
 use super::claim::Statement;
+use super::inference_claim::InferenceStatement;
 use super::overview::{LayerOverview, NumberFormat, Overview};
 
 /// `1 step`, `1,024 steps`.
 pub fn count(number: usize, noun: &str) -> String {
+    large_count(number as u64, noun)
+}
+
+fn large_count(number: u64, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
+}
+
+fn grouped(number: u64) -> String {
     let mut digits = number.to_string();
     (1..digits.len()).rev().skip(2).step_by(3).for_each(|place| digits.insert(place, ','));
-    format!("{digits} {noun}{}", if number == 1 { "" } else { "s" })
+    digits
+}
+
+/// `a`, `a and b`, `a, b and c`.
+pub(super) fn list(items: &[impl std::borrow::Borrow<str>]) -> String {
+    match items {
+        [others @ .., last] if !others.is_empty() => {
+            format!("{} and {}", others.join(", "), last.borrow())
+        }
+        _ => items.concat(),
+    }
 }
 
 pub fn size_of_data(examples: usize, features: usize, targets: usize, tokens: bool) -> String {
@@ -27,15 +46,15 @@ pub fn number_format(format: NumberFormat) -> String {
     format!("{} bits, {} after the point", format.bits, format.fraction)
 }
 
-pub fn network(overview: &Overview) -> String {
-    let layers = count(overview.layers.len(), "layer");
-    format!("{layers} and {}", count(overview.parameters, "parameter"))
+pub fn network(layers: &[LayerOverview]) -> String {
+    let parameters = layers.iter().map(|layer| layer.parameters).sum();
+    format!("{} and {}", count(layers.len(), "layer"), count(parameters, "parameter"))
 }
 
 /// A short chain layer by layer, and any other network by its number of each type of layer.
-pub fn layers(overview: &Overview) -> String {
+pub fn layers(input: &[usize], layers: &[LayerOverview]) -> String {
     const LONGEST_CHAIN: usize = 24;
-    let (layers, input) = (&overview.layers, format!("input {}", shape(&overview.input)));
+    let input = format!("input {}", shape(input));
     let follows = |(index, layer): (usize, &LayerOverview)| layer.inputs == [index.checked_sub(1)];
     if layers.len() <= LONGEST_CHAIN && layers.iter().enumerate().all(follows) {
         let with_width = layers.iter().map(|layer| match (layer.kind, &layer.output[..]) {
@@ -58,13 +77,17 @@ pub fn layers(overview: &Overview) -> String {
     format!("{input}, output {output}, by {}", counts.join(", "))
 }
 
-pub fn training(overview: &Overview) -> String {
-    let loss = match overview.loss {
+pub fn loss(name: &str) -> &'static str {
+    match name {
         "mse" => "mean squared error",
         "nll" => "negative log-likelihood",
         "binary_cross_entropy" => "binary cross-entropy",
         _ => "cross-entropy",
-    };
+    }
+}
+
+pub fn training(overview: &Overview) -> String {
+    let loss = loss(overview.loss);
     let optimizer = match overview.optimizer {
         "adam" => "Adam",
         "adamw" => "AdamW",
@@ -95,23 +118,28 @@ pub fn order(overview: &Overview) -> String {
     }
 }
 
-/// What a valid proof of `statement` establishes.
-pub fn proved(statement: &Statement) -> Vec<String> {
-    let overview = &statement.overview;
-    let seeded = format!("the public weights that seed {} gives", overview.seed);
+/// How many parameters start from each source. `earlier` is what to call an earlier model.
+pub fn sources(statement: &Statement, earlier: &str) -> String {
+    let seeded = format!("the public weights that seed {} gives", statement.overview.seed);
     let sources = [
-        (statement.seeded_parameters, &seeded[..]),
+        (statement.earlier_parameters, earlier),
+        (statement.base_parameters, "the public base"),
+        (statement.seeded_parameters, &seeded),
         (statement.private_parameters, "private weights that the prover chose"),
     ];
-    let sources = sources.iter().filter(|(parameters, _)| *parameters > 0);
-    let sources: Vec<_> = sources
-        .map(|(number, source)| format!("{source}, for {}", count(*number, "parameter")))
-        .collect();
-    let start = sources.join(", and from ");
+    let used = sources.iter().filter(|(parameters, _)| *parameters > 0);
+    let used =
+        used.map(|(number, source)| format!("{source}, for {}", count(*number, "parameter")));
+    used.collect::<Vec<_>>().join(", and from ")
+}
+
+/// What a valid proof of `statement` establishes.
+pub(super) fn of_training(statement: &Statement) -> Vec<String> {
+    let (overview, start) = (&statement.overview, sources(statement, "an earlier model"));
     let mut proved = vec![
         format!(
             "The committed model, a network of {}, is the result of {}.",
-            network(overview),
+            network(&overview.layers),
             training(overview)
         ),
         format!(
@@ -138,48 +166,67 @@ pub fn proved(statement: &Statement) -> Vec<String> {
     proved
 }
 
-/// What even a valid proof leaves open. `unpinned` names the parts that the auditor did not pin.
-pub fn not_proved(statement: Option<&Statement>, unpinned: &[&str]) -> Vec<String> {
-    let mut limits = vec![
-        "That the data is good, lawful or what its owner says it is.".to_owned(),
-        "The model's accuracy, or that it is fit for any purpose.".into(),
-    ];
-    if statement.is_some_and(|statement| statement.private_initial_weights) {
-        limits.push(
-            "Where the initial weights came from. They can hold anything, including a model that \
-             was trained on other data."
-                .into(),
-        );
-    }
-    if statement.is_some_and(|statement| statement.version == 1) {
-        limits.push(
-            "That the final weights are in their range. Format 1 does not check that.".into(),
-        );
-    }
-    limits.push(if statement.is_some_and(|statement| !statement.binds_names_and_scales) {
-        "What the numbers mean. The data set's commitment is of format 1, which binds no column names, \
-         class names or scales."
-            .into()
-    } else {
-        "What the numbers mean. The digests bind column names, class names and scales, but only \
-         `zkdl open` with the data set checks them."
-            .into()
-    });
-    limits.extend([
-        "Anything about examples that no batch used. They are committed, but not checked to be in \
-         range."
-            .into(),
-        "That the spec and seed were chosen fairly. The prover may have tried many.".into(),
-        "Who made the proof, or when.".into(),
-        "That a given file holds the committed model or data set. `zkdl open` checks that.".into(),
-    ]);
-    if let Some((last, others)) = unpinned.split_last() {
-        limits.push(if others.is_empty() {
-            format!("That the {last} is the expected one: it was not pinned.")
+/// `345 of 360 examples right (95.83%)`, or a mean squared error. A prediction has neither.
+pub fn score(statement: &InferenceStatement) -> Option<String> {
+    let examples = count(statement.examples, "example");
+    if let Some(mean) = statement.mean_squared_error {
+        let mean = if mean == 0.0 || (1e-4..1e6).contains(&mean) {
+            mean.to_string()
         } else {
-            let others = others.join(", ");
-            format!("That the {others} and {last} are the expected ones: they were not pinned.")
-        });
+            format!("{mean:e}")
+        };
+        return Some(format!("a mean squared error of {mean} on {examples}"));
     }
-    limits
+    let (correct, labels) = statement.correct.zip(statement.labels)?;
+    // Rounded down, so that only a perfect score reads as 100%.
+    let share = (u128::from(correct) * 10_000).checked_div(labels.into());
+    let share = share.map(|share| format!(" ({}.{:02}%)", share / 100, share % 100));
+    let (correct, share) = (grouped(correct), share.unwrap_or_default());
+    Some(if statement.targets == 1 && labels == statement.examples as u64 {
+        format!("{correct} of {examples} right{share}")
+    } else {
+        format!("{correct} of {} right{share} in {examples}", large_count(labels, "label"))
+    })
+}
+
+/// What the model does, to follow its name in a sentence.
+pub(super) fn answer(statement: &InferenceStatement) -> String {
+    let rows = count(statement.examples, "row");
+    score(statement).map_or(format!("gives the outputs that the proof holds for {rows}"), |score| {
+        format!("gets {score}")
+    })
+}
+
+/// How an evaluation's score is counted.
+pub(super) fn counting(statement: &InferenceStatement) -> String {
+    let rule = match statement.measure {
+        "class" => {
+            "A label is right if its class has the largest output. Of equal outputs, the first counts."
+        }
+        "threshold" => "A label is right if its output is above 0 just when the label is above ½.",
+        _ => {
+            "The error is a mean over all targets, rounded to four significant digits. It is in the \
+             model's own units, which are standardised if its targets were."
+        }
+    };
+    let ignored = statement.ignored_label.map(|label| format!(" The label {label} is left out."));
+    rule.to_owned() + &ignored.unwrap_or_default()
+}
+
+/// What a valid proof of `statement` establishes, whatever its examples are.
+pub(super) fn of_inference(statement: &InferenceStatement) -> Vec<String> {
+    let (network, answer) = (network(&statement.layers), answer(statement));
+    let mut proved = vec![format!("The committed model, a network of {network}, {answer}.")];
+    if score(statement).is_some() {
+        let InferenceStatement { examples, features, targets, tokens, .. } = *statement;
+        let size = size_of_data(examples, features, targets, tokens);
+        proved.push(counting(statement));
+        proved.push(format!("The score covers the whole committed data set of {size}."));
+    }
+    proved.push(format!(
+        "Every output was computed exactly in the model's fixed-point arithmetic, in batches of {}, \
+         from weights that are all in their range.",
+        statement.batch_size
+    ));
+    proved
 }

@@ -1,49 +1,59 @@
 // The form: what the auditor has chosen and typed.
 
-import type { Pins } from "../messages";
+import type { Job, Pins } from "../messages";
 import { byId, printable } from "./dom";
 
 /** Far above the verifier's own limit, which it states. This only keeps a huge file unread. */
 const LONGEST_SPEC = 1 << 22;
 
+const kind = byId("kind", HTMLSelectElement);
 const dataset = byId("dataset", HTMLInputElement);
+const tests = byId("test-dataset", HTMLInputElement);
 const model = byId("model", HTMLInputElement);
+const from = byId("from", HTMLInputElement);
 const seeded = byId("seeded", HTMLInputElement);
 const budget = byId("budget", HTMLInputElement);
+const more = byId("more-field", HTMLElement);
 
-/** A file that is chosen, dropped or removed. Its name is shown for as long as it is held. */
+function onPick(id: string, take: (files: File[]) => void): void {
+  const picker = byId(id, HTMLInputElement);
+  picker.onchange = () => {
+    const files = [...(picker.files ?? [])];
+    // Otherwise a file that has been rewritten could not be chosen again.
+    picker.value = "";
+    if (files.length > 0) take(files);
+  };
+}
+
+/** Files that are chosen, dropped or removed. Their names are shown for as long as they are held. */
 class Slot {
-  file: File | undefined;
+  files: readonly File[] = [];
   private readonly name: HTMLElement;
   private readonly remove: HTMLButtonElement;
 
   constructor(id: string, onChange: () => void) {
-    const picker = byId(id, HTMLInputElement);
     this.name = byId(`${id}-name`, HTMLElement);
     this.remove = byId(`${id}-remove`, HTMLButtonElement);
-    picker.onchange = () => {
-      const file = picker.files?.[0];
-      // Otherwise a file that has been rewritten could not be chosen again.
-      picker.value = "";
-      if (!file) return;
-      this.hold(file);
+    const replace = (files: File[]) => {
+      this.hold(files);
       onChange();
     };
+    onPick(id, replace);
     this.remove.onclick = () => {
-      this.hold(undefined);
-      onChange();
+      replace([]);
     };
   }
 
-  hold(file: File | undefined): void {
-    this.file = file;
-    this.name.textContent = printable(file?.name ?? "");
-    this.remove.hidden = !file;
+  hold(files: readonly File[]): void {
+    this.files = files;
+    this.name.textContent = printable(files.map((file) => file.name).join(", "));
+    this.remove.hidden = files.length === 0;
   }
 }
 
 export class Inputs {
   private readonly proofSlot: Slot;
+  private readonly baseSlot: Slot;
   private readonly specSlot: Slot;
   /** Why the last drop was refused. It stands until the next change. */
   private refusal: string | undefined;
@@ -51,11 +61,17 @@ export class Inputs {
   constructor(onChange: () => void) {
     const changed = (refusal?: string) => {
       this.refusal = refusal;
+      more.hidden = this.proofs.length === 0;
       onChange();
     };
     this.proofSlot = new Slot("proof", changed);
+    this.baseSlot = new Slot("base", changed);
     this.specSlot = new Slot("spec", changed);
-    for (const field of [dataset, model, seeded, budget]) {
+    onPick("more", (files) => {
+      this.proofSlot.hold([...this.proofs, ...files]);
+      changed();
+    });
+    for (const field of [kind, dataset, tests, model, from, seeded, budget]) {
       field.oninput = () => {
         changed();
       };
@@ -70,39 +86,46 @@ export class Inputs {
     };
   }
 
-  get proof(): File | undefined {
-    return this.proofSlot.file;
+  get proofs(): readonly File[] {
+    return this.proofSlot.files;
   }
 
   /** Throws if the files or the budget cannot be used. */
-  budget(): number {
+  job(): Job {
     if (this.refusal) throw new Error(this.refusal);
     const times = Number(budget.value);
     if (!(times > 0)) throw new Error("the budget: write a number above 0, such as 4");
-    return times;
+    return { proofs: this.proofs, bases: this.baseSlot.files, budget: times };
   }
 
   /** The pins as they are at the call. Throws if one is malformed. */
   async pins(): Promise<Pins> {
     const typed = {
+      kind: kind.value || undefined,
       dataset: digest("data set", dataset.value),
+      testDatasets: tests.value.split(/[\s,]+/).flatMap((text) => digest("test set", text) ?? []),
       model: digest("model", model.value),
+      from: digest("earlier model", from.value),
       seeded: seeded.checked,
     };
-    const file = this.specSlot.file;
+    const [file] = this.specSlot.files;
     return { ...typed, spec: file && { file: file.name, text: await readSpec(file) } };
   }
 
   /** Takes the files, or says why not. */
   private drop(files: File[], target: EventTarget | null): string | undefined {
-    const onSpec = target instanceof Element && target.closest("#spec-field") !== null;
-    const isSpec = (file: File) => /\.toml$/i.test(file.name) || (onSpec && files.length === 1);
-    const [specs, proofs] = [files.filter(isSpec), files.filter((file) => !isSpec(file))];
-    if (specs.length > 1 || proofs.length > 1) {
-      return "drop one proof, and at most one spec, whose name ends in .toml";
+    const isOn = (id: string) => target instanceof Element && target.closest(`#${id}`) !== null;
+    const slotOf = ({ name }: File) => {
+      if (/\.toml$/i.test(name) || (isOn("spec-field") && files.length === 1)) return this.specSlot;
+      const isBase = /\.safetensors$/i.test(name) || (isOn("base-field") && files.length === 1);
+      return isBase ? this.baseSlot : this.proofSlot;
+    };
+    const own = (slot: Slot) => files.filter((file) => slotOf(file) === slot);
+    if (own(this.specSlot).length > 1) return "drop at most one spec, whose name ends in .toml";
+    for (const slot of [this.specSlot, this.baseSlot, this.proofSlot]) {
+      const kept = slot === this.proofSlot && isOn("more-field") ? slot.files : [];
+      if (own(slot).length > 0) slot.hold([...kept, ...own(slot)]);
     }
-    if (specs[0]) this.specSlot.hold(specs[0]);
-    if (proofs[0]) this.proofSlot.hold(proofs[0]);
     return undefined;
   }
 }

@@ -1,5 +1,6 @@
 // Keeps the result in step with the form: each change takes the verdict away before anything else.
 
+import type { Job } from "../messages";
 import { Inputs } from "./inputs";
 import { reveal, showIdle, showProblem, showProgress, showReport } from "./result";
 import { Verification } from "./verification";
@@ -10,11 +11,13 @@ let verification: Verification | undefined;
 let revision = 0;
 let isWorking = false;
 
-/** The verification of `proof` under `budget`. A change of pins alone keeps the one that there is. */
-function verify(proof: File, budget: number): Verification {
-  if (verification?.proof !== proof || verification.budget !== budget) {
+/** A change of pins alone keeps the verification that there is. */
+function verify(job: Job): Verification {
+  const old = verification?.job;
+  const isSame = old?.proofs === job.proofs && old.bases === job.bases && old.budget === job.budget;
+  if (!verification || !isSame) {
     stop();
-    verification = new Verification(proof, budget, () => {
+    verification = new Verification(job, () => {
       if (isWorking) showProgress(verification?.progress);
     });
   }
@@ -28,28 +31,28 @@ function stop(): void {
 
 async function update(): Promise<void> {
   const own = ++revision;
-  const proof = inputs.proof;
-  const isNew = proof !== verification?.proof;
+  const proofs = inputs.proofs;
+  const isNew = proofs !== verification?.job.proofs;
   const finish = (show: () => void) => {
     if (own !== revision) return;
     isWorking = false;
     show();
-    if (isNew && proof) reveal();
+    if (isNew && proofs.length > 0) reveal();
   };
   try {
     if (isNew) stop();
-    const budget = inputs.budget();
-    if (!proof) {
+    const job = inputs.job();
+    if (proofs.length === 0) {
       finish(showIdle);
       return;
     }
-    const current = verify(proof, budget);
+    const current = verify(job);
     isWorking = true;
     showProgress(current.progress);
     if (isNew) reveal();
     const report = await current.judge(await inputs.pins());
     finish(() => {
-      showReport(proof, report);
+      showReport(report);
     });
   } catch (error) {
     finish(() => {

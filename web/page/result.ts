@@ -1,6 +1,6 @@
 // The part of the page that answers. It shows one thing at a time, which `data-state` names.
 
-import type { Progress, Report } from "../messages";
+import type { Progress, Report, Statement } from "../messages";
 import { type Content, byId, element } from "./dom";
 
 const result = byId("result", HTMLElement);
@@ -32,6 +32,7 @@ export function showProgress(progress: Progress | undefined): void {
   } else if (progress) {
     words = "Making the checks that all steps share. The first time, this takes longer.";
   }
+  if (progress?.proof) words = `${progress.proof}. ${words}`;
   bar.ariaLabel = words;
   show("working", element("div", "waiting", element("p", "", words), bar));
 }
@@ -41,42 +42,71 @@ export function showProblem(problem: string): void {
   show("problem", banner("unknown", "NO VERDICT", note, [problem]));
 }
 
-export function showReport(file: File, report: Report): void {
-  const { accepted, word, sentence, reasons, statement } = report;
-  const pins = report.pins.map(({ name, state, expected }) => {
-    const tone = { matches: "valid", differs: "rejected" }[state] ?? "";
-    return row(`The ${name}`, element("span", `pin ${tone}`, state), " ", code(expected ?? ""));
+export function showReport(report: Report): void {
+  const { files, word, sentence, reasons, proved } = report;
+  const pins = report.pins.map(({ name, state, expected }) =>
+    row(`The ${name}`, badge(state), " ", code(expected ?? "")),
+  );
+  const about = files.map(({ name, size, sha256 }) =>
+    table(
+      row("File", name),
+      row("Size", `${count(size)} ${size === 1 ? "byte" : "bytes"}`),
+      row("SHA-256", code(sha256)),
+    ),
+  );
+  const tone = { VALID: "valid", REJECTED: "rejected" }[word] ?? "unknown";
+  const words = proved
+    ? [section("Proved", list(proved.proved)), section("Not proved", list(proved.notProved))]
+    : [];
+  const pinned = section("Pins", table(...pins));
+  const statements = (proved?.statements ?? []).map((it) => section("Statement", ...describe(it)));
+  const parts =
+    files.length === 1
+      ? [section("Proof file", ...about), pinned, ...words, ...statements]
+      : [...words, chain(report), pinned, section("Proof files", ...about)];
+  show("verdict", banner(tone, word, sentence, reasons), ...parts);
+}
+
+/** A box for each proof. Arrows join them only if their digests link up. */
+function chain({ links, isLinked, proved }: Report): Node {
+  const boxes = links.map(({ name, kind, standing }, index) => {
+    const title = element("b", "", `Proof ${String(index + 1)}: ${kind}`);
+    const box = element("li", "", element("p", "", title, " ", code(name), " ", badge(standing)));
+    const statement = proved?.statements[index];
+    if (statement) {
+      const [facts, spec] = describe(statement);
+      const summary = element("summary", "", kind === "training" ? "Spec" : "Model");
+      box.append(facts, element("details", "", summary, spec));
+    }
+    return box;
   });
-  const about = [
-    row("File", file.name),
-    row("Size", `${count(file.size)} ${file.size === 1 ? "byte" : "bytes"}`),
-    row("SHA-256", code(report.sha256)),
-  ];
-  const parts = [
-    banner(accepted ? "valid" : "rejected", word, sentence, reasons),
-    section("Proof file", element("dl", "", ...about)),
-    section("Pins", element("dl", "", ...pins)),
-  ];
-  if (statement) {
-    const facts = [
-      row("Network", statement.network),
-      row("Data set digest", code(statement.datasetDigest)),
-      row("Model digest", code(statement.modelDigest)),
-      row("Format", String(statement.version)),
-    ];
-    const lines = statement.spec
-      .trimEnd()
-      .split("\n")
-      .flatMap((line) => [line, new Text("\n")]);
-    // A long spec scrolls, so the keyboard must reach it.
-    const spec = Object.assign(element("pre", "", ...lines), { tabIndex: 0 });
-    parts.push(
-      section("Proved", list(statement.proved)),
-      section("Not proved", list(statement.notProved)),
-      section("Statement", element("dl", "", ...facts), spec),
-    );
-  }
-  show("verdict", ...parts);
+  const boxed = element("ol", isLinked ? "chain linked" : "chain", ...boxes);
+  return section(isLinked ? "The chain" : "The files", boxed);
+}
+
+function describe(statement: Statement): [facts: Node, spec: Node] {
+  const facts = table(
+    row("Network", statement.network),
+    ...statement.digests.map(([label, digest]) => row(label, code(digest))),
+    row("Format", String(statement.version)),
+  );
+  const lines = statement.spec
+    .trimEnd()
+    .split("\n")
+    .flatMap((line) => [line, new Text("\n")]);
+  // A long spec scrolls, so the keyboard must reach it.
+  return [facts, Object.assign(element("pre", "", ...lines), { tabIndex: 0 })];
+}
+
+/** The state of a pin or of a proof. */
+function badge(state: string): Node {
+  const isGood = /^(matches|holds)/.test(state);
+  const tone = isGood ? "valid" : /^(differs|invalid)/.test(state) ? "rejected" : "";
+  return element("span", `pin ${tone}`, state);
+}
+
+function table(...rows: Node[]): Node {
+  return element("dl", "", ...rows);
 }
 
 function banner(tone: string, word: string, sentence: string, reasons: readonly string[]): Node {

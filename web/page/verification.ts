@@ -1,6 +1,6 @@
-// The verification of one file under one budget, in a worker of its own.
+// The verification of some proofs, with their bases and under one budget, in a worker of its own.
 
-import type { Answer, Pins, Progress, Reply, Report, Request } from "../messages";
+import type { Answer, Job, Pins, Progress, Reply, Report, Request } from "../messages";
 import { loadBlocks, saveBlock } from "./storage";
 
 /** tools/bundle.ts fills these in. The module is in base 64. */
@@ -31,8 +31,7 @@ export class Verification {
   private readonly checked: Promise<unknown>;
 
   constructor(
-    readonly proof: File,
-    readonly budget: number,
+    readonly job: Job,
     onProgress: () => void,
   ) {
     this.worker.onmessage = ({ data }: MessageEvent<Reply>) => {
@@ -71,7 +70,7 @@ export class Verification {
 
   private async check(): Promise<void> {
     const [module, blocks] = await Promise.all([(compiled ??= compile()), loadBlocks()]);
-    await this.ask({ kind: "check", module, proof: this.proof, budget: this.budget, blocks });
+    await this.ask({ kind: "check", module, blocks, ...this.job });
   }
 
   private async ask(request: Request): Promise<Answer> {

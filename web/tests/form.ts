@@ -44,12 +44,12 @@ async function assertNoVerdict(page: Page, reason: RegExp): Promise<void> {
   assert.match(reasons.join(), reason);
 }
 
-test("a proof and a spec can be dropped together, but not two proofs", async (t) => {
+test("a proof and a spec can be dropped together, but not two specs", async (t) => {
   const [page, spec] = [await open(t), frozen("dense/spec.toml")];
   await drop(page, [spec, PROOF]);
   assertAgrees(await shown(page), PROOF, ["--spec", spec]);
-  await drop(page, [PROOF, frozen("conv/proof.zkdl")]);
-  await assertNoVerdict(page, /drop one proof/);
+  await drop(page, [spec, frozen("conv/spec.toml")]);
+  await assertNoVerdict(page, /at most one spec/);
 });
 
 test("the bar follows the chunks", async (t) => {

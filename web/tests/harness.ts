@@ -2,20 +2,20 @@ import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { basename, join } from "node:path";
+import { basename, join, sep } from "node:path";
 import { type TestContext, after } from "node:test";
 
 import type { Page } from "playwright-core";
 
 import { type Shown, launch, serve, shown } from "../tools/browser";
-import { zkdl, zkdlJson } from "../tools/native";
+import { type Output, zkdl, zkdlJson } from "../tools/native";
 import { inWeb } from "../tools/paths";
 
 /** Only so that a page which never answers fails the test. */
 const PATIENCE_MS = 600_000;
 
 const browser = await launch();
-const scratch = mkdtempSync(join(tmpdir(), "zkdl-web-"));
+export const scratch = mkdtempSync(join(tmpdir(), "zkdl-web-"));
 export const site = await serve();
 
 after(async () => {
@@ -77,17 +77,24 @@ export async function verify(page: Page, proof: string): Promise<Shown> {
   return shown(page);
 }
 
-/** Asserts that the page's answer is what `zkdl verify PROOF FLAGS` says, word for word. */
-export function assertAgrees(answer: Shown, proof: string, flags: string[] = []): void {
-  const command = ["verify", proof, ...flags];
+/** Asserts that the page's words are those of `zkdl verify ARGUMENTS`, which it returns. */
+export function assertSameWords(answer: Shown, args: string[]): Output {
+  const command = ["verify", ...args];
   const native = zkdlJson(command);
   assert.equal(`${answer.word}. ${answer.sentence}`, zkdl(command).split("\n")[0]);
   const reasons = answer.reasons.map((reason) => reason.replace(/^Reason: (.*)\.$/, "$1"));
-  assert.equal(reasons.join("; "), native.error ?? "");
+  // The page knows no folders.
+  assert.equal(reasons.join("; "), native.error?.replaceAll(scratch + sep, "") ?? "");
 
   const plain = (items: string[] = []) => items.map((item) => item.replaceAll("`", ""));
   assert.deepEqual(answer.proved, plain(native.proved));
   assert.deepEqual(answer.notProved, plain(native.not_proved));
+  return native;
+}
+
+/** The same for one proof of training, with its digests, its pins and its file. */
+export function assertAgrees(answer: Shown, proof: string, flags: string[] = []): void {
+  const native = assertSameWords(answer, [proof, ...flags]);
   assert.equal(answer.rows["Data set digest"], native.dataset_digest);
   assert.equal(answer.rows["Model digest"], native.model_digest);
   const labels = { spec: "spec", dataset: "data set", model: "model", seeded: "initial weights" };

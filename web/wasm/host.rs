@@ -5,9 +5,9 @@ use zkdl_verifier::crypto::generators::Cache;
 
 #[wasm_bindgen(raw_module = "../worker/host")]
 extern "C" {
-    /// Copies the proof file into `bytes`, which has its length.
-    #[wasm_bindgen(js_name = readProof)]
-    pub fn read_proof(bytes: &mut [u8]);
+    /// Copies the file that is being taken into `bytes`, which has its length.
+    #[wasm_bindgen(js_name = readFile)]
+    pub fn read_file(bytes: &mut [u8]);
     pub fn progress(done: usize, steps: usize);
     /// Comes just before the trap that a panic ends in.
     pub fn panicked(message: &str);

@@ -3,10 +3,16 @@
 import type { Check, Reply } from "../messages";
 
 let job: Check | undefined;
+let current: { file: Blob; proof?: string } | undefined;
 let panic: string | undefined;
 
 export function begin(check: Check): void {
   job = check;
+}
+
+/** Sets the file that the module reads next, and the name that its progress has. */
+export function offer(file: Blob, proof?: string): void {
+  current = { file, proof };
 }
 
 export function reply(message: Reply): void {
@@ -21,14 +27,14 @@ function read(blob: Blob): Uint8Array {
   return new Uint8Array(new FileReaderSync().readAsArrayBuffer(blob));
 }
 
-export function readProof(bytes: Uint8Array): void {
-  const whole = job && read(job.proof);
+export function readFile(bytes: Uint8Array): void {
+  const whole = current && read(current.file);
   if (whole?.length !== bytes.length) throw new DOMException("its size has changed");
   bytes.set(whole);
 }
 
 export function progress(done: number, steps: number): void {
-  reply({ kind: "progress", progress: { done, steps } });
+  reply({ kind: "progress", progress: { proof: current?.proof, done, steps } });
 }
 
 export function panicked(message: string): void {

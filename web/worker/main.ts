@@ -1,22 +1,37 @@
-// Runs the verifier on one file, off the page's thread.
+// Runs the verifier on some files, off the page's thread.
 
-import { type Checked, check, initSync } from "../generated/zkdl_web";
-import type { Answer, Report, Request } from "../messages";
-import { begin, lastPanic, reply } from "./host";
+import { Checked, initSync } from "../generated/zkdl_web";
+import type { Answer, Job, Report, Request } from "../messages";
+import { begin, lastPanic, offer, reply } from "./host";
 
 /** Only a verification that ran to its end sets this. */
 let checked: Checked | undefined;
+
+function check({ proofs, bases, budget }: Job): Checked {
+  const files = new Checked();
+  for (const base of bases) {
+    offer(base);
+    files.takeBase(base.name, base.size);
+  }
+  proofs.forEach((proof, index) => {
+    // A browser hides the folders that would tell one proof.zkdl from another.
+    const isShared = proofs.filter(({ name }) => name === proof.name).length > 1;
+    const name = isShared ? `${proof.name} (file ${String(index + 1)})` : proof.name;
+    offer(proof, proofs.length > 1 ? name : undefined);
+    files.takeProof(name, proof.size, budget);
+  });
+  return files;
+}
 
 function answer(request: Request): Answer {
   if (request.kind === "check") {
     begin(request);
     initSync({ module: request.module });
-    checked = check(request.proof.size, request.budget);
+    checked = check(request);
     return { kind: "checked" };
   }
   if (!checked) throw new Error("no file has been checked");
-  const { spec, dataset, model, seeded } = request.pins;
-  const json = checked.judge(spec?.file, spec?.text, dataset, model, seeded);
+  const json = checked.judge(JSON.stringify(request.pins));
   return { kind: "report", report: JSON.parse(json) as Report };
 }
 

@@ -77,14 +77,14 @@ struct Bundle<'a> {
 impl Bundle<'_> {
     fn labels(&self) -> Result<usize> {
         let Some(target) = self.request.target else {
-            let found = self.usual(LABEL_NAMES, preferred_splits(self.request.held_out), None);
+            let found = self.usual(LABEL_NAMES, preferred_splits(self.request.test_part), None);
             return self
                 .only(&found, "cannot tell which array holds the labels; name it with --target");
         };
         // Held-out data inherits `--target y_train`, and must not get the training arrays for it.
         let mut found = Vec::new();
-        if self.request.held_out {
-            found = self.usual(&[&parse(target).1], preferred_splits(self.request.held_out), None);
+        if self.request.test_part {
+            found = self.usual(&[&parse(target).1], preferred_splits(self.request.test_part), None);
         }
         let exact = self.names.iter().position(|&name| name == target);
         let is_for_training = matches!(parse(target).0, Split::Train | Split::Unnamed);
@@ -100,7 +100,7 @@ impl Bundle<'_> {
         let found = match labels {
             Some(labels) if self.names.len() == 2 => vec![1 - labels],
             Some(labels) => self.usual(FEATURE_NAMES, &[&[self.parsed[labels].0]], Some(labels)),
-            None => self.usual(FEATURE_NAMES, preferred_splits(self.request.held_out), None),
+            None => self.usual(FEATURE_NAMES, preferred_splits(self.request.test_part), None),
         };
         self.only(&found, "cannot tell which array holds the features; save them alone as \"x\"")
     }

@@ -1,5 +1,6 @@
 //! Reads raw rows as a run read its training data, and turns outputs back into the data's terms.
 
+mod following;
 mod json;
 
 use std::borrow::Cow;
@@ -222,12 +223,18 @@ impl Preprocessing {
     }
 
     /// Opens held-out examples. Where `own` names no target or no columns to ignore, these apply.
-    pub(super) fn open<'a>(&self, parts: &Parts<'a>, own: &DataOptions) -> Result<Examples<'a>> {
+    pub(super) fn open<'a>(
+        &self,
+        parts: &Parts<'a>,
+        own: &DataOptions,
+        test_part: bool,
+    ) -> Result<Examples<'a>> {
         let categorical: Vec<_> = self.encoding.categories.keys().copied().collect();
         let inherited = self.request(&categorical);
         let request = Request {
             target: own.target.as_deref().or(inherited.target),
             ignore: if own.ignore.is_empty() { inherited.ignore } else { &own.ignore },
+            test_part,
             ..inherited
         };
         let target = &self.encoding.target;
@@ -250,6 +257,7 @@ impl Preprocessing {
             target: self.target.as_deref(),
             ignore: &self.ignore,
             held_out: true,
+            test_part: true,
             order: self.encoding.columns.as_deref(),
             categorical: Categorical::Like { features: categorical, target },
             allows_gaps: self.missing.is_some(),

@@ -1,5 +1,6 @@
 //! The owner's and the auditor's entry points.
 
+pub mod audit;
 pub(crate) mod base;
 pub(crate) mod dataset_commitment;
 pub(crate) mod disclosure;

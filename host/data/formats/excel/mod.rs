@@ -99,7 +99,7 @@ fn choose(file: &str, mut sheets: Vec<Sheet>, request: Request<'_>) -> Result<Sh
         let wanted = first_feature.map(String::as_str).or(request.target);
         let glances = sheets.iter().map(|sheet| Glance::at(sheet, wanted));
         let glances = glances.collect::<Result<Vec<_>>>()?;
-        let splits = preferred_splits(request.held_out);
+        let splits = preferred_splits(request.test_part);
         let rank = |sheet: &Sheet, glance: &Glance| {
             let split = split_of(&sheet.name);
             // A sheet called "train" says more than one called "Sheet2".
