@@ -68,6 +68,8 @@ fn commits(op: &Op) -> bool {
 /// How `node` wants its input number `which`.
 fn mark(nodes: &[Node], node: &Node, which: usize) -> Mark {
     match node.op {
+        // Squares add up to norms, where a later rounding would lose small ones.
+        Op::Product(left, right, _) if left == right => Mark::Hard,
         // Masking before rounding leaves many bits zero, and zeros are free to commit.
         Op::Product(left, right, ref einsum)
             if sums(einsum) || !nodes[[right, left][which]].is_whole =>

@@ -8,6 +8,8 @@ mod arithmetic;
 mod demands;
 mod fan_out;
 mod nonlinear;
+#[cfg(test)]
+mod tests;
 mod thrift;
 
 use std::collections::BTreeMap;
@@ -63,6 +65,8 @@ struct Lowering<'a> {
     nodes: &'a [Node],
     formats: &'a Formats,
     data: DataShape,
+    /// The most bits that a state has before the point. Its update is committed with as many.
+    state_bits: u32,
     graph: Graph,
     values: Vec<Option<Fixed>>,
     fan_out: FanOut,
@@ -88,10 +92,12 @@ pub(super) fn lower(
     let demands = Demands::new(&nodes, updates.chain([output]));
     let (graph, fan_out, selectors, copies, pieces) = Default::default();
     let values = vec![None; nodes.len()];
+    let state_bits = states.iter().map(|state| state.format.integer_bits()).fold(0, u32::max);
     let mut lowering = Lowering {
         nodes: &nodes,
         formats,
         data,
+        state_bits,
         graph,
         values,
         fan_out,

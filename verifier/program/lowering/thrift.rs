@@ -58,7 +58,7 @@ impl Lowering<'_> {
         let spare = if sums(einsum) { depth.max(SUM_BITS) } else { ELEMENTWISE_SUM_BITS };
         let format = self.format(id);
         let finest = (format.fraction + WIDEST).saturating_sub(format.range.width + spare);
-        let finest = finest.min(FINEST_PRODUCT).min(WIDEST - self.formats.weight.integer_bits());
+        let finest = finest.min(FINEST_PRODUCT).min(WIDEST.saturating_sub(self.state_bits));
 
         let mut order = inputs;
         order.sort_by_key(|&input| std::cmp::Reverse(self.surplus(input)));
