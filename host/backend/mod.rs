@@ -152,6 +152,12 @@ pub(crate) trait Backend: Tensors {
     /// Prepares `generators`, and the generator that blinds commitments.
     fn bases(&self, generators: &[G1Affine], blinder: G1Affine) -> Result<Self::Bases>;
 
+    /// The `len` generators `Σ_k weights[k] · generators[k · len + j]`, if the back end finds them in
+    /// the time of a few MSMs.
+    fn fold_bases(&self, _: &Self::Bases, _len: usize, _weights: &[Fr]) -> Option<Self::Bases> {
+        None
+    }
+
     /// `Σ_i scalars[i] · generators[i]`. There may be fewer scalars than generators. Zero scalars
     /// cost next to nothing.
     fn msm(&self, bases: &Self::Bases, scalars: &[Fr]) -> Result<G1Projective>;

@@ -14,27 +14,23 @@ use crate::backend::{Fr, G1Affine};
 /// Rows whose commitment has been sent.
 pub(crate) struct CommittedGrid {
     pub grid: Grid,
-    pub rows: Vec<blstrs::G1Affine>,
+    pub rows: Vec<G1Affine>,
 }
 
 impl CommittedGrid {
     /// Sends T_k for each line.
     pub fn send(sender: &mut Sender, grid: Grid, rows: &[G1Affine], keys: &[Key]) -> Self {
-        let rows: Vec<_> = rows.par_iter().map(from_arkworks).collect();
+        let points: Vec<_> = rows.par_iter().map(from_arkworks).collect();
         let keys = affine(&keys[..grid.columns]);
-        Cpu::new().pair_lines(&rows, &keys).into_iter().for_each(|line| sender.send_target(line));
-        Self { grid, rows }
+        Cpu::new().pair_lines(&points, &keys).into_iter().for_each(|line| sender.send_target(line));
+        Self { grid, rows: rows.to_vec() }
     }
 
     /// Sends and proves Σ eq(`point`, r) · C_r.
     pub fn open(&self, sender: &mut Sender, keys: &[Key], point: &[Fr]) {
         let (line_weights, b) = self.grid.weights(point);
-        let column = |column: usize| {
-            let rows = self.rows[column..].iter().step_by(self.grid.columns);
-            let rows: Vec<Point> = rows.map(Point::from).collect();
-            linear_combination(&rows, &line_weights[..rows.len()])
-        };
-        let d: Vec<Point> = (0..self.grid.columns).into_par_iter().map(column).collect();
+        let d = Cpu::new().combine_lines(&self.rows, self.grid.columns, &line_weights);
+        let d: Vec<Point> = d.iter().map(|point| from_arkworks(point).into()).collect();
         sender.send_point(&linear_combination(&d, &b).to_compressed());
         let (row, key) = prove_rounds(sender, d, b, keys[..self.grid.columns].to_vec());
         sender.send_point(&row.to_compressed());
@@ -156,7 +152,7 @@ mod tests {
         let (rows, keys) = rows_and_keys();
         for changed in [0, 41, ROWS - 1] {
             let proof = proof(&rows, &keys, |mut grid, sender, point| {
-                grid.rows[changed] = Point::generator().into();
+                grid.rows[changed] = to_arkworks(&[Point::generator()])[0];
                 grid.open(sender, &keys, point);
             });
             assert_eq!(verdict(ROWS, &proof), Err(Rejection::Pairing));
@@ -188,7 +184,7 @@ mod tests {
         let half = to_blst_scalar(&Fr::from(2).inverse().unwrap());
         let halved: Vec<Key> = keys.iter().map(|key| key * half).collect();
         let proof = proof(&rows, &keys, |mut grid, sender, point| {
-            grid.rows = rows.iter().map(|row| row.double().into()).collect();
+            grid.rows = to_arkworks(&Vec::from_iter(rows.iter().map(Point::double)));
             grid.open(sender, &halved, point);
         });
         assert_eq!(verdict(ROWS, &proof), Err(Rejection::FoldedKey));

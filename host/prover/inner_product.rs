@@ -42,7 +42,11 @@ pub(crate) fn prove<B: Backend>(
     Ok(link(y, &mask_product, c, masked_product))
 }
 
-/// The rounds. Generators are never folded: L and R are MSMs over the original ones.
+/// A round is one MSM over all generators. Folding them by this many rounds at once costs about as
+/// many again, and makes the later rounds almost free.
+const ROUNDS_TO_FOLD: u32 = 4;
+
+/// The rounds.
 pub(crate) fn prove_in_the_clear<B: Backend>(
     backend: &B,
     key: &CommitKey<B>,
@@ -51,12 +55,18 @@ pub(crate) fn prove_in_the_clear<B: Backend>(
     mut a: Vec<Fr>,
     rounds: u32,
 ) -> Result<()> {
-    let (len, xi) = (z.len(), sender.transcript.challenge());
-    let mut xs = Vec::new();
-    for _ in 0..rounds {
+    let xi = sender.transcript.challenge();
+    // The challenges that the generators have not been folded by.
+    let (mut xs, mut folded) = (Vec::new(), None);
+    for round in 0..rounds {
+        if round == ROUNDS_TO_FOLD && rounds > 2 * ROUNDS_TO_FOLD {
+            folded = backend.fold_bases(&key.bases, z.len(), &block_factors(Fr::ONE, &xs));
+            xs.retain(|_| folded.is_none());
+        }
         let (half, factors) = (z.len() / 2, block_factors(Fr::ONE, &xs));
+        let bases = folded.as_ref().unwrap_or(&key.bases);
         for (z_half, other_start) in [(&z[half..], 0), (&z[..half], half)] {
-            let mut scalars = vec![Fr::ZERO; len];
+            let mut scalars = vec![Fr::ZERO; z.len() * factors.len()];
             scalars.par_chunks_mut(2 * half).zip(&factors).for_each(|(block, factor)| {
                 block[other_start..]
                     .iter_mut()
@@ -64,7 +74,7 @@ pub(crate) fn prove_in_the_clear<B: Backend>(
                     .for_each(|(scalar, z)| *scalar = *z * factor);
             });
             let product = key.product * (xi * dot(z_half, &a[other_start..]));
-            sender.send_point(&encode_point(backend.msm(&key.bases, &scalars)? + product));
+            sender.send_point(&encode_point(backend.msm(bases, &scalars)? + product));
         }
         let x = sender.transcript.challenge();
         (z, a) = (halve(&z, inverse(x)), halve(&a, x));
@@ -84,6 +94,7 @@ mod tests {
 
     use super::*;
     use crate::Rejection;
+    use crate::backend::cpu::Cpu;
     use crate::backend::reference::Reference;
     use crate::backend::{G1Affine, G1Projective};
     use crate::prover::random::Secret;
@@ -135,6 +146,19 @@ mod tests {
         for len in [1, 32, 37, 40, 192] {
             assert_eq!(verdict(len, G1Projective::ZERO, 0), Ok(()));
         }
+    }
+
+    #[test]
+    fn folding_the_generators_changes_no_message() {
+        fn messages<B: Backend>(backend: &B) -> Vec<u8> {
+            let (len, mut randomness) = (2 << (2 * ROUNDS_TO_FOLD), Secret::from_bytes([3; 32]));
+            let [z, a] = [len; 2].map(|len| randomness.scalars(len).to_vec());
+            let mut sender = Sender::new(Transcript::new(b"test", &[]));
+            let key = CommitKey::new(backend, len).unwrap();
+            prove_in_the_clear(backend, &key, &mut sender, z, a, len.ilog2()).unwrap();
+            sender.finish()
+        }
+        assert_eq!(messages(&Cpu::new()), messages(&Reference));
     }
 
     #[test]

@@ -84,6 +84,16 @@ impl Cpu {
         pairings::pair_lines(self.path, points, keys)
     }
 
+    /// `Σ_k weights[k] · points[k · columns + j]`, for each column j. The last line may be short.
+    pub fn combine_lines(
+        &self,
+        points: &[G1Affine],
+        columns: usize,
+        weights: &[Fr],
+    ) -> Vec<G1Affine> {
+        curve::combine_lines(self.path, points, columns, weights)
+    }
+
     /// The back end and its kernels, for people to read.
     pub fn name(&self) -> &'static str {
         self.path.names().1
@@ -203,6 +213,10 @@ impl Backend for Cpu {
 
     fn bases(&self, generators: &[G1Affine], blinder: G1Affine) -> Result<Bases> {
         Ok(Bases::new(self.path, generators, blinder))
+    }
+
+    fn fold_bases(&self, bases: &Bases, len: usize, weights: &[Fr]) -> Option<Bases> {
+        Some(bases.fold(len, weights))
     }
 
     fn msm(&self, bases: &Bases, scalars: &[Fr]) -> Result<G1Projective> {

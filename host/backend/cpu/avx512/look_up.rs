@@ -45,7 +45,7 @@ impl<const IFMA: bool> LookUp<Avx512<IFMA>> for NibbleTables {
             }
             let [low, high] = [typed(sums[0]), typed(sums[1])];
             if any && self.tables.len() > 16 {
-                return Some([low.shrink(), high.shrink()]);
+                return Some([low.canonical(), high.canonical()]);
             }
             any.then_some([low, high])
         }

@@ -25,11 +25,11 @@ fn bare<const IFMA: bool>(limbs: fr::Limbs<Avx512<IFMA>>) -> Limbs {
     [a.0, b.0, c.0, d.0, e.0]
 }
 
-/// The same residues, below `2p`.
+/// The same residues, below `p`.
 #[inline]
 #[target_feature(enable = "avx512dq")]
 pub(super) fn shrink(limbs: Limbs) -> Limbs {
-    bare(typed::<false>(limbs).shrink())
+    bare(typed::<false>(limbs).canonical())
 }
 
 /// The 16 subset sums of four elements, below `p`. One limb of them all fits two registers, where

@@ -37,7 +37,7 @@ impl<'a, P> Batch<'a, P> {
 
 /// Adds affine points a layer at a time. A layer's additions share one inversion, and then take six
 /// multiplications each. An adder owns its scratch space, so each thread takes a clone.
-pub(super) trait Adder: Clone + Send + Sync {
+pub(super) trait Adder: Clone + Send + Sync + 'static {
     /// The most lists in a batch. More would push the scratch space out of the cache.
     const BATCH: usize = 1024;
 

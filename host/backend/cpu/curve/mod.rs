@@ -11,6 +11,7 @@ mod buckets;
 #[cfg(target_arch = "x86_64")]
 mod floats;
 mod integer_rows;
+mod lines;
 mod matrices;
 mod portable;
 mod subset_sums;
@@ -35,32 +36,61 @@ use crate::backend::{BitRow, Fr, G1Affine, G1Projective, View};
 /// Points per task in work on single points: enough to outweigh handing it to a thread.
 const GRAIN: usize = 1 << 9;
 
+/// Evaluates `$work` with `$adder` bound to the adder of `$path`.
+macro_rules! with_adder {
+    ($path:expr, $adder:ident => $work:expr) => {
+        match $path {
+            #[cfg(target_arch = "x86_64")]
+            Path::Ifma => {
+                // SAFETY: the path proves the features.
+                let $adder = unsafe { avx512::IfmaAdder::new() };
+                $work
+            }
+            #[cfg(target_arch = "x86_64")]
+            Path::Avx512 => {
+                let $adder = floats::FloatAdder::<Avx512<false>>::new();
+                $work
+            }
+            #[cfg(target_arch = "x86_64")]
+            Path::Avx2 => {
+                let $adder = floats::FloatAdder::<Avx2>::new();
+                $work
+            }
+            Path::Portable => {
+                let $adder = PortableAdder::default();
+                $work
+            }
+        }
+    };
+}
+
+/// See [`Cpu::combine_lines`](super::Cpu::combine_lines).
+pub(super) fn combine_lines(
+    path: Path,
+    points: &[G1Affine],
+    columns: usize,
+    weights: &[Fr],
+) -> Vec<G1Affine> {
+    with_adder!(path, adder => lines::combine(&adder, &import(&adder, points), columns, weights))
+}
+
+fn import<A: Adder>(_: &A, points: &[G1Affine]) -> Vec<A::Point> {
+    let mut imported = with_huge_pages(Vec::with_capacity(points.len()));
+    points.par_iter().with_min_len(GRAIN).map(A::import).collect_into_vec(&mut imported);
+    imported
+}
+
 /// Pedersen generators, prepared for commitments.
 pub(crate) struct Bases(Box<dyn Commit>);
 
 impl Bases {
     pub fn new(path: Path, generators: &[G1Affine], blinder: G1Affine) -> Self {
-        Self(match path {
-            #[cfg(target_arch = "x86_64")]
-            Path::Ifma => {
-                // SAFETY: the path proves the features.
-                let adder = unsafe { avx512::IfmaAdder::new() };
-                Box::new(Prepared::new(adder, generators, blinder))
-            }
-            #[cfg(target_arch = "x86_64")]
-            Path::Avx512 => Box::new(Prepared::new(
-                floats::FloatAdder::<Avx512<false>>::new(),
-                generators,
-                blinder,
-            )),
-            #[cfg(target_arch = "x86_64")]
-            Path::Avx2 => {
-                Box::new(Prepared::new(floats::FloatAdder::<Avx2>::new(), generators, blinder))
-            }
-            Path::Portable => {
-                Box::new(Prepared::new(PortableAdder::default(), generators, blinder))
-            }
-        })
+        with_adder!(path, adder => Self(Box::new(Prepared::new(adder, generators, blinder))))
+    }
+
+    /// See [`Backend::fold_bases`](crate::backend::Backend::fold_bases).
+    pub fn fold(&self, len: usize, weights: &[Fr]) -> Self {
+        Self(self.0.fold(len, weights))
     }
 
     /// See [`Backend::msm`](crate::backend::Backend::msm).
@@ -100,6 +130,7 @@ impl Bases {
 
 /// [`Prepared`], whatever its adder.
 trait Commit: Send + Sync {
+    fn fold(&self, len: usize, weights: &[Fr]) -> Box<dyn Commit>;
     fn msm(&self, scalars: &[Fr]) -> G1Projective;
     fn bit_sums(&self, rows: &[BitRow<'_, Planes>]) -> Vec<G1Affine>;
     fn integer_sums(
@@ -121,20 +152,28 @@ struct Prepared<A: Adder> {
 
 impl<A: Adder> Prepared<A> {
     fn new(adder: A, generators: &[G1Affine], blinder: G1Affine) -> Self {
-        let import = |points: &[G1Affine]| {
-            let mut imported = with_huge_pages(Vec::with_capacity(points.len()));
-            points.par_iter().with_min_len(GRAIN).map(A::import).collect_into_vec(&mut imported);
-            imported
-        };
         let doublings = std::iter::successors(Some(blinder.into()), |point: &G1Projective| {
             Some(point.double())
         });
         let doublings = G1Projective::normalize_batch(&doublings.take(256).collect::<Vec<_>>());
-        Self { adder, generators: import(generators), blinder_doublings: import(&doublings) }
+        Self {
+            generators: import(&adder, generators),
+            blinder_doublings: import(&adder, &doublings),
+            adder,
+        }
     }
 }
 
 impl<A: Adder> Commit for Prepared<A> {
+    fn fold(&self, len: usize, weights: &[Fr]) -> Box<dyn Commit> {
+        let folded = lines::combine(&self.adder, &self.generators, len, weights);
+        Box::new(Self {
+            adder: self.adder.clone(),
+            generators: import(&self.adder, &folded),
+            blinder_doublings: self.blinder_doublings.clone(),
+        })
+    }
+
     fn msm(&self, scalars: &[Fr]) -> G1Projective {
         let bits = subset_sums(&self.adder, &self.generators, &ScalarBits::new(scalars));
         integer_rows::weigh_bits(G1Projective::ZERO, &bits)

@@ -5,7 +5,7 @@ use ark_ff::{AdditiveGroup, Field, UniformRand};
 use rand_chacha::ChaCha8Rng;
 use rand_core::{RngCore, SeedableRng};
 
-use super::Bases;
+use super::{Bases, combine_lines};
 use crate::backend::cpu::Path;
 use crate::backend::cpu::planes::Planes;
 use crate::backend::{BitField, BitRow, Fr, G1Affine, G1Projective, LANES, View};
@@ -83,6 +83,29 @@ fn msm_agrees_with_arkworks() {
         for scalars in equal.into_iter().chain([mixed, blinds(len, &mut rng)]) {
             let expected = G1Projective::msm_unchecked(&fixture.generators, &scalars);
             fixture.bases.iter().for_each(|bases| assert_eq!(bases.msm(&scalars), expected));
+        }
+    }
+}
+
+#[test]
+fn lines_combine_under_any_weights() {
+    let (fixtures, mut rng) = fixtures(600, 14);
+    let small = [0, 1, 6, 6, 1u64 << 40].map(Fr::from).to_vec();
+    for (fixture, columns, weights) in [
+        (&fixtures[0], 140, small.clone()),
+        (&fixtures[1], 3, small),
+        (&fixtures[0], 2, blinds(9, &mut rng)),
+        (&fixtures[0], 1, vec![]),
+    ] {
+        let column = |j: usize| {
+            let logarithms = fixture.logarithms[j..].iter().step_by(columns).zip(&weights);
+            G1Affine::generator() * logarithms.map(|(log, weight)| log * weight).sum::<Fr>()
+        };
+        let expected = G1Projective::normalize_batch(&Vec::from_iter((0..columns).map(column)));
+        for (path, bases) in Path::available().into_iter().zip(&fixture.bases) {
+            assert_eq!(combine_lines(path, &fixture.generators, columns, &weights), expected);
+            let sum: G1Projective = expected.iter().sum();
+            assert_eq!(bases.fold(columns, &weights).msm(&vec![Fr::ONE; columns]), sum);
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Four lanes, with AVX2 and FMA.
 
+use std::arch::asm;
 use std::arch::x86_64::*;
 
 use bytemuck::{Pod, Zeroable, cast, cast_slice, pod_read_unaligned};
@@ -15,6 +16,7 @@ pub(crate) struct Avx2(__m256i);
 
 impl Vector for Avx2 {
     const WIDTH: usize = 4;
+    const BIAS: [u64; 2] = floats::BIAS;
     type LookUp = ByteTables;
 
     #[inline(always)]
@@ -113,6 +115,12 @@ impl Vector for Avx2 {
     }
 
     #[inline(always)]
+    fn any_negative(self) -> bool {
+        let signs: i32 = instruction!(_mm256_movemask_pd(self));
+        signs != 0
+    }
+
+    #[inline(always)]
     fn unzip(self, other: Self) -> [Self; 2] {
         let [low, high] = self.halves(other);
         low.interleave(high, 64)
@@ -152,7 +160,8 @@ impl Vector for Avx2 {
 
     #[inline(always)]
     fn add_product(sum: [Self; 2], left: Self, right: Self) -> [Self; 2] {
-        floats::add_product(sum, left, right)
+        let [low, high] = floats::add_product(sum, left, right);
+        [low.pinned(), high.pinned()]
     }
 
     #[inline(always)]
@@ -186,7 +195,7 @@ impl Floats for Avx2 {
             let sum;
             // SAFETY: it touches only these registers.
             unsafe {
-                std::arch::asm!(
+                asm!(
                     "vmovapd {sum}, {right}",
                     "vfmadd213pd {sum}, {left}, {high}",
                     "vsubpd {high}, {high}, {sum}",
@@ -208,6 +217,23 @@ impl Floats for Avx2 {
 }
 
 impl Avx2 {
+    /// The same value, computed here. Left to itself, the compiler puts off a long sum until it has
+    /// all the terms, and runs out of registers.
+    #[inline(always)]
+    fn pinned(self) -> Self {
+        #[inline]
+        #[target_feature(enable = "avx2")]
+        fn pin(mut value: __m256i) -> __m256i {
+            // SAFETY: there is no instruction.
+            unsafe {
+                asm!("/* {} */", inout(ymm_reg) value, options(nomem, nostack, preserves_flags))
+            };
+            value
+        }
+        // SAFETY: see `Vector`.
+        Self(unsafe { pin(self.0) })
+    }
+
     /// The low halves of both, and the high ones.
     #[inline(always)]
     fn halves(self, other: Self) -> [Self; 2] {

@@ -14,6 +14,7 @@ pub(crate) struct Avx512<const IFMA: bool>(pub __m512i);
 
 impl<const IFMA: bool> Vector for Avx512<IFMA> {
     const WIDTH: usize = 8;
+    const BIAS: [u64; 2] = if IFMA { [0; 2] } else { floats::BIAS };
     type LookUp = NibbleTables;
 
     #[inline(always)]
@@ -119,6 +120,12 @@ impl<const IFMA: bool> Vector for Avx512<IFMA> {
     fn by_sign(self, negative: Self, otherwise: Self) -> Self {
         let lanes: __mmask8 = instruction!(_mm512_movepi64_mask(self));
         instruction!(_mm512_mask_mov_epi64(otherwise, lanes, negative))
+    }
+
+    #[inline(always)]
+    fn any_negative(self) -> bool {
+        let lanes: __mmask8 = instruction!(_mm512_movepi64_mask(self));
+        lanes != 0
     }
 
     #[inline(always)]

@@ -4,7 +4,7 @@ use ark_ff::{AdditiveGroup, Field};
 use rayon::prelude::*;
 
 use super::Vector;
-use super::fr::{Factor, Limbs, Multiplier, PRODUCTS, Wide, limbs_of};
+use super::fr::{Factor, Limbs, Multiplier, PRODUCTS, SCALE, Wide, limbs_of};
 pub(crate) use super::histogram::histogram;
 use super::tables::FEW;
 use crate::backend::cpu::booleanity::{PairWeights, TILE};
@@ -49,7 +49,7 @@ impl<V: Vector> Member<V> {
         let plain = weight.sqrt();
         let root = plain.or_else(|| (weight / Fr::from(NON_SQUARE)).sqrt());
         let root = root.expect("the quotient of two non-squares is a square");
-        let scaled = root * Fr::from(16);
+        let scaled = root * SCALE;
         Self {
             position,
             is_square: plain.is_some(),
@@ -113,7 +113,7 @@ fn sums_of_groups<V: Vector>(tile: &[u8], members: &[Member<V>], rest: &[Fr]) ->
         let rest = Limbs::load(rest, group * V::WIDTH).factor();
         for ((sum, factors), offsets) in sums.iter_mut().zip(&factors).zip([offsets, [0; 5]]) {
             let squares = sum_of_squares(&factors[..len], non_squares).add(Limbs::splat(&offsets));
-            sum.add_product(&squares.shrink().factor(), &rest);
+            sum.add_product(&squares.canonical().factor(), &rest);
         }
     }
     [sums[0].total(), sums[1].total()]
@@ -185,6 +185,6 @@ pub(crate) fn fold<V: Vector>(row: &mut [Fr], challenge: Fr) {
     let multiplier = Multiplier::new::<V>(&challenge);
     for at in (0..row.len()).step_by(2 * V::WIDTH) {
         let [low, high] = Limbs::<V>::load(row, at).unzip(Limbs::load(row, at + V::WIDTH));
-        multiplier.interpolate(low, high).store(row, at / 2);
+        multiplier.interpolate(low, high).canonical().store(row, at / 2);
     }
 }

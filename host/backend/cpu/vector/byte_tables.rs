@@ -54,7 +54,7 @@ impl ByteTables {
         for (side, entry) in entries.iter_mut().enumerate() {
             for (part, tables) in tables.chunks(ROOM).enumerate() {
                 let sums = Self::sums(tables, &bytes[side * size + part * ROOM..], 2 * size);
-                *entry = entry.add(sums).shrink();
+                *entry = entry.add(sums).canonical();
             }
         }
         Some(entries)

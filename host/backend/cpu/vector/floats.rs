@@ -45,12 +45,16 @@ pub(super) fn factor_of(limb: u64) -> u64 {
     (limb as i64 as f64).to_bits()
 }
 
+/// Taking this for [`LIMBS`] moves what rounding left out to around −[`SIGNED_UNITS`]. Just below
+/// `LIMBS` floats step by `2^51`, so it is exact.
+pub(super) const BELOW_LIMBS: f64 = LIMBS - SIGNED_UNITS;
+
+pub(super) const BIAS: [u64; 2] = [(-SIGNED_UNITS).to_bits().wrapping_neg(), LIMBS.to_bits()];
+
 #[inline(always)]
 pub(super) fn add_product<V: Floats>([low, high]: [V; 2], left: V, right: V) -> [V; 2] {
     let rounded = left.mul_add(right, V::float(LIMBS));
-    // Just below `LIMBS`, floats step by 2^51, so this constant is exact.
-    let rest = left.mul_add(right, V::float(LIMBS - SIGNED_UNITS).float_sub(rounded));
-    [low.sub(rest).add(V::float(-SIGNED_UNITS)), high.add(rounded).sub(V::float(LIMBS))]
+    [low.sub(left.mul_add(right, V::float(BELOW_LIMBS).float_sub(rounded))), high.add(rounded)]
 }
 
 #[inline(always)]

@@ -8,8 +8,8 @@
 use ark_bls12_381::Fq;
 use ark_ff::{BigInt, BigInteger, Field, PrimeField};
 
+use super::MOST_LANES;
 use super::floats::Floats;
-use super::{MOST_LANES, Vector};
 use crate::backend::cpu::unroll::unroll;
 
 /// Registers that work side by side, to hide each other's latency. More would not fit.
@@ -244,7 +244,7 @@ impl<V: Floats> Packed<V> {
         self.set_products::<2, false>(terms, less);
     }
 
-    #[inline(never)]
+    #[inline(always)]
     fn set_products<const TERMS: usize, const SQUARE: bool>(
         &mut self,
         terms: [[&Self; 2]; TERMS],

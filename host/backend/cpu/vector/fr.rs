@@ -16,6 +16,11 @@ use crate::backend::cpu::unroll::unroll;
 /// Products that a [`Wide`] has room for, rounded down to a power of two.
 pub(super) const PRODUCTS: usize = 128;
 
+/// Vectors that go through each loop of a kernel in turn. A single loop would be one long chain of
+/// dependent steps, and would run out of registers.
+pub(super) const RUN: usize = 16;
+
+pub(super) const SCALE: Fr = MontFp!("16");
 pub(super) const LIMB: Fr = MontFp!("4503599627370496");
 
 const P: [u64; 5] = to_limbs(&Fr::MODULUS.0);
@@ -44,6 +49,22 @@ fn as_words(values: &[Fr]) -> &[[u64; 4]] {
 fn as_words_mut(values: &mut [Fr]) -> &mut [[u64; 4]] {
     // SAFETY: as above.
     unsafe { std::slice::from_raw_parts_mut(values.as_mut_ptr().cast(), values.len()) }
+}
+
+/// Replaces the entries from each `at` on by `value(table, at)`, made [canonical](Limbs::canonical).
+/// `value` may read those entries and later ones.
+#[inline(always)]
+pub(super) fn rewrite<V: Vector>(table: &mut [Fr], value: impl Fn(&[Fr], usize) -> Limbs<V>) {
+    let mut values = [Limbs::zero(); RUN];
+    for start in (0..table.len()).step_by(RUN * V::WIDTH) {
+        let values = &mut values[..RUN.min((table.len() - start).div_ceil(V::WIDTH))];
+        for (vector, slot) in values.iter_mut().enumerate() {
+            *slot = value(table, start + vector * V::WIDTH);
+        }
+        for (vector, value) in values.iter().enumerate() {
+            value.canonical().store(table, start + vector * V::WIDTH);
+        }
+    }
 }
 
 /// An integer in each lane, in `N` signed limbs. It is *carried* if each is in `0..2^52`.
@@ -80,15 +101,26 @@ impl<V: Vector, const N: usize> Limbs<V, N> {
         Self([V::splat(0); N])
     }
 
+    /// Adds `left · right · 2^(52·at)`, for a constant `at`. The `bias` must be added afterwards.
     #[inline(always)]
-    fn add_at(&mut self, at: usize, left: V, right: V) {
+    fn add_at(&mut self, at: usize, [left, right]: [V; 2], bias: &mut [u64; N]) {
         [self.0[at], self.0[at + 1]] = V::add_product([self.0[at], self.0[at + 1]], left, right);
+        unroll!(i in 0..2 => bias[at + i] = bias[at + i].wrapping_sub(V::BIAS[i]));
+    }
+
+    #[inline(always)]
+    fn add_bias(&mut self, bias: [u64; N]) {
+        for (limb, bias) in self.0.iter_mut().zip(bias) {
+            *limb = limb.add(V::splat(bias));
+        }
     }
 
     /// Adds `element · limb · 2^(52·at)`, for a constant `at` and a `limb` that is a factor.
     #[inline(always)]
     pub fn add_row(&mut self, element: &Factor<V>, limb: V, at: usize) {
-        unroll!(i in 0..5 => self.add_at(at + i, element.0[i], limb));
+        let mut bias = [0; N];
+        unroll!(i in 0..5 => self.add_at(at + i, [element.0[i], limb], &mut bias));
+        self.add_bias(bias);
     }
 
     /// The same for a plain signed `limb`, of at most `2^51` in size.
@@ -234,40 +266,31 @@ impl<V: Vector> Limbs<V> {
         Self(t)
     }
 
-    /// The same residues, carried and below `2p`. The integers must not be negative, and their limbs
+    /// The same residues, carried and below `p`. The integers must not be negative, and their limbs
     /// must be within `2^63 − 2^54` in size.
     #[inline(always)]
-    pub fn shrink(self) -> Self {
-        const RECIPROCAL: u64 = ((1 << 78) / (P[4] as u128 + 1)) as u64;
+    pub fn canonical(self) -> Self {
+        const RECIPROCAL: u64 = ((1 << 78) / P[4] as u128) as u64 + 1;
         const MINUS_P: [u64; 5] = {
             let [a, b, c, d] = Fr::MODULUS.0;
             to_limbs(&[!a + 1, !b, !c, !d, !0])
         };
-        // Barrett's estimate of the quotient, from the top limb less the most that the others could
-        // borrow, is short by at most one.
-        let (zero, top) = (V::splat(0), self.0[4].sub(V::splat(1 << 12)));
-        let quotient = top.by_sign(zero, top).shr(31).mul_halves(V::splat(RECIPROCAL)).shr(47);
-        let [a, b, c, d, e] = self.0;
+        // Barrett's estimate of the quotient, from the top limb alone and rounded up, is seldom too
+        // large, and then by one.
+        let top = self.0[4].add(V::splat(1 << 32)).shr(31);
+        let quotient = top.mul_halves(V::splat(RECIPROCAL)).shr(47);
+        let ([a, b, c, d, e], zero) = (self.0, V::splat(0));
         let mut sum = Limbs([a, b, c, d, e, zero]);
         sum.add_row(&Constant::new::<V>(MINUS_P).splat(), quotient.factor(), 0);
         let [a, b, c, d, e, _] = sum.0;
         let mut out = Self([a, b, c, d, e]).carry();
+        let sign = out.0[4].shl(12);
+        if sign.any_negative() {
+            unroll!(i in 0..5 => out.0[i] = out.0[i].add(sign.by_sign(V::splat(P[i]), zero)));
+            out = out.carry();
+        }
         out.0[4] = out.0[4].and(V::splat(LIMB_MASK));
         out
-    }
-
-    /// [`shrink`](Self::shrink), all the way below `p`.
-    #[inline(always)]
-    pub fn canonical(self) -> Self {
-        self.shrink().below_p()
-    }
-
-    /// The same residues, of integers that are carried and below `2p`.
-    #[inline(always)]
-    pub fn below_p(mut self) -> Self {
-        let less = self.difference(Self::splat(&P), 0).0;
-        unroll!(i in 0..5 => self.0[i] = less[4].by_sign(self.0[i], less[i]));
-        self
     }
 
     /// The limbs must be carried.
@@ -288,18 +311,25 @@ impl<V: Vector> Limbs<V> {
 impl<V: Vector> Wide<V> {
     #[inline(always)]
     pub fn add_product(&mut self, left: &Factor<V>, right: &Factor<V>) {
-        unroll!(i in 0..5 => self.add_row(left, right.0[i], i));
+        let mut bias = [0; 10];
+        unroll!(i in 0..5 => unroll!(j in 0..5 => self.add_at(i + j, [left.0[j], right.0[i]], &mut bias)));
+        self.add_bias(bias);
     }
 
     /// The same for equal factors, with each cross product computed once.
     #[inline(always)]
     pub fn add_square(&mut self, Factor(a): &Factor<V>) {
-        let mut cross = Self::zero();
+        let (mut cross, mut bias, mut cross_bias) = (Self::zero(), [0; 10], [0; 10]);
         unroll!(i in 0..5 => {
-            unroll!(j in 1..5 => if i < j { cross.add_at(i + j, a[i], a[j]) });
-            self.add_at(2 * i, a[i], a[i]);
-            unroll!(k in 0..2 => self.0[2 * i + k] = self.0[2 * i + k].add(cross.0[2 * i + k].shl(1)))
+            unroll!(j in 1..5 => if i < j { cross.add_at(i + j, [a[i], a[j]], &mut cross_bias) });
+            self.add_at(2 * i, [a[i]; 2], &mut bias);
+            unroll!(half in 0..2 => {
+                let k = 2 * i + half;
+                self.0[k] = self.0[k].add(cross.0[k].shl(1));
+                bias[k] = bias[k].wrapping_add(cross_bias[k] << 1)
+            })
         });
+        self.add_bias(bias);
     }
 
     /// Adds what [`reduce`](Self::reduce) turns into `value`.
@@ -341,8 +371,11 @@ impl Multiplier {
     /// The products before their reduction. Each limb is within `10 · 2^52` in size.
     #[inline(always)]
     pub fn unreduced<V: Vector>(&self, factor: &Factor<V>) -> Limbs<V, 6> {
-        let mut sum = Limbs::zero();
-        unroll!(i in 0..5 => sum.add_row(&self.0[i].splat(), factor.0[i], 0));
+        let (mut sum, mut bias) = (Limbs::zero(), [0; 6]);
+        unroll!(i in 0..5 => unroll!(j in 0..5 => {
+            sum.add_at(j, [V::splat(self.0[i].0[j]), factor.0[i]], &mut bias)
+        }));
+        sum.add_bias(bias);
         sum
     }
 
@@ -352,9 +385,9 @@ impl Multiplier {
         self.unreduced(&factor.factor()).reduce()
     }
 
-    /// `low + self · (high − low)`, below `p` as they are.
+    /// `low + self · (high − low)`, not carried, for operands below `p`.
     #[inline(always)]
     pub fn interpolate<V: Vector>(&self, low: Limbs<V>, high: Limbs<V>) -> Limbs<V> {
-        self.times(high.difference(low, 1)).add(low).canonical()
+        self.times(high.difference(low, 1)).add(low)
     }
 }

@@ -66,6 +66,8 @@ pub(crate) trait Vector: Copy + Send + Sync + 'static {
     /// `negative` where `self` is, and `otherwise` elsewhere.
     fn by_sign(self, negative: Self, otherwise: Self) -> Self;
 
+    fn any_negative(self) -> bool;
+
     /// The even and the odd lanes of `self`, then of `other`.
     fn unzip(self, other: Self) -> [Self; 2];
 
@@ -81,10 +83,15 @@ pub(crate) trait Vector: Copy + Send + Sync + 'static {
     /// The same for one integer.
     fn factor_of(limb: u64) -> u64;
 
-    /// Adds the product of two factors to `low + 2^52 · high`. Neither moves by more than `2^52`.
+    /// What [`add_product`](Self::add_product) adds besides. Taking that away once for many products
+    /// is quicker.
+    const BIAS: [u64; 2];
+
+    /// Adds the product of two factors to `low + 2^52 · high`. Neither moves by more than `2^52`,
+    /// but for the [`BIAS`](Self::BIAS).
     fn add_product(sum: [Self; 2], left: Self, right: Self) -> [Self; 2];
 
-    /// The same for a factor and a plain signed integer, of at most `2^51` in size.
+    /// The same without a bias, for a factor and a plain signed integer of at most `2^51` in size.
     fn add_signed_product(sum: [Self; 2], factor: Self, signed: Self) -> [Self; 2];
 }
 

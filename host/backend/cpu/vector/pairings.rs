@@ -9,7 +9,7 @@ use std::mem::swap;
 
 use ark_bls12_381::{Fq, Fq2};
 use ark_ff::{BigInt, Zero, batch_inversion_and_mul};
-use blst::{blst_fp, blst_fp2, blst_fp6, blst_fp12};
+use blst::{blst_fp, blst_fp6, blst_fp12};
 use rayon::prelude::*;
 
 use super::Floats;

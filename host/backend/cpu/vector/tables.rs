@@ -2,9 +2,10 @@
 
 use ark_ff::AdditiveGroup;
 
-use super::fr::{Constant, Limbs, Multiplier, PRODUCTS, Wide, scaled_limbs_of};
+use super::fr::{Constant, Limbs, Multiplier, PRODUCTS, SCALE, Wide, rewrite, scaled_limbs_of};
 use super::{MOST_LANES, Vector};
 use crate::backend::cpu::portable;
+use crate::backend::cpu::portable::field::mul;
 use crate::backend::cpu::tables::Term;
 use crate::backend::{Axis, Fr, SparseMatrix};
 
@@ -24,7 +25,7 @@ fn sum_of_products<V: Vector, T>(
     for (index, terms) in terms.chunks(PRODUCTS).enumerate() {
         let mut products = Wide::zero();
         if index > 0 {
-            products.add_reduced(sum.shrink());
+            products.add_reduced(sum.canonical());
         }
         for (coefficient, source) in terms {
             products.add_product(&coefficient.splat(), &entries(source).factor());
@@ -38,44 +39,40 @@ fn scaled<V: Vector, T>((coefficient, source): (Fr, T)) -> (Constant, T) {
     (Constant::new::<V>(scaled_limbs_of(&coefficient)), source)
 }
 
-/// Sums of coefficients times vectors.
-enum Combination<'a> {
-    One(Multiplier, &'a [Fr]),
-    Any(Vec<(Constant, &'a [Fr])>),
-}
-
-impl<'a> Combination<'a> {
-    fn new<V: Vector>(terms: &[Term<'a>], len: usize) -> Self {
-        match terms {
-            [(coefficient, vector)] if len >= MANY => {
-                Self::One(Multiplier::new::<V>(coefficient), vector)
-            }
-            _ => Self::Any(terms.iter().copied().map(scaled::<V, _>).collect()),
-        }
-    }
-
-    #[inline(always)]
-    fn at<V: Vector>(&self, at: usize) -> Limbs<V> {
-        match self {
-            Self::One(multiplier, vector) => multiplier.times(Limbs::load(vector, at)),
-            Self::Any(terms) => sum_of_products(
-                terms,
-                #[inline(always)]
-                |vector| Limbs::load(vector, at),
-            ),
-        }
-    }
-}
-
 #[inline(always)]
 pub(crate) fn combine<V: Vector>(out: &mut [Fr], terms: &[Term<'_>]) {
     if out.len() < V::WIDTH / 2 {
         return portable::tables::combine(out, terms);
+    } else if let ([(coefficient, vector)], MANY..) = (terms, out.len()) {
+        return multiply::<V>(out, Some(vector), coefficient);
     }
-    let combination = Combination::new::<V>(terms, out.len());
-    for at in (0..out.len()).step_by(V::WIDTH) {
-        combination.at::<V>(at).canonical().store(out, at);
-    }
+    let terms = Vec::from_iter(terms.iter().copied().map(scaled::<V, _>));
+    rewrite(
+        out,
+        #[inline(always)]
+        |_, at| {
+            sum_of_products(
+                &terms,
+                #[inline(always)]
+                |vector| Limbs::<V>::load(vector, at),
+            )
+        },
+    );
+}
+
+/// Writes `factor` times `source`, or else times `out` itself.
+fn multiply<V: Vector>(out: &mut [Fr], source: Option<&[Fr]>, factor: &Fr) {
+    let multiplier = Multiplier::new::<V>(factor);
+    V::run(
+        #[inline(always)]
+        || {
+            rewrite(
+                out,
+                #[inline(always)]
+                |out, at| multiplier.times(Limbs::<V>::load(source.unwrap_or(out), at)),
+            );
+        },
+    );
 }
 
 #[inline(always)]
@@ -83,12 +80,35 @@ pub(crate) fn weigh<V: Vector>(table: &mut [Fr], terms: &[Term<'_>]) {
     if table.len() < V::WIDTH / 2 {
         return portable::tables::weigh(table, terms);
     }
-    let combination = Combination::new::<V>(terms, table.len());
-    for at in (0..table.len()).step_by(V::WIDTH) {
-        let (weights, mut product) = (combination.at::<V>(at).shrink(), Wide::zero());
-        product.add_product(&weights.factor(), &Limbs::load_scaled(table, at).factor());
-        product.reduce().carry().below_p().store(table, at);
+    // The weights are scaled, and below `6p`.
+    let mut weights = Vec::with_capacity(table.len().div_ceil(V::WIDTH));
+    let starts = (0..table.len()).step_by(V::WIDTH);
+    if let ([(coefficient, vector)], MANY..) = (terms, table.len()) {
+        let multiplier = Multiplier::new::<V>(&mul(coefficient, &SCALE));
+        for at in starts {
+            weights.push(multiplier.times(Limbs::<V>::load(vector, at)));
+        }
+    } else {
+        let terms = terms.iter().map(|(coefficient, vector)| (mul(coefficient, &SCALE), *vector));
+        let terms = Vec::from_iter(terms.map(scaled::<V, _>));
+        for at in starts {
+            let sum = sum_of_products(
+                &terms,
+                #[inline(always)]
+                |vector| Limbs::<V>::load(vector, at),
+            );
+            weights.push(sum.canonical());
+        }
     }
+    rewrite(
+        table,
+        #[inline(always)]
+        |table, at| {
+            let (weights, mut product) = (weights[at / V::WIDTH].carry(), Wide::zero());
+            product.add_product(&weights.factor(), &Limbs::load(table, at).factor());
+            product.reduce()
+        },
+    );
 }
 
 #[inline(always)]
@@ -96,10 +116,7 @@ pub(crate) fn scale<V: Vector>(table: &mut [Fr], factor: Fr) {
     if table.len() < FEW {
         return portable::tables::scale(table, factor);
     }
-    let multiplier = Multiplier::new::<V>(&factor);
-    for at in (0..table.len()).step_by(V::WIDTH) {
-        multiplier.times(Limbs::<V>::load(table, at)).canonical().store(table, at);
-    }
+    multiply::<V>(table, None, &factor);
 }
 
 #[inline(always)]
