@@ -11,21 +11,31 @@ pub(super) fn pair_lines(
     points: &[blstrs::G1Affine],
     keys: &[blstrs::G2Affine],
 ) -> Vec<Target> {
+    match miller_loops(path, points, keys) {
+        Some(loops) => loops.into_par_iter().map(Target::from_miller_loop).collect(),
+        None => points.par_chunks(keys.len()).map(|line| Target::pair(line, keys)).collect(),
+    }
+}
+
+/// The lines' values before the final exponentiation, if vectors find them faster than blst.
+fn miller_loops(
+    path: Path,
+    points: &[blstrs::G1Affine],
+    keys: &[blstrs::G2Affine],
+) -> Option<Vec<blst::blst_fp12>> {
     #[cfg(target_arch = "x86_64")]
-    use super::vector::{Avx2, Avx512, pairings::miller_loops};
+    use super::vector::{Avx2, Avx512, pairings};
 
     // With fewer keys or lines, preparing vectors costs more than they save.
-    let is_large = keys.len() >= 64 && points.len() >= 4 * keys.len();
-    let loops = match path {
+    if keys.len() < 64 || points.len() < 4 * keys.len() {
+        return None;
+    }
+    match path {
         #[cfg(target_arch = "x86_64")]
-        Path::Ifma | Path::Avx512 if is_large => miller_loops::<Avx512<false>>(points, keys),
+        Path::Ifma | Path::Avx512 => pairings::miller_loops::<Avx512<false>>(points, keys),
         #[cfg(target_arch = "x86_64")]
-        Path::Avx2 if is_large => miller_loops::<Avx2>(points, keys),
-        _ => None,
-    };
-    match loops {
-        Some(loops) => Vec::into_par_iter(loops).map(Target::from_miller_loop).collect(),
-        None => points.par_chunks(keys.len()).map(|line| Target::pair(line, keys)).collect(),
+        Path::Avx2 => pairings::miller_loops::<Avx2>(points, keys),
+        Path::Portable => None,
     }
 }
 
