@@ -9,9 +9,9 @@ export interface Blocks {
 /** `Form` in wasm/lib.rs. */
 export interface Pins {
   readonly kind?: string;
-  readonly spec?: { readonly file: string; readonly text: string };
+  readonly specs: readonly { readonly file: string; readonly text: string }[];
   /** Digests, in lower case. */
-  readonly dataset?: string;
+  readonly datasets: readonly string[];
   readonly testDatasets: readonly string[];
   readonly model?: string;
   readonly from?: string;

@@ -219,19 +219,19 @@ pub struct VerifyArgs {
     /// Fail unless training continues from the model with this digest
     #[arg(long, value_name = "DIGEST", value_parser = digest)]
     pub from: Option<String>,
-    /// Fail unless the last training is of this spec
+    /// Fail unless training is of this spec; repeat it for the last trainings of a history, in order
     #[arg(long)]
-    pub spec: Option<PathBuf>,
-    /// Fail unless the last training, or with --kind every proof, is on the data set with this digest
+    pub spec: Vec<PathBuf>,
+    /// Fail unless training, or what --kind names, is on the data set with this digest; repeat it likewise
     #[arg(long, value_name = "DIGEST", value_parser = digest)]
-    pub dataset: Option<String>,
+    pub dataset: Vec<String>,
     /// In a history: fail unless the evaluations and predictions are on just these; repeatable
     #[arg(long, value_name = "DIGEST", value_parser = digest)]
     pub test_dataset: Vec<String>,
     /// Fail unless the final model has this digest
     #[arg(long, value_name = "DIGEST", value_parser = digest)]
     pub model: Option<String>,
-    /// Fail unless all weights came from a seed or a public base. Others can hold anything
+    /// Fail unless all weights came from a seed, a public base or the model of --from. Others can hold anything
     #[arg(long)]
     pub seeded: bool,
     /// Allow verifying to take this many times the default time and memory

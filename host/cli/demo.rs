@@ -97,7 +97,7 @@ fn demo_in(out: &Path, args: &DemoArgs) -> Result<Outcome> {
 fn verify_history(proofs: [&Path; 2], outcome: &mut Outcome) -> Result<()> {
     let (bar, start) = (Bar::new("Reading the proof", Stage::Verifying, None), Instant::now());
     let spec = PinnedSpec { file: "digits.toml".into(), spec: SPEC.parse()? };
-    let pins = Pins { spec: Some(spec), seeded: true, ..Pins::default() };
+    let pins = Pins { specs: vec![spec], seeded: true, ..Pins::default() };
     let auditor = Auditor { pins, progress: &|at| bar.show(at), ..Auditor::default() };
     let audit = auditor.audit(proofs.into_iter().map(ProofSource::open).collect::<Result<_>>()?)?;
     audit::failure(&audit).map_or(Ok(()), Err)?;

@@ -8,8 +8,8 @@ use std::time::Instant;
 use indicatif::HumanBytes;
 use serde_json::json;
 use zkdl::{
-    Base, Dataset, DatasetCommitment, Device, Error, Progress, Proved, ReleasedModel, Result, Run,
-    Score, Shards, Spec, Stage, Trained, Weights,
+    Base, Dataset, DatasetCommitment, Device, Progress, Proved, ReleasedModel, Result, Run, Score,
+    Shards, Spec, Stage, Trained, Weights,
 };
 use zkdl_verifier::statement::history::Claim;
 
@@ -136,7 +136,7 @@ impl Inputs {
         let _spinner = Bar::spinner("Reading the data");
         let initial_weights = args.init.as_ref().map(Weights::load).transpose()?;
         let base = args.base.as_ref().map(Base::load).transpose()?;
-        let earlier = args.from.as_ref().map(|run| earlier_model(run, &args.out)).transpose()?;
+        let earlier = args.from.as_ref().map(ReleasedModel::open).transpose()?;
         let data = match &earlier {
             Some(earlier) => continuing_data(args, is_committed, earlier, &spec, outcome)?,
             None => args.data.load()?,
@@ -159,15 +159,6 @@ impl Inputs {
         let run = self.earlier.iter().fold(self.base.iter().fold(run, Run::base), Run::continuing);
         args.memory_limit.into_iter().fold(run, Run::memory_limit)
     }
-}
-
-fn earlier_model(run: &Path, out: &Path) -> Result<ReleasedModel> {
-    if run.canonicalize().is_ok_and(|run| out.canonicalize().is_ok_and(|out| out == run)) {
-        return Err(Error::Argument(
-            "--out is the folder of --from, whose proof the history needs; choose another".into(),
-        ));
-    }
-    ReleasedModel::open(run)
 }
 
 /// Reads the data of a run with `--from`, and says how.

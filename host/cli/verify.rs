@@ -21,8 +21,8 @@ fn pins(args: &VerifyArgs) -> Result<Pins> {
     };
     Ok(Pins {
         kind: args.kind,
-        spec: args.spec.as_ref().map(spec).transpose()?,
-        dataset: args.dataset.clone(),
+        specs: args.spec.iter().map(spec).collect::<Result<_>>()?,
+        datasets: args.dataset.clone(),
         test_datasets: args.test_dataset.clone(),
         model: args.model.clone(),
         seeded: args.seeded,

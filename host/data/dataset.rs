@@ -167,6 +167,11 @@ impl Dataset {
         review::against_spec(&self.view(), &spec.0)
     }
 
+    /// The heading of the labels' column or else its number, if they are one column of a table.
+    pub(crate) fn target_column(&self) -> Option<String> {
+        self.record.target_column()
+    }
+
     pub(crate) fn values(&self) -> &Features {
         &self.values
     }

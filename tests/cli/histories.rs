@@ -38,7 +38,7 @@ fn a_proved_score_is_the_count_of_the_exported_model_and_holds_for_nothing_else(
         let found = json!([json["kind"], json["examples"], json["correct"]]);
         assert_eq!(found, json!(["evaluation", 51, correct]));
     }
-    assert_says(&verified["proved"].to_string(), &["largest output", "of the given data"]);
+    assert_says(&verified["proved"].to_string(), &["largest output", "of the given data", "kind"]);
 
     desk.says("verify private", 1, &["a proof of evaluation, not of training"]);
     desk.says(&format!("{verify} out"), 1, &["a proof of training, not of evaluation"]);
@@ -70,7 +70,7 @@ fn a_proved_score_is_the_count_of_the_exported_model_and_holds_for_nothing_else(
 fn a_proved_error_is_that_of_the_proved_predictions() {
     let desk = Desk::new();
     desk.spec("spec.toml", &[("out = 2", "out = 1")]);
-    desk.run("prove spec.toml --data data.csv --target c --out out", 0);
+    desk.run("prove spec.toml --data data.csv --target c --standardize --out out", 0);
     desk.write("test.csv", table(40..47));
     let predict = "predict out test.csv --out p.csv --disclose-preprocessing --proof";
     desk.says(&format!("{predict} out/proof.zkdl"), 2, &["a proof of training"]);
@@ -81,10 +81,13 @@ fn a_proved_error_is_that_of_the_proved_predictions() {
     };
     let errors = column("p.csv", 0).into_iter().zip(column("test.csv", 2));
     let mean = errors.map(|(given, wanted)| (given - wanted).powi(2)).sum::<f64>() / 7.0;
-    desk.run("evaluate out test.csv --out score", 0);
-    let verified = desk.json("verify score --kind evaluation", 0);
-    assert!((verified["mean_squared_error"].as_f64().unwrap() / mean - 1.0).abs() < 1e-3);
-    assert_says(&verified["proved"].to_string(), &["four significant digits", "own units"]);
+    desk.run(&format!("evaluate out test.csv {PUBLIC} --out score"), 0);
+    let verified = desk.json("verify score --kind evaluation --data test.csv", 0);
+    let bound = verified["mean_squared_error_in_own_units"].as_f64().unwrap();
+    assert!((mean..1.002 * mean).contains(&bound), "{bound} for {mean}");
+    assert!(verified["mean_squared_error"].as_f64().unwrap() > 10.0 * bound);
+    assert_eq!(verified["target_column"], "c");
+    assert_says(&verified["proved"].to_string(), &["four significant digits", "is at most"]);
 
     let verify = "verify p.zkdl --kind prediction";
     let unchecked = ["Which rows the outputs are for", "a given file holds the outputs", "copy it"];
@@ -124,6 +127,9 @@ fn a_history_from_a_base_verifies_in_any_order_and_only_as_a_whole() {
     desk.says(&format!("verify <i>second --from {earlier}"), 0, &["an earlier model, for 26"]);
     desk.says(&format!("verify <i>second --from {last}"), 1, &[earlier]);
     desk.says("verify <i>second --seeded", 1, &["not seeded"]);
+    let both = "verify <i>second first --base base.safetensors --seeded --spec spec.toml";
+    desk.says(both, 1, &["--spec once for each"]);
+    desk.says(&format!("{both} --spec spec.toml"), 0, &["--spec matches proofs 1 and 2"]);
 
     let flags = format!("--base base.safetensors {DATA} --seeded --report report.html");
     let history = desk.json(&format!("verify score <i>second first {flags} --model {last}"), 0);

@@ -80,6 +80,10 @@ fn of_inference(history: &History<'_>) -> Vec<&'static str> {
              `zkdl verify` with `--data` checks the files.",
         ),
         (
+            unchecked().any(|link| link.claim.inference().is_some_and(|it| it.correct.is_none())),
+            "How large the error is in the data's own units. The model's are the prover's choice.",
+        ),
+        (
             any(Kind::Prediction, |link| !link.has_examples),
             "Which rows the outputs are for. They were checked only up to their digest; \
              `zkdl verify` with `--data` checks the files.",

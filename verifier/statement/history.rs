@@ -140,12 +140,42 @@ fn line(claims: &[(&str, &Claim)], trainings: &[usize]) -> Result<Vec<usize>, St
     }
 }
 
+/// How the auditor's files became an evaluation's examples. The prover has a say in all of it.
+#[derive(Clone, Debug, Serialize)]
+pub struct Reading {
+    /// The heading of the labels' column or else its number, if they are one column of a table.
+    pub target_column: Option<String>,
+    /// The examples that were left out for their missing values.
+    pub dropped_examples: usize,
+    /// An upper bound.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mean_squared_error_in_own_units: Option<f64>,
+}
+
+impl Reading {
+    /// Sentences to follow another, each after a space.
+    fn words(&self) -> String {
+        let (target, dropped) = (self.target_column.as_ref(), self.dropped_examples);
+        let sentences = [
+            target.map(|column| format!(" The target is its column {column:?}.")),
+            (dropped > 0).then(|| {
+                format!(" That leaves out {} with missing values.", count(dropped, "example"))
+            }),
+            self.mean_squared_error_in_own_units.map(|bound| {
+                format!(" In the data's own units, the error is at most {}.", words::at_most(bound))
+            }),
+        ];
+        sentences.into_iter().flatten().collect()
+    }
+}
+
 /// A claim, and the auditor's files that were found to be its own.
 #[derive(Clone, Copy)]
 pub struct Link<'a> {
     pub claim: &'a Claim,
     pub has_examples: bool,
     pub has_outputs: bool,
+    pub reading: Option<&'a Reading>,
 }
 
 impl Link<'_> {
@@ -155,11 +185,15 @@ impl Link<'_> {
             Claim::Training(statement) => words::of_training(statement),
             Claim::Inference(statement) => words::of_inference(statement),
         };
-        let checked = [
-            (self.has_examples, "The examples are exactly the complete ones of the given data."),
-            (self.has_outputs, "The given file of predictions holds these outputs."),
-        ];
-        proved.extend(checked.iter().filter(|(is, _)| *is).map(|(_, words)| words.to_string()));
+        let reading = self.reading.map(Reading::words).unwrap_or_default();
+        if self.has_examples {
+            proved.push(format!(
+                "The examples are exactly the complete ones of the given data.{reading}"
+            ));
+        }
+        if self.has_outputs {
+            proved.push("The given file of predictions holds these outputs.".into());
+        }
         proved
     }
 }
@@ -216,7 +250,8 @@ impl<'a> History<'a> {
                     let data =
                         if link.has_examples { "the given data" } else { "a committed data set" };
                     let file = if link.has_outputs { " The given file holds them." } else { "" };
-                    format!("{name} {}, from {data}.{file}", words::answer(statement))
+                    let reading = link.reading.map(Reading::words).unwrap_or_default();
+                    format!("{name} {}, from {data}.{reading}{file}", words::answer(statement))
                 }
             }
         };

@@ -13,15 +13,15 @@ use crate::spec::Spec;
 pub struct Pins {
     /// That of every proof. Without it, some proof must be of training.
     pub kind: Option<Kind>,
-    /// That of the last training.
-    pub spec: Option<PinnedSpec>,
-    /// Likewise, or with another `kind`, that of every proof.
-    pub dataset: Option<String>,
+    /// Those of the last trainings, in their order. With `seeded`, those of all, if any.
+    pub specs: Vec<PinnedSpec>,
+    /// Likewise. With another `kind` than training, they are as `test_datasets`.
+    pub datasets: Vec<String>,
     /// Those of all evaluations and predictions, in any order.
     pub test_datasets: Vec<String>,
     /// The model that the history ends in.
     pub model: Option<String>,
-    /// No weights are private, or from a model whose training is not there.
+    /// No weights are private, or from a model that neither the history nor `from` gives.
     pub seeded: bool,
     /// A model that some training starts from.
     pub from: Option<String>,
@@ -91,12 +91,13 @@ impl Pins {
     /// `None` if the files are not one.
     pub(super) fn hold(&self, history: Option<&[Held<'_>]>) -> Vec<Pin> {
         let all = |digests: &[String]| (!digests.is_empty()).then(|| digests.join(", "));
-        let (spec, seeded) = (self.spec.as_ref(), self.seeded.then(|| "seeded".into()));
+        let specs: Vec<_> = self.specs.iter().map(|pin| pin.file.clone()).collect();
+        let seeded = self.seeded.then(|| "seeded".into());
         let training = expects_training(self.kind);
         type Check = fn(&Pins, &[Held<'_>]) -> Places;
         let pins: [(_, _, _, _, Check); 9] = [
-            ("spec", "spec", spec.map(|it| it.file.clone()), training, Self::hold_spec),
-            ("data set", "dataset", self.dataset.clone(), true, Self::hold_dataset),
+            ("spec", "spec", all(&specs), training, Self::hold_specs),
+            ("data set", "dataset", all(&self.datasets), true, Self::hold_datasets),
             ("model", "model", self.model.clone(), true, Self::hold_model),
             ("initial weights", "seeded", seeded, training, Self::hold_seeded),
             ("earlier model", "from", self.from.clone(), false, Self::hold_from),
@@ -121,45 +122,52 @@ impl Pins {
         .collect()
     }
 
-    fn hold_spec(&self, history: &[Held<'_>]) -> Places {
-        let last = last_training(history, "--spec")?;
-        let both = history[last].claim.training().zip(self.spec.as_ref());
-        let outcome = both.map(|(statement, pin)| statement.expect_spec(&pin.spec));
-        outcome.transpose().map(|_| vec![last]).map_err(|error| error.to_string())
+    /// The trainings that so many `values` of a `flag` are about.
+    fn last_trainings(&self, history: &[Held<'_>], flag: &str, values: usize) -> Places {
+        let mut trainings = trainings(history, flag)?;
+        let all = trainings.len();
+        // A training that is left open can put any weights into the next, just as private ones would.
+        if values > all || (self.seeded && values < all) {
+            let all = words::count(all, "training");
+            return Err(format!(
+                "the history has {all}; give {flag} once for each, in their order"
+            ));
+        }
+        Ok(trainings.split_off(all - values))
     }
 
-    fn hold_dataset(&self, history: &[Held<'_>]) -> Places {
-        let places = match expects_training(self.kind) {
-            true => vec![last_training(history, "--dataset")?],
-            false => (0..history.len()).collect(),
-        };
-        let expected = self.dataset.as_slice();
-        for &at in &places {
-            let is_a_test = |held: &Held<'_>| {
-                held.claim.inference().is_some_and(|it| expected.contains(&it.dataset_digest))
-            };
-            let fix = match expects_training(self.kind) && history.iter().any(is_a_test) {
-                true => "; in a history, pin a test set with --test-dataset",
-                false => "",
-            };
-            expect(history, at, "data set", history[at].claim.dataset_digest(), expected)
-                .map_err(|difference| difference + fix)?;
+    fn hold_specs(&self, history: &[Held<'_>]) -> Places {
+        let places = self.last_trainings(history, "--spec", self.specs.len())?;
+        let statements = places.iter().filter_map(|&at| Some((at, history[at].claim.training()?)));
+        for ((at, statement), pin) in statements.zip(&self.specs) {
+            statement.expect_spec(&pin.spec).map_err(|error| about(history, at, error))?;
         }
         Ok(places)
     }
 
-    fn hold_tests(&self, history: &[Held<'_>]) -> Places {
-        let (places, digest) =
-            (places(history, |claim| claim.kind() != Kind::Training), |at: usize| {
-                history[at].claim.dataset_digest()
+    fn hold_datasets(&self, history: &[Held<'_>]) -> Places {
+        if !expects_training(self.kind) {
+            return on_just(history, &self.datasets);
+        }
+        let is_a_test = |held: &Held<'_>| {
+            held.claim.inference().is_some_and(|it| self.datasets.contains(&it.dataset_digest))
+        };
+        let fix = match history.iter().any(is_a_test) {
+            true => "; in a history, pin a test set with --test-dataset",
+            false => "",
+        };
+        let held =
+            self.last_trainings(history, "--dataset", self.datasets.len()).and_then(|places| {
+                for (&at, pin) in places.iter().zip(self.datasets.chunks(1)) {
+                    expect(history, at, "data set", history[at].claim.dataset_digest(), pin)?;
+                }
+                Ok(places)
             });
-        for &at in &places {
-            expect(history, at, "data set", digest(at), &self.test_datasets)?;
-        }
-        match self.test_datasets.iter().find(|&pin| places.iter().all(|&at| digest(at) != pin)) {
-            Some(pin) => Err(format!("no evaluation or prediction is about the data set {pin}")),
-            None => Ok(places),
-        }
+        held.map_err(|difference| difference + fix)
+    }
+
+    fn hold_tests(&self, history: &[Held<'_>]) -> Places {
+        on_just(history, &self.test_datasets)
     }
 
     fn hold_model(&self, history: &[Held<'_>]) -> Places {
@@ -170,18 +178,18 @@ impl Pins {
     }
 
     fn hold_seeded(&self, history: &[Held<'_>]) -> Places {
-        last_training(history, "--seeded")?;
-        let places = places(history, |claim| claim.kind() == Kind::Training);
+        let places = trainings(history, "--seeded")?;
         let is_private = |&&at: &&usize| {
             history[at].claim.training().is_some_and(|statement| statement.private_parameters > 0)
         };
         if let Some(&at) = places.iter().find(is_private) {
             return Err(format!("{} initial weights are private, not seeded", whose(history, at)));
         }
-        history[0].claim.earlier_digest().map_or(Ok(places), |earlier| {
+        let earlier = history[0].claim.earlier_digest();
+        earlier.filter(|_| earlier != self.from.as_deref()).map_or(Ok(places), |earlier| {
             Err(format!(
                 "{} initial weights are not seeded, but from the earlier model {earlier}; verify \
-                 that model's proof along with it",
+                 that model's proof along with it, or pin it with --from",
                 whose(history, 0)
             ))
         })
@@ -213,9 +221,31 @@ fn places(history: &[Held<'_>], is_wanted: impl Fn(&Claim) -> bool) -> Vec<usize
     (0..history.len()).filter(|&at| is_wanted(history[at].claim)).collect()
 }
 
-fn last_training(history: &[Held<'_>], flag: &str) -> Result<usize, String> {
-    let last = history.iter().rposition(|held| held.claim.kind() == Kind::Training);
-    last.ok_or_else(|| format!("{flag} needs a proof of training"))
+/// Their places, if there are any for `flag` to be about.
+fn trainings(history: &[Held<'_>], flag: &str) -> Places {
+    let places = places(history, |claim| claim.kind() == Kind::Training);
+    if places.is_empty() { Err(format!("{flag} needs a proof of training")) } else { Ok(places) }
+}
+
+/// The evaluations and predictions, if their data sets are just the `expected` ones.
+fn on_just(history: &[Held<'_>], expected: &[String]) -> Places {
+    let places = places(history, |claim| claim.kind() != Kind::Training);
+    let digest = |at: usize| history[at].claim.dataset_digest();
+    for &at in &places {
+        expect(history, at, "data set", digest(at), expected)?;
+    }
+    match expected.iter().find(|&pin| places.iter().all(|&at| digest(at) != pin)) {
+        Some(pin) => Err(format!("no evaluation or prediction is about the data set {pin}")),
+        None => Ok(places),
+    }
+}
+
+/// Says which proof has a `difference`, if there are several.
+fn about(history: &[Held<'_>], at: usize, difference: impl std::fmt::Display) -> String {
+    match history.len() {
+        1 => difference.to_string(),
+        _ => format!("proof {}: {difference}", at + 1),
+    }
 }
 
 fn whose(history: &[Held<'_>], at: usize) -> String {
@@ -265,10 +295,7 @@ fn tied<'a>(
     required.first().ok_or(absent)?;
     for at in required {
         let outcome = tie(&history[at]).clone().unwrap_or(Err("the file was not checked".into()));
-        outcome.map_err(|difference| match history.len() {
-            1 => difference,
-            _ => format!("proof {}: {difference}", at + 1),
-        })?;
+        outcome.map_err(|difference| about(history, at, difference))?;
     }
     Ok((0..history.len()).filter(|&at| *tie(&history[at]) == Some(Ok(()))).collect())
 }

@@ -166,16 +166,21 @@ pub(super) fn of_training(statement: &Statement) -> Vec<String> {
     proved
 }
 
+fn figure(number: f64) -> String {
+    let is_short = number == 0.0 || (1e-4..1e6).contains(&number);
+    if is_short { number.to_string() } else { format!("{number:e}") }
+}
+
+/// Four significant digits that are not below `bound`.
+pub(super) fn at_most(bound: f64) -> String {
+    figure(format!("{:.3e}", bound * 1.0005).parse().unwrap_or(bound))
+}
+
 /// `345 of 360 examples right (95.83%)`, or a mean squared error. A prediction has neither.
 pub fn score(statement: &InferenceStatement) -> Option<String> {
     let examples = count(statement.examples, "example");
     if let Some(mean) = statement.mean_squared_error {
-        let mean = if mean == 0.0 || (1e-4..1e6).contains(&mean) {
-            mean.to_string()
-        } else {
-            format!("{mean:e}")
-        };
-        return Some(format!("a mean squared error of {mean} on {examples}"));
+        return Some(format!("a mean squared error of {} on {examples}", figure(mean)));
     }
     let (correct, labels) = statement.correct.zip(statement.labels)?;
     // Rounded down, so that only a perfect score reads as 100%.

@@ -13,7 +13,6 @@ const model = byId("model", HTMLInputElement);
 const from = byId("from", HTMLInputElement);
 const seeded = byId("seeded", HTMLInputElement);
 const budget = byId("budget", HTMLInputElement);
-const more = byId("more-field", HTMLElement);
 
 function onPick(id: string, take: (files: File[]) => void): void {
   const picker = byId(id, HTMLInputElement);
@@ -30,15 +29,21 @@ class Slot {
   files: readonly File[] = [];
   private readonly name: HTMLElement;
   private readonly remove: HTMLButtonElement;
+  /** Adds files after those that are held. */
+  readonly more: HTMLElement;
 
   constructor(id: string, onChange: () => void) {
     this.name = byId(`${id}-name`, HTMLElement);
     this.remove = byId(`${id}-remove`, HTMLButtonElement);
+    this.more = byId(`${id}-more-button`, HTMLElement);
     const replace = (files: File[]) => {
       this.hold(files);
       onChange();
     };
     onPick(id, replace);
+    onPick(`${id}-more`, (files) => {
+      replace([...this.files, ...files]);
+    });
     this.remove.onclick = () => {
       replace([]);
     };
@@ -47,7 +52,7 @@ class Slot {
   hold(files: readonly File[]): void {
     this.files = files;
     this.name.textContent = printable(files.map((file) => file.name).join(", "));
-    this.remove.hidden = files.length === 0;
+    this.more.hidden = this.remove.hidden = files.length === 0;
   }
 }
 
@@ -61,16 +66,11 @@ export class Inputs {
   constructor(onChange: () => void) {
     const changed = (refusal?: string) => {
       this.refusal = refusal;
-      more.hidden = this.proofs.length === 0;
       onChange();
     };
     this.proofSlot = new Slot("proof", changed);
     this.baseSlot = new Slot("base", changed);
     this.specSlot = new Slot("spec", changed);
-    onPick("more", (files) => {
-      this.proofSlot.hold([...this.proofs, ...files]);
-      changed();
-    });
     for (const field of [kind, dataset, tests, model, from, seeded, budget]) {
       field.oninput = () => {
         changed();
@@ -102,14 +102,14 @@ export class Inputs {
   async pins(): Promise<Pins> {
     const typed = {
       kind: kind.value || undefined,
-      dataset: digest("data set", dataset.value),
-      testDatasets: tests.value.split(/[\s,]+/).flatMap((text) => digest("test set", text) ?? []),
+      datasets: digests("data set", dataset.value),
+      testDatasets: digests("test set", tests.value),
       model: digest("model", model.value),
       from: digest("earlier model", from.value),
       seeded: seeded.checked,
     };
-    const [file] = this.specSlot.files;
-    return { ...typed, spec: file && { file: file.name, text: await readSpec(file) } };
+    const read = async (file: File) => ({ file: file.name, text: await readSpec(file) });
+    return { ...typed, specs: await Promise.all(this.specSlot.files.map(read)) };
   }
 
   /** Takes the files, or says why not. */
@@ -121,13 +121,19 @@ export class Inputs {
       return isBase ? this.baseSlot : this.proofSlot;
     };
     const own = (slot: Slot) => files.filter((file) => slotOf(file) === slot);
-    if (own(this.specSlot).length > 1) return "drop at most one spec, whose name ends in .toml";
+    if (own(this.specSlot).length > 1) {
+      return "drop at most one spec, as their order counts; add the others one by one";
+    }
     for (const slot of [this.specSlot, this.baseSlot, this.proofSlot]) {
-      const kept = slot === this.proofSlot && isOn("more-field") ? slot.files : [];
+      const kept = isOn(slot.more.id) ? slot.files : [];
       if (own(slot).length > 0) slot.hold([...kept, ...own(slot)]);
     }
     return undefined;
   }
+}
+
+function digests(name: string, typed: string): string[] {
+  return typed.split(/[\s,]+/).flatMap((text) => digest(name, text) ?? []);
 }
 
 function digest(name: string, typed: string): string | undefined {

@@ -43,7 +43,7 @@ test("a history gets the command line's verdict, and is shown as a chain", async
   await page.fill("#test-dataset", score.dataset);
   await page.fill("#from", first.model);
   const pins = ["--test-dataset", score.dataset, "--from", first.model];
-  await page.setInputFiles("#more", [second.proof, first.proof]);
+  await page.setInputFiles("#proof-more", [second.proof, first.proof]);
   await expect("NO VERDICT", score.proof, second.proof, first.proof, ...pins);
   await page.setInputFiles("#base", base);
   pins.push("--base", base);

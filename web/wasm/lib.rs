@@ -45,8 +45,8 @@ pub struct Checked {
 #[serde(rename_all = "camelCase")]
 struct Form {
     kind: Option<String>,
-    spec: Option<SpecFile>,
-    dataset: Option<String>,
+    specs: Vec<SpecFile>,
+    datasets: Vec<String>,
     test_datasets: Vec<String>,
     model: Option<String>,
     from: Option<String>,
@@ -93,7 +93,7 @@ impl Checked {
 
     /// The [`Report`] under the pins of a [`Form`]. Both are JSON.
     pub fn judge(&self, form: &str) -> Result<String, JsError> {
-        let Form { kind, spec, dataset, test_datasets, model, from, seeded } =
+        let Form { kind, specs, datasets, test_datasets, model, from, seeded } =
             serde_json::from_str(form)?;
         let parse = |SpecFile { file, text }| match text.parse() {
             Ok(spec) => Ok(PinnedSpec { file, spec }),
@@ -102,8 +102,8 @@ impl Checked {
         let known = |kind: String| Kind::named(&kind).ok_or_else(|| JsError::new("unknown kind"));
         let pins = Pins {
             kind: kind.map(known).transpose()?,
-            spec: spec.map(parse).transpose()?,
-            dataset,
+            specs: specs.into_iter().map(parse).collect::<Result<_>>()?,
+            datasets,
             test_datasets,
             model,
             seeded,

@@ -88,6 +88,11 @@ impl Census {
 }
 
 impl Record {
+    pub fn target_column(&self) -> Option<String> {
+        let column = self.label_files.first()?.0.column.as_ref()?;
+        Some(column.name.clone().unwrap_or_else(|| (column.position + 1).to_string()))
+    }
+
     pub fn new(examples: Examples<'_>, seen: Seen, options: Option<&DataOptions>) -> Self {
         let Examples { mut features, labels, labels_are_apart, dropped, .. } = examples;
         let values = labels.iter().flat_map(|part| part.values.iter().copied());

@@ -8,13 +8,12 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Map, Value, json};
 pub use zkdl_verifier::statement::header::Kind;
-use zkdl_verifier::statement::history::Claim;
+use zkdl_verifier::statement::history::{Claim, Reading};
 use zkdl_verifier::statement::pins::{PinState, Tie};
 pub use zkdl_verifier::statement::pins::{PinnedSpec, Pins};
 use zkdl_verifier::statement::proof_file::Source;
 pub use zkdl_verifier::statement::verdict::Audit;
 use zkdl_verifier::statement::verdict::{Examined, Standing};
-use zkdl_verifier::statement::words::count;
 
 use super::base::Base;
 use super::inference::InferenceProof;
@@ -140,8 +139,9 @@ impl Auditor<'_> {
         examined.claim = Some(Claim::Inference(Box::new(proof.claim())));
         proof.verify_with_progress(self.progress)?;
         if kind == Kind::Evaluation {
+            let checked = self.examples.clone().map(|given| self.check_examples(&proof, given));
             examined.examples =
-                tie(self.examples.clone().map(|given| self.check_examples(&proof, given)))?;
+                tie(checked.map(|it| it.map(|read| examined.reading = Some(read))))?;
             return Ok(());
         }
         let rows = self.examples.clone().map(|given| match given {
@@ -156,7 +156,7 @@ impl Auditor<'_> {
         Ok(())
     }
 
-    fn check_examples(&self, proof: &InferenceProof, given: Given<'_>) -> Result<()> {
+    fn check_examples(&self, proof: &InferenceProof, given: Given<'_>) -> Result<Reading> {
         // The prover chose to keep its data private, so this is not the proof that was expected.
         let preprocessing = proof.preprocessing().map_err(|error| match error {
             Error::Argument(problem) => Rejection::Mismatch(problem).into(),
@@ -167,31 +167,23 @@ impl Auditor<'_> {
             Given::Memory(data, labels) => Dataset::from_memory_with(&preprocessing, data, labels),
         }?;
         proof.check_examples(&data)?;
-        if data.dropped_examples() > 0 {
-            let dropped = count(data.dropped_examples(), "example");
-            (self.warn)(&format!("the score leaves out {dropped} with missing values"));
+        if let Some(ignored) = unnamed_and_ignored(&preprocessing) {
+            (self.warn)(&format!(
+                "of columns without names, the prover chose to ignore {ignored}; to choose yourself, pass --ignore"
+            ));
         }
-        choice_of_columns(&preprocessing).iter().for_each(|warning| (self.warn)(warning));
-        Ok(())
+        Ok(Reading {
+            target_column: data.target_column(),
+            dropped_examples: data.dropped_examples(),
+            mean_squared_error_in_own_units: proof.error_in_own_units(&data),
+        })
     }
 }
 
-/// A model's digest binds columns by their names. Which of those without names are read is the prover's choice.
-fn choice_of_columns(preprocessing: &Preprocessing) -> Option<String> {
-    let file: Value = serde_json::from_str(&preprocessing.to_json()?).ok()?;
-    let (target, ignore) = (&file["target"], &file["ignore"]);
-    let choices = [
-        (!target.is_null() && file["target_name"].is_null(), format!("the target {target}")),
-        (*ignore != json!([]) && file["columns"].is_null(), format!("to ignore {ignore}")),
-    ];
-    let made: Vec<_> =
-        choices.into_iter().filter_map(|(is_made, it)| is_made.then_some(it)).collect();
-    (!made.is_empty()).then(|| {
-        format!(
-            "of columns without names, the prover chose {}; to choose yourself, pass --target and --ignore",
-            made.join(" and ")
-        )
-    })
+/// A model's digest binds its columns by their names, so it does not bind these.
+fn unnamed_and_ignored(preprocessing: &Preprocessing) -> Option<Value> {
+    let mut file: Value = serde_json::from_str(&preprocessing.to_json()?).ok()?;
+    (file["columns"].is_null() && file["ignore"] != json!([])).then(|| file["ignore"].take())
 }
 
 /// A file of no known kind is left to the reader of training to reject.
@@ -229,10 +221,10 @@ pub fn json(audit: &Audit) -> Value {
     }
     let history = audit.history();
     let statement = match &audit.proofs[..] {
-        [proof] => json!(proof.claim),
+        [proof] => statement_of(proof),
         proofs => {
             let each =
-                proofs.iter().map(|it| merged([json!(it.claim), json!({ "file": it.name })]));
+                proofs.iter().map(|it| merged([statement_of(it), json!({ "file": it.name })]));
             let places = audit.pins.iter().filter_map(|pin| match &pin.state {
                 PinState::Matches(places) => Some((pin.flag.to_owned(), json!(places))),
                 _ => None,
@@ -252,6 +244,10 @@ pub fn json(audit: &Audit) -> Value {
         verdict,
         json!({ "proved": history.proved(), "not_proved": audit.not_proved() }),
     ])
+}
+
+fn statement_of(proof: &Examined) -> Value {
+    merged([json!(proof.claim), json!(proof.reading)])
 }
 
 fn merged(objects: impl IntoIterator<Item = Value>) -> Value {

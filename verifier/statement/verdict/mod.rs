@@ -5,7 +5,7 @@ mod tests;
 
 use super::caveats;
 use super::header::Kind;
-use super::history::{self, Claim, History, Link};
+use super::history::{self, Claim, History, Link, Reading};
 use super::pins::{Held, Pin, PinState, Pins, Tie, expects_training};
 use super::words;
 use crate::Error;
@@ -20,6 +20,8 @@ pub struct Examined {
     /// Whether [`Pins::data`] holds its examples, and [`Pins::predictions`] its outputs.
     pub examples: Tie,
     pub outputs: Tie,
+    /// For an evaluation whose examples those are.
+    pub reading: Option<Reading>,
 }
 
 #[derive(Clone, PartialEq)]
@@ -42,7 +44,7 @@ impl Standing {
 
 impl Examined {
     pub fn new(name: String, claim: Option<Claim>, standing: Standing) -> Self {
-        Self { name, claim, standing, examples: None, outputs: None }
+        Self { name, claim, standing, examples: None, outputs: None, reading: None }
     }
 
     /// What it claims to be a proof of.
@@ -53,7 +55,8 @@ impl Examined {
     pub fn link(&self) -> Option<Link<'_>> {
         let [has_examples, has_outputs] =
             [&self.examples, &self.outputs].map(|tie| *tie == Some(Ok(())));
-        self.claim.as_ref().map(|claim| Link { claim, has_examples, has_outputs })
+        let reading = self.reading.as_ref();
+        self.claim.as_ref().map(|claim| Link { claim, has_examples, has_outputs, reading })
     }
 
     fn held(&self) -> Option<Held<'_>> {

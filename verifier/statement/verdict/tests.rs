@@ -129,6 +129,10 @@ fn some(digest: &str) -> Option<String> {
     Some(digest.into())
 }
 
+fn all(digests: &[&str]) -> Vec<String> {
+    digests.iter().map(|digest| digest.to_string()).collect()
+}
+
 fn history() -> Vec<Examined> {
     vec![training(None, "a"), score("a", "early"), training(Some("a"), "b"), score("b", "test")]
 }
@@ -201,31 +205,45 @@ fn one_invalid_proof_rejects_the_history_and_checks_no_pin() {
 fn each_pin_is_held_against_its_own_part_of_a_history() {
     let mut proofs = history();
     proofs[0] = training_with(None, "a", |statement| statement.spec.seed = 7);
-    let spec = |text: String| Some(PinnedSpec { file: "spec".into(), spec: text.parse().unwrap() });
+    let first_spec = &SPEC.replace("steps = 2", "steps = 2, seed = 7")[..];
+    let specs = |texts: &[&str]| {
+        let pin = |text: &&str| PinnedSpec { file: "spec".into(), spec: text.parse().unwrap() };
+        texts.iter().map(pin).collect()
+    };
     let audit = accepts(&proofs, |pins| {
-        (pins.spec, pins.dataset, pins.model) = (spec(SPEC.into()), some("data-b"), some("b"));
-        (pins.seeded, pins.from) = (true, some("a"));
-        pins.test_datasets = vec!["test".into(), "early".into()];
+        (pins.specs, pins.datasets) = (specs(&[SPEC]), all(&["data-b"]));
+        (pins.model, pins.from, pins.test_datasets) =
+            (some("b"), some("a"), all(&["test", "early"]));
     });
-    let states: Vec<_> = audit.pins.iter().map(|pin| audit.state_of(pin)).collect();
-    let places = [" 3", " 3", "s 3 and 4", "s 1 and 3", " 3", "s 2 and 4"];
+    let matching = audit.pins.iter().filter(|pin| pin.expected.is_some());
+    let states: Vec<_> = matching.map(|pin| audit.state_of(pin)).collect();
+    let places = [" 3", " 3", "s 3 and 4", " 3", "s 2 and 4"];
     assert_eq!(states, places.map(|places| format!("matches proof{places}")));
     let unpinned = "That the spec of proof 1 and data set of proof 1 are the expected ones";
     assert!(audit.not_proved().last().unwrap().starts_with(unpinned));
     assert!(!audit.history().has_private_initial_weights());
 
-    let first_spec = SPEC.replace("steps = 2", "steps = 2, seed = 7");
-    rejects(&proofs, |pins| pins.spec = spec(first_spec.clone()), "seed = 7");
-    rejects(&proofs, |pins| pins.dataset = some("data-a"), "proof 3's data set");
-    rejects(&proofs, |pins| pins.dataset = some("test"), "--test-dataset");
+    rejects(&proofs, |pins| pins.specs = specs(&[first_spec]), "proof 3: ");
+    rejects(&proofs, |pins| pins.specs = specs(&[SPEC, SPEC]), "proof 1: ");
+    rejects(&proofs, |pins| pins.datasets = all(&["data-a"]), "proof 3's data set");
+    rejects(&proofs, |pins| pins.datasets = all(&["data-b", "data-b"]), "proof 1's data set");
+    rejects(&proofs, |pins| pins.datasets = all(&["more", "data-a", "data-b"]), "2 trainings");
+    rejects(&proofs, |pins| pins.datasets = all(&["test"]), "--test-dataset");
+    // A training that the prover put first must not pass for a seed.
+    rejects(&proofs, |pins| (pins.seeded, pins.specs) = (true, specs(&[SPEC])), "--spec once for");
+    rejects(&proofs, |pins| (pins.seeded, pins.datasets) = (true, all(&["data-b"])), "once for");
+    accepts(&proofs, |pins| {
+        (pins.specs, pins.datasets) = (specs(&[first_spec, SPEC]), all(&["data-a", "data-b"]));
+        pins.seeded = true;
+    });
+    accepts(&proofs[2..], |pins| (pins.seeded, pins.from) = (true, some("a")));
+    let later = [training(Some("a"), "b"), training(Some("b"), "c")];
+    rejects(&later, |pins| (pins.seeded, pins.from) = (true, some("b")), "not seeded");
     rejects(&proofs, |pins| pins.model = some("a"), "model has digest b");
     rejects(&proofs, |pins| pins.from = some("b"), "the earlier model is a");
     rejects(&proofs[..1], |pins| pins.from = some("a"), "no earlier model");
-    let tests = |digests: &'static [&str]| {
-        |pins: &mut Pins| pins.test_datasets = digests.iter().map(|it| it.to_string()).collect()
-    };
-    rejects(&proofs, tests(&["test"]), "digest early");
-    rejects(&proofs, tests(&["test", "early", "data-b"]), "about the data set data-b");
+    rejects(&proofs, |pins| pins.test_datasets = all(&["test"]), "digest early");
+    rejects(&proofs, |pins| pins.test_datasets = all(&["test", "early", "data-b"]), "set data-b");
     rejects(&proofs[2..], |pins| pins.seeded = true, "the earlier model a");
     proofs[2] = training_with(Some("a"), "b", |statement| statement.private_parameters = 1);
     rejects(&proofs, |pins| pins.seeded = true, "proof 3's initial weights are private");
@@ -233,11 +251,15 @@ fn each_pin_is_held_against_its_own_part_of_a_history() {
 
     let scores = [score("a", "one"), score("a", "two")];
     let evaluations = Some(Kind::Evaluation);
-    rejects(&scores, |pins| (pins.kind, pins.dataset) = (evaluations, some("one")), "digest two");
+    rejects(
+        &scores,
+        |pins| (pins.kind, pins.datasets) = (evaluations, all(&["one"])),
+        "digest two",
+    );
     rejects(&scores, |pins| (pins.kind, pins.seeded) = (evaluations, true), "--seeded needs");
     rejects(
         &scores,
-        |pins| (pins.kind, pins.spec) = (evaluations, spec(SPEC.into())),
+        |pins| (pins.kind, pins.specs) = (evaluations, specs(&[SPEC])),
         "--spec needs",
     );
 }
@@ -245,10 +267,10 @@ fn each_pin_is_held_against_its_own_part_of_a_history() {
 #[test]
 fn a_missing_base_gives_no_verdict_and_another_is_rejected() {
     let mut proof = [training_with(None, "a", |statement| statement.base_digest = some("base"))];
-    accepts(&proof, |pins| (pins.bases, pins.seeded) = (vec!["base".into()], true));
-    rejects(&[training(None, "a")], |pins| pins.bases = vec!["base".into()], "no base");
+    accepts(&proof, |pins| (pins.bases, pins.seeded) = (all(&["base"]), true));
+    rejects(&[training(None, "a")], |pins| pins.bases = all(&["base"]), "no base");
     proof[0].standing = Standing::LacksBase;
-    rejects(&proof, |pins| pins.bases = vec!["other".into()], "not the expected other");
+    rejects(&proof, |pins| pins.bases = all(&["other"]), "not the expected other");
     let audit = audit(&proof, |pins| pins.model = some("a"));
     assert!(!audit.accepted() && audit.missing().unwrap().contains("--base"));
     assert_eq!((audit.verdict().0, audit.pins[2].state.name()), ("NO VERDICT", "not checked"));
@@ -258,10 +280,10 @@ fn a_missing_base_gives_no_verdict_and_another_is_rejected() {
 fn public_data_must_be_given_or_pinned_for_every_evaluation() {
     let public = inference(Kind::Evaluation, "a", "test", |it| it.public_data = true);
     let mut proofs = vec![training(None, "a"), public, outputs("a", "rows")];
-    let unpinned = audit(&proofs, |pins| pins.dataset = some("data-a"));
+    let unpinned = audit(&proofs, |pins| pins.datasets = all(&["data-a"]));
     assert!(!unpinned.accepted() && unpinned.missing().unwrap().contains("--test-dataset"));
     let says = |audit: Audit, phrase: &str| audit.not_proved().concat().contains(phrase);
-    let pinned = accepts(&proofs, |pins| pins.test_datasets = vec!["test".into(), "rows".into()]);
+    let pinned = accepts(&proofs, |pins| pins.test_datasets = all(&["test", "rows"]));
     assert!(says(pinned, "Which public examples"));
 
     let data = |pins: &mut Pins| pins.data = some("file");
@@ -304,6 +326,7 @@ fn a_score_is_worded_without_flattery() {
         format!("{}. {}", words::score(statement).unwrap(), words::counting(statement))
     };
     assert!(worded(|_| ()).starts_with("2 of 3 examples right (66.66%)"));
+    assert_eq!([0.12341, 99_996.0, 0.0].map(words::at_most), ["0.1235", "100000", "0"]);
     let ignoring =
         worded(|it| (it.labels, it.correct, it.ignored_label) = (Some(0), Some(0), Some(-100)));
     assert!(
