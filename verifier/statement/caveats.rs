@@ -97,7 +97,7 @@ fn of_inference(history: &History<'_>) -> Vec<&'static str> {
             "That the model stays secret. Published predictions help to copy it.",
         ),
         (
-            statements().next().is_some(),
+            statements().next().is_some() && history.trainings().next().is_none(),
             "That outputs are read as in training. The loss and any ignored label, which decide \
              that, are the prover's choice.",
         ),

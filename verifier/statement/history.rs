@@ -104,11 +104,34 @@ pub(super) fn order(claims: &[(&str, &Claim)], kind: Option<Kind>) -> Result<Vec
         };
         return Err(format!("{} is about the model {}, not {wanted}", name(stray), model(stray)));
     }
+    for &at in &others {
+        if line
+            .iter()
+            .any(|&it| model(it) == model(at) && reads_otherwise(claims[it].1, claims[at].1))
+        {
+            return Err(format!(
+                "{} reads the model's outputs under another loss, ignored label or number of \
+                 targets than its training did",
+                name(at)
+            ));
+        }
+    }
     let mut ordered = [&line[..], &others].concat();
     let place = |at: usize| models.iter().position(|&it| model(it) == model(at));
     ordered
         .sort_by_key(|&at| (place(at), claims[at].1.kind() as u8, claims[at].1.dataset_digest()));
     Ok(ordered)
+}
+
+/// A model's digest does not bind how its outputs are read, so only its training can tell.
+fn reads_otherwise(training: &Claim, inference: &Claim) -> bool {
+    training.training().zip(inference.inference()).is_some_and(|(training, it)| {
+        let spec = &training.spec;
+        let own = spec.network().and_then(|network| spec.objective(&network, training.targets));
+        !own.is_ok_and(|own| {
+            (own.loss.name(), own.ignored, own.targets) == (it.loss, it.ignored_label, it.targets)
+        })
+    })
 }
 
 /// `trainings` from the first to the last. It is found from the end, where there is one way back.

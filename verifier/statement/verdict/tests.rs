@@ -192,6 +192,18 @@ fn no_proof_passes_for_another_kind_or_another_model() {
 }
 
 #[test]
+fn outputs_must_be_read_as_in_training() {
+    let changes: [fn(&mut InferenceStatement); 3] =
+        [|it| it.loss = "nll", |it| it.ignored_label = Some(1), |it| it.targets = 2];
+    for (kind, change) in [Kind::Evaluation, Kind::Prediction].into_iter().cycle().zip(changes) {
+        let proofs = [training(None, "a"), inference(kind, "a", "test", change)];
+        rejects(&proofs, |_| (), "another loss");
+        let alone = accepts(&proofs[1..], |pins| pins.kind = Some(kind));
+        assert!(alone.not_proved().concat().contains("are the prover's choice"));
+    }
+}
+
+#[test]
 fn one_invalid_proof_rejects_the_history_and_checks_no_pin() {
     let mut proofs = history();
     proofs[1].standing = Standing::Invalid("altered".into());
