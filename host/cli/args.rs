@@ -152,6 +152,7 @@ pub struct ProveArgs {
 
 #[derive(Args)]
 #[command(group(ArgGroup::new("rows").required(true).multiple(true).arg("files")))]
+#[command(override_usage = "zkdl evaluate [OPTIONS] <RUN> <FILE|--data <FILE>>... --out <DIR>")]
 pub struct EvaluateArgs {
     /// The --out folder of `prove`
     pub run: PathBuf,

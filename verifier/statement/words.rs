@@ -183,8 +183,9 @@ pub fn score(statement: &InferenceStatement) -> Option<String> {
         return Some(format!("a mean squared error of {} on {examples}", figure(mean)));
     }
     let (correct, labels) = statement.correct.zip(statement.labels)?;
-    // Rounded down, so that only a perfect score reads as 100%.
-    let share = (u128::from(correct) * 10_000).checked_div(labels.into());
+    let share = (u128::from(correct) * 10_000 + u128::from(labels / 2)).checked_div(labels.into());
+    // Only a perfect score reads as 100%.
+    let share = share.map(|share| if correct < labels { share.min(9_999) } else { share });
     let share = share.map(|share| format!(" ({}.{:02}%)", share / 100, share % 100));
     let (correct, share) = (grouped(correct), share.unwrap_or_default());
     Some(if statement.targets == 1 && labels == statement.examples as u64 {

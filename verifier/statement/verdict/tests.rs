@@ -337,7 +337,10 @@ fn a_score_is_worded_without_flattery() {
         let statement = claim.inference().unwrap();
         format!("{}. {}", words::score(statement).unwrap(), words::counting(statement))
     };
-    assert!(worded(|_| ()).starts_with("2 of 3 examples right (66.66%)"));
+    assert!(worded(|_| ()).starts_with("2 of 3 examples right (66.67%)"));
+    assert!(
+        worded(|it| (it.correct, it.labels) = (Some(99_999), Some(100_000))).contains("99.99%")
+    );
     assert_eq!([0.12341, 99_996.0, 0.0].map(words::at_most), ["0.1235", "100000", "0"]);
     let ignoring =
         worded(|it| (it.labels, it.correct, it.ignored_label) = (Some(0), Some(0), Some(-100)));
