@@ -114,7 +114,10 @@ fn a_frozen_tensor_a_statistic_and_a_moment_cannot_be_changed_at_either_boundary
             }
             _ => {}
         };
-        assert_eq!(case.forger().verdict(&cheat), in_chunk(0, Relations));
+        // A frozen tensor has no rows at a later boundary, so the release is still the true one.
+        let is_void = boundary > 0 && case.graph().states[state].is_fixed();
+        let expected = if is_void { Ok(()) } else { in_chunk(0, Relations) };
+        assert_eq!(case.forger().verdict(&cheat), expected);
     }
 }
 

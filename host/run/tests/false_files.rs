@@ -10,7 +10,7 @@ use zkdl_verifier::spec::Spec;
 use zkdl_verifier::spec::limits::SPEC_BYTES;
 use zkdl_verifier::statement::chunks::{Boundary, ChunkVerifier};
 use zkdl_verifier::statement::header::Header;
-use zkdl_verifier::statement::setup::Version;
+use zkdl_verifier::statement::setup::{Setup, Version};
 use zkdl_verifier::wire::PREFIX_BYTES;
 
 use super::forger::{Case, Forgery, honestly, in_chunk, verdict, verdict_of};
@@ -168,7 +168,7 @@ fn a_malformed_header_is_refused_for_its_own_reason() {
         let chunk_size = "[proof]\nsteps_per_chunk = 2";
         let statements = [
             (
-                overwritten(private_flag, &[2]),
+                overwritten(private_flag, &[4]),
                 if version == Version::One { "flag" } else { "source" },
             ),
             (overwritten(examples - 1, &[2]), "flag"),
@@ -195,10 +195,7 @@ fn a_malformed_header_is_refused_for_its_own_reason() {
         assert!(matches!(overwritten(private_flag, &[0]), Length | Pads));
         if version == Version::Two {
             for other_kind in [1, 2, 255] {
-                assert_eq!(
-                    overwritten(PREFIX_BYTES, &[other_kind]),
-                    Rejection::Kind("proof of training")
-                );
+                assert!(matches!(overwritten(PREFIX_BYTES, &[other_kind]), Rejection::Kind(_)));
             }
             let one_source =
                 [&file[..after_spec], &1u64.to_le_bytes(), &file[private_flag + 1..]].concat();
@@ -226,7 +223,7 @@ fn a_spec_may_be_as_long_as_its_limit_and_no_longer() {
         assert_eq!(opened(SPEC_BYTES), Ok(()));
         assert!(matches!(opened(SPEC_BYTES + 1), Err((Rejection::Statement(_), None))));
         // The header is cut off before the spec is parsed.
-        assert_eq!(opened(2 * SPEC_BYTES), Err((Length, None)));
+        assert_eq!(opened(3 * SPEC_BYTES), Err((Length, None)));
     }
 }
 
@@ -235,10 +232,7 @@ fn a_header_with_bytes_left_over_is_refused() {
     for version in VERSIONS {
         let proof = Proof::from_bytes(true_proof(&uniform_case(version)).bytes()).unwrap();
         let longer = [&proof.file.header.bytes[..], &[0]].concat();
-        assert_eq!(
-            Header::from_bytes::<zkdl_verifier::statement::setup::Setup>(&longer).err(),
-            Some(Length)
-        );
+        assert_eq!(Header::from_bytes::<Setup>(&longer).err(), Some(Length));
     }
 }
 

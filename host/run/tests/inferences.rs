@@ -245,13 +245,27 @@ fn scales_that_flatten_the_labels_give_no_good_score() {
     assert!(is_mismatch(outcome([0.5; 3])));
     assert!(outcome([-1e9, 0.5, 1e9]).unwrap() > 300.5f64.powi(2));
 
-    let classifier =
-        spec("[1]", "{ type = 'linear', out = 2 }", "loss = 'cross_entropy'; learning_rate = 1");
-    let classes =
-        Dataset::from_arrays(features.clone(), Array::from_i64(&[0, 1, 0], &[3]), false).unwrap();
-    let ((_run, _, model), out) = (proved(&classifier, &classes), tempfile::tempdir().unwrap());
-    Inference::new(&model).evaluate(&classes, &out).unwrap();
-    let scaled = Dataset::from_arrays(features.clone(), labels.clone(), true).unwrap();
-    let error = InferenceProof::open(&out).unwrap().check_dataset(&[], &scaled).unwrap_err();
-    assert!(error.to_string().contains("rescale the classes"));
+    let plain = |labels: &[f64], standardize| {
+        Dataset::from_arrays(features.clone(), Array::from_f64(labels, &[3]), standardize).unwrap()
+    };
+    let (classes, scaled) = (plain(&[0.0, 1.0, 0.0], false), plain(&[0.5; 3], true));
+    let json = classes.preprocessing().to_json().unwrap_or(r#"{"version": 1}"#.into());
+    let three =
+        json.replacen('{', r#"{"categorical_target": true, "classes": ["0", "1", "2"], "#, 1);
+    let three = crate::Preprocessing::from_json(Some(three.as_bytes()), 1, None).unwrap();
+    let labels = Some(Array::from_i64(&[0, 1, 0], &[3]).into());
+    let three = Dataset::from_memory_with(&three, features.clone().into(), labels).unwrap();
+    for (outputs, loss, unfair) in [
+        (2, "cross_entropy", vec![&scaled]),
+        (1, "binary_cross_entropy", vec![&scaled, &three, &plain(&[1.0, 2.0, 1.0], false)]),
+    ] {
+        let layer = format!("{{ type = 'linear', out = {outputs} }}");
+        let spec = spec("[1]", &layer, &format!("loss = '{loss}'; learning_rate = 1"));
+        let ((_run, _, model), out) = (proved(&spec, &classes), tempfile::tempdir().unwrap());
+        Inference::new(&model).evaluate(&classes, &out).unwrap();
+        let proof = InferenceProof::open(&out).unwrap();
+        let is_unfair =
+            |data| proof.check_dataset(&[], data).unwrap_err().to_string().contains("flatten");
+        assert!(!is_unfair(&classes) && unfair.into_iter().all(is_unfair));
+    }
 }

@@ -6,6 +6,7 @@ use std::io::{Cursor, Read, Seek};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
+use zkdl_verifier::graph::Part;
 use zkdl_verifier::program::evaluation::Measure;
 use zkdl_verifier::protocol::DataShape;
 use zkdl_verifier::statement::budget::Budget;
@@ -133,20 +134,28 @@ impl InferenceProof {
         Some((deviation.unwrap_or(1.0) * (root + target_rounding)).powi(2))
     }
 
-    /// Refuses scales that would make the labels of `data` whatever suits the prover.
+    /// Refuses names and scales that would make the labels of `data` whatever suits the prover.
     fn check_labels(&self, data: &Dataset) -> Result<()> {
-        let is_regression =
-            Measure::of(&self.file.setup.question.objective) == Measure::SquaredError;
-        match data
-            .preprocessing()
-            .target_deviations()
-            .all(|deviation| is_regression && deviation != 0.0)
-        {
-            true => Ok(()),
-            false => Err(mismatch(
-                "the model's scales rescale the classes or make a target constant, so its score says nothing about these labels",
-            )),
-        }
+        let (preprocessing, measure) =
+            (data.preprocessing(), Measure::of(&self.file.setup.question.objective));
+        let mut deviations = preprocessing.target_deviations();
+        let one = 1 << shape_of(data).fraction(Part::Targets);
+        let is_fair = match measure {
+            Measure::Class => deviations.next().is_none(),
+            // Otherwise two classes could both stand above a half.
+            Measure::Threshold => {
+                deviations.next().is_none()
+                    && preprocessing.classes().is_none_or(|classes| classes.len() <= 2)
+                    && data.targets().iter().all(|target| (0..=one).contains(target))
+            }
+            Measure::SquaredError => {
+                deviations.all(|deviation| deviation != 0.0)
+                    && self.error_in_own_units(data).is_some_and(f64::is_finite)
+            }
+        };
+        is_fair.then_some(()).ok_or_else(|| {
+            mismatch("the model's names and scales merge or flatten these labels, so its score says nothing about them")
+        })
     }
 
     /// Checks that a private evaluation is about `data`, given the contents of its `dataset.opening`.
