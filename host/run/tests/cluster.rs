@@ -173,3 +173,15 @@ fn damaged_tasks_of_verifying_and_verdicts_are_refused() {
     assert!(shards.verifying_task(&[3]).is_err());
     assert_eq!(shards.unverified().unwrap(), [0]);
 }
+
+#[test]
+fn a_profile_proves_one_chunk_of_each_kind() {
+    let training = "loss = 'mse'; learning_rate = 0.05; momentum = 0.9; [precision]; period = 6";
+    let mut spec = spec("[3]", "{ type = 'linear', out = 2 }", training);
+    spec.length = zkdl_verifier::spec::Length::Steps(18);
+    let (data, out) = (data_for(&spec, 7, 0), tempfile::tempdir().unwrap());
+    Run::new(public(&spec), &data).profile(out.path()).unwrap();
+    // The fourth begins the second period.
+    let proved = (0..9).filter(|&index| out.path().join(Folder::chunk(index)).exists());
+    assert_eq!(Vec::from_iter(proved), [0, 3]);
+}
