@@ -116,6 +116,11 @@ fn every_key_of_format_2_prints_and_parses_back_and_format_1_refuses_it() {
     for (old, new) in [
         ("momentum = 0.9", "optimizer = 'adamw'\nbetas = [0.5, 0.75]\nepsilon = 1e-6"),
         ("momentum = 0.9", "momentum = 0.9\nnesterov = true"),
+        (
+            "momentum = 0.9",
+            "nesterov = true\ngroups = [{ tensors = ['0.bias'], nesterov = false }]",
+        ),
+        ("momentum = 0.9", "base = [{ tensor = '0.bias', name = 'stem.bias' }]"),
         ("momentum = 0.9", "clip_norm = 2"),
         ("momentum = 0.9", "warmup_steps = 3"),
         ("momentum = 0.9", "ignore_index = -1"),

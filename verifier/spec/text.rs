@@ -20,13 +20,13 @@ pub fn model_table(input: &[usize], layers: &[Layer]) -> String {
     text + "]\n"
 }
 
-/// All but the learning rate.
-fn other_settings(method: Method, settings: Settings) -> Vec<String> {
+/// All but the learning rate. Without a `nesterov` they would read as the `inherited` one.
+fn other_settings(method: Method, settings: Settings, inherited: bool) -> Vec<String> {
     let Settings { weight_decay, momentum, nesterov, betas, epsilon, .. } = settings;
     let decay = format!("weight_decay = {weight_decay:?}");
     match method {
         Method::Sgd => {
-            let nesterov = nesterov.then(|| "nesterov = true".into());
+            let nesterov = (nesterov || inherited).then(|| format!("nesterov = {nesterov}"));
             [format!("momentum = {momentum:?}"), decay].into_iter().chain(nesterov).collect()
         }
         _ => vec![format!("betas = {betas:?}"), format!("epsilon = {epsilon:?}"), decay],
@@ -69,7 +69,7 @@ impl fmt::Display for Spec {
         let (optimizer, method) = (&self.optimizer, self.optimizer.method);
         let rate = |settings: Settings| format!("learning_rate = {:?}", settings.learning_rate);
         let group = |Group { tensors, settings }: &Group| {
-            let others = other_settings(method, *settings).join(", ");
+            let others = other_settings(method, *settings, optimizer.settings.nesterov).join(", ");
             format!("{{ {}, {others}, tensors = {tensors:?} }}", rate(*settings))
         };
         let mut lines = vec![format!("loss = \"{}\"", self.loss.name())];
@@ -81,7 +81,7 @@ impl fmt::Display for Spec {
             Length::Epochs(epochs) => format!("epochs = {epochs}"),
         });
         lines.extend([format!("seed = {}", self.seed), format!("shuffle = {}", self.shuffle)]);
-        lines.extend(other_settings(method, optimizer.settings));
+        lines.extend(other_settings(method, optimizer.settings, false));
         lines.extend(optimizer.clip_norm.map(|norm| format!("clip_norm = {norm:?}")));
         let warmup = optimizer.warmup_steps;
         lines.extend((warmup > 0).then(|| format!("warmup_steps = {warmup}")));
