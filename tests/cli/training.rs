@@ -12,7 +12,11 @@ const CHECKPOINT: &str = "out/private/run/training";
 fn desk() -> Desk {
     let desk = Desk::new();
     let more = "steps = 30\nmomentum = 0.5\n[precision]\ngradient_fraction = 4";
-    desk.spec("spec.toml", &[("steps = 5", more), ("out = 2", "out = 1")]);
+    // A gradient underflows only if that of every example in the batch does.
+    desk.spec(
+        "spec.toml",
+        &[("steps = 5", more), ("out = 2", "out = 1"), ("size = 4", "size = 1")],
+    );
     desk
 }
 
