@@ -20,19 +20,22 @@ pub(crate) struct NibbleTables {
     entry_bytes: usize,
 }
 
-impl<const IFMA: bool> LookUp<Avx512<IFMA>> for NibbleTables {
-    fn new(bit_weights: &[Fr]) -> Self {
+impl<const IFMA: bool> LookUp for Avx512<IFMA> {
+    type Tables = NibbleTables;
+
+    fn tables(bit_weights: &[Fr]) -> NibbleTables {
         // SAFETY: see `Vector`.
-        Self { tables: unsafe { NibbleTable::of(bit_weights) }, entry_bytes: bit_weights.len() / 8 }
+        let tables = unsafe { NibbleTable::of(bit_weights) };
+        NibbleTables { tables, entry_bytes: bit_weights.len() / 8 }
     }
 
     #[inline(always)]
-    fn block(&self, bytes: &[u8], block: usize) -> Option<[Limbs<Avx512<IFMA>>; 2]> {
+    fn block(all: &NibbleTables, bytes: &[u8], block: usize) -> Option<[Limbs<Self>; 2]> {
         // SAFETY: see `Vector`.
         unsafe {
             let (mut sums, mut any) = ([[splat(0); 5]; 2], false);
-            for (word, tables) in self.tables.chunks(16).enumerate() {
-                let words = self.words(bytes, block * BLOCK * self.entry_bytes, word);
+            for (word, tables) in all.tables.chunks(16).enumerate() {
+                let words = all.words(bytes, block * BLOCK * all.entry_bytes, word);
                 if !is_zero(words) {
                     any = true;
                     for (nibble, table) in tables.iter().enumerate() {
@@ -44,7 +47,7 @@ impl<const IFMA: bool> LookUp<Avx512<IFMA>> for NibbleTables {
                 }
             }
             let [low, high] = [typed(sums[0]), typed(sums[1])];
-            if any && self.tables.len() > 16 {
+            if any && all.tables.len() > 16 {
                 return Some([low.canonical(), high.canonical()]);
             }
             any.then_some([low, high])

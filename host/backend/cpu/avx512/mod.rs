@@ -1,7 +1,7 @@
 //! The inner loops that only AVX-512 can run: look-ups by permutation, and with IFMA, matrix products.
 
 pub(super) mod bit_rows;
-pub(super) mod look_up;
+mod look_up;
 pub(super) mod matmul;
 mod nibbles;
 pub(super) mod vector;

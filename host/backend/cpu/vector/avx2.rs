@@ -5,7 +5,6 @@ use std::arch::x86_64::*;
 
 use bytemuck::{Pod, Zeroable, cast, cast_slice, pod_read_unaligned};
 
-use super::byte_tables::ByteTables;
 use super::floats::{self, Floats};
 use super::{Vector, instruction};
 use crate::backend::cpu::memory::window;
@@ -17,7 +16,6 @@ pub(crate) struct Avx2(__m256i);
 impl Vector for Avx2 {
     const WIDTH: usize = 4;
     const BIAS: [u64; 2] = floats::BIAS;
-    type LookUp = ByteTables;
 
     #[inline(always)]
     fn run<R>(work: impl FnOnce() -> R) -> R {

@@ -5,7 +5,6 @@ use std::mem::transmute;
 
 use super::floats::{self, Floats};
 use super::{Vector, instruction};
-use crate::backend::cpu::avx512::look_up::NibbleTables;
 use crate::backend::cpu::avx512::vector::load_bytes;
 
 #[derive(Clone, Copy)]
@@ -15,7 +14,6 @@ pub(crate) struct Avx512<const IFMA: bool>(pub __m512i);
 impl<const IFMA: bool> Vector for Avx512<IFMA> {
     const WIDTH: usize = 8;
     const BIAS: [u64; 2] = if IFMA { [0; 2] } else { floats::BIAS };
-    type LookUp = NibbleTables;
 
     #[inline(always)]
     fn run<R>(work: impl FnOnce() -> R) -> R {

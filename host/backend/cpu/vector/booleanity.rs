@@ -25,26 +25,28 @@ const GROUP_BYTES: usize = 32;
 const NON_SQUARE: u64 = 5;
 
 /// Turns bits into entries: the sums of the weights of their set bits.
-pub(crate) trait LookUp<V>: Send + Sync {
-    fn new(bit_weights: &[Fr]) -> Self;
+pub(crate) trait LookUp: Vector {
+    type Tables: Send + Sync;
+
+    fn tables(bit_weights: &[Fr]) -> Self::Tables;
 
     /// The low and the high entries of one pair in each lane, unless all are zero. Such a block is
     /// number `block` of `bytes`. Its entries are below `16p`, in limbs within `0..2^56`.
-    fn block(&self, bytes: &[u8], block: usize) -> Option<[Limbs<V>; 2]>;
+    fn block(tables: &Self::Tables, bytes: &[u8], block: usize) -> Option<[Limbs<Self>; 2]>;
 }
 
 /// The weight of a block within its group, as `root²`, or [`NON_SQUARE`] times that.
-struct Member<V: Vector> {
+struct Member<V: LookUp> {
     position: usize,
     is_square: bool,
     /// `−root / 2` and `−root² / 4`, scaled. They make `f · (f − 1)` a square: `(f − ½)² − ¼`.
     shift: [u64; 5],
     offset: [u64; 5],
     /// Gives entries times `root`, scaled.
-    look_up: V::LookUp,
+    tables: V::Tables,
 }
 
-impl<V: Vector> Member<V> {
+impl<V: LookUp> Member<V> {
     fn new(position: usize, weight: Fr, bit_weights: &[Fr]) -> Self {
         let plain = weight.sqrt();
         let root = plain.or_else(|| (weight / Fr::from(NON_SQUARE)).sqrt());
@@ -55,7 +57,7 @@ impl<V: Vector> Member<V> {
             is_square: plain.is_some(),
             shift: limbs_of(&(root * Fr::from(-8))),
             offset: limbs_of(&(root.square() * Fr::from(-4))),
-            look_up: LookUp::new(&Vec::from_iter(bit_weights.iter().map(|it| scaled * it))),
+            tables: V::tables(&Vec::from_iter(bit_weights.iter().map(|it| scaled * it))),
         }
     }
 }
@@ -64,7 +66,7 @@ impl<V: Vector> Member<V> {
 /// tables absorb the square root of the first, so a whole group's squares take one reduction and
 /// one product with the rest.
 #[inline(always)]
-pub(crate) fn streamed_sums<V: Vector>(
+pub(crate) fn streamed_sums<V: LookUp>(
     rows: &[&[u8]],
     bit_weights: &[Fr],
     weights: &PairWeights<'_>,
@@ -92,14 +94,14 @@ pub(crate) fn streamed_sums<V: Vector>(
 }
 
 #[inline(always)]
-fn sums_of_groups<V: Vector>(tile: &[u8], members: &[Member<V>], rest: &[Fr]) -> [Fr; 2] {
+fn sums_of_groups<V: LookUp>(tile: &[u8], members: &[Member<V>], rest: &[Fr]) -> [Fr; 2] {
     let mut sums = [Wide::<V>::zero(); 2];
     let mut factors = [[Limbs::zero().factor(); GROUP]; 2];
     for group in 0..rest.len() / V::WIDTH {
         let (mut len, mut non_squares, mut offsets) = (0, 0, [0; 5]);
         for member in members {
             let block = members.len() * group + member.position;
-            let Some([low, high]) = member.look_up.block(tile, block) else { continue };
+            let Some([low, high]) = V::block(&member.tables, tile, block) else { continue };
             factors[0][len] = low.add(Limbs::splat(&member.shift)).carry_unsigned().factor();
             factors[1][len] = high.difference(low, 16).factor();
             let times = if member.is_square { 1 } else { NON_SQUARE };
@@ -135,14 +137,14 @@ fn sum_of_squares<V: Vector>(factors: &[Factor<V>], non_squares: usize) -> Limbs
     sum.reduce()
 }
 
-pub(crate) fn entries<V: Vector>(out: &mut [&mut [Fr]], rows: &[&[u8]], bit_weights: &[Fr]) {
-    let look_up = V::LookUp::new(bit_weights);
+pub(crate) fn entries<V: LookUp>(out: &mut [&mut [Fr]], rows: &[&[u8]], bit_weights: &[Fr]) {
+    let tables = V::tables(bit_weights);
     out.par_iter_mut().zip(rows).for_each(|(out, row)| {
         V::run(
             #[inline(always)]
             || {
                 for (block, out) in out.chunks_mut(2 * V::WIDTH).enumerate() {
-                    let Some(entries) = look_up.block(row, block) else { continue };
+                    let Some(entries) = V::block(&tables, row, block) else { continue };
                     for (side, entries) in entries.into_iter().enumerate() {
                         let slots = out.iter_mut().skip(side).step_by(2);
                         slots.zip(entries.canonical().lanes()).for_each(|(slot, it)| *slot = it);

@@ -10,7 +10,7 @@ use crate::backend::cpu::tables::subset_sums;
 use crate::backend::cpu::unroll::unroll;
 use crate::backend::{Fr, LANES};
 
-/// Entries of tables that can be added up before their sum must shrink.
+/// Entries of tables that can be added up before their sum must be reduced.
 const ROOM: usize = 1 << 10;
 
 /// The subset sums of eight elements, below `p`. Four limbs fill a register, and the fifth is apart.
@@ -39,7 +39,7 @@ impl ByteTables {
         Limbs([a, b, c, d, Avx2::load(&top)])
     }
 
-    /// [`block`](Self::block), for entries of `size` bytes that fill `bytes`.
+    /// [`LookUp::block`], for entries of `size` bytes that fill `bytes`.
     #[inline(always)]
     fn entries(&self, bytes: &[u8], size: usize) -> Option<[Limbs<Avx2>; 2]> {
         let (tables, bytes) = (&self.0[..size], &bytes[..8 * size]);
@@ -61,8 +61,10 @@ impl ByteTables {
     }
 }
 
-impl LookUp<Avx2> for ByteTables {
-    fn new(bit_weights: &[Fr]) -> Self {
+impl LookUp for Avx2 {
+    type Tables = ByteTables;
+
+    fn tables(bit_weights: &[Fr]) -> ByteTables {
         let table = |weights| {
             let mut table = Table { low: cast([[0u64; 4]; 256]), top: [0; 256] };
             for (subset, sum) in subset_sums(weights).iter().enumerate() {
@@ -71,12 +73,12 @@ impl LookUp<Avx2> for ByteTables {
             }
             table
         };
-        Self(bit_weights.chunks(LANES).map(table).collect())
+        ByteTables(bit_weights.chunks(LANES).map(table).collect())
     }
 
     #[inline(always)]
-    fn block(&self, bytes: &[u8], block: usize) -> Option<[Limbs<Avx2>; 2]> {
-        let (size, mut padded) = (self.0.len(), Vec::new());
+    fn block(tables: &ByteTables, bytes: &[u8], block: usize) -> Option<[Limbs<Avx2>; 2]> {
+        let (size, mut padded) = (tables.0.len(), Vec::new());
         let mut bytes = window(bytes, 8 * size * block, 8 * size);
         if bytes.is_empty() {
             return None;
@@ -87,9 +89,9 @@ impl LookUp<Avx2> for ByteTables {
         }
         // Most entries are this short, and gain most from loops of a known length.
         match size {
-            2 => self.entries(bytes, 2),
-            4 => self.entries(bytes, 4),
-            _ => self.entries(bytes, size),
+            2 => tables.entries(bytes, 2),
+            4 => tables.entries(bytes, 4),
+            _ => tables.entries(bytes, size),
         }
     }
 }

@@ -33,9 +33,6 @@ const MOST_LANES: usize = 8;
 pub(crate) trait Vector: Copy + Send + Sync + 'static {
     const WIDTH: usize;
 
-    /// The fastest way from bits to sums of field elements.
-    type LookUp: LookUp<Self>;
-
     /// Runs `work`, compiled for this vector's instructions as far as it is inlined.
     fn run<R>(work: impl FnOnce() -> R) -> R;
 
