@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
-use zkdl::{DatasetCommitment, Proof};
+use zkdl::{DatasetCommitment, InferenceProof, Proof};
 
 use crate::data::Dataset;
 use crate::{background, inputs};
@@ -35,11 +35,11 @@ pub struct OpenedFields {
     binds_names_and_scales: bool,
 }
 
-/// `path` is a proof, unless it `is_commitment`.
+/// `kind` is that of the proof at `path`, or else `commitment`.
 #[pyfunction]
 pub fn open_dataset(
     path: PathBuf,
-    is_commitment: bool,
+    kind: String,
     opening: PyBackedBytes,
     data: &Dataset,
     threads: Option<usize>,
@@ -47,10 +47,15 @@ pub fn open_dataset(
 ) -> PyResult<OpenedFields> {
     let data = Arc::clone(&data.0);
     background::run(bar, threads, move |_| {
-        let (digest, binds_names_and_scales) = if is_commitment {
+        let (digest, binds_names_and_scales) = if kind == "commitment" {
             let commitment = DatasetCommitment::open(path)?;
             commitment.check_dataset(&opening, &data)?;
             (commitment.digest(), commitment.version() > 1)
+        } else if kind == "evaluation" {
+            let proof = InferenceProof::open(path)?;
+            proof.check_dataset(&opening, &data)?;
+            let claim = proof.claim();
+            (claim.dataset_digest, claim.binds_names_and_scales)
         } else {
             let proof = Proof::open(path)?;
             proof.check_dataset(&opening, &data)?;

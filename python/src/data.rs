@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
-use zkdl::{Array, DataOptions, DataSource, Frame, InMemory, Missing};
+use zkdl::{Array, DataOptions, DataSource, Frame, InMemory, Missing, Preprocessing};
 
 use crate::error::exception;
 use crate::inputs::{Spec, copy};
@@ -25,6 +25,42 @@ impl Dataset {
                 Opened::Memory(x, y) => zkdl::Dataset::from_memory(x, y, &options),
             })
         })
+    }
+
+    /// For a run of `spec` that continues an `earlier` one. Any words say why it is not read as that was.
+    #[staticmethod]
+    fn continuing(
+        py: Python<'_>,
+        x: Input,
+        y: Option<Input>,
+        options: Options,
+        earlier: Reading,
+        spec: &Spec,
+    ) -> PyResult<(Self, Option<String>)> {
+        let (options, earlier) = (options.try_into()?, &earlier.parse()?);
+        py.detach(|| {
+            let read = match Opened::new(&x, y.as_ref())? {
+                Opened::Files(source) => {
+                    zkdl::Dataset::load_continuing(earlier, &source.options(options), &spec.0)
+                }
+                Opened::Memory(x, y) => {
+                    zkdl::Dataset::from_memory_continuing(earlier, x, y, &options, &spec.0)
+                }
+            };
+            let (data, why_not) = read.map_err(exception)?;
+            Ok((Self(Arc::new(data)), why_not.as_deref().map(for_python)))
+        })
+    }
+
+    /// Held-out data for the run with this `reading`.
+    #[staticmethod]
+    fn like(py: Python<'_>, x: Input, y: Option<Input>, reading: Reading) -> PyResult<Self> {
+        py.detach(|| Self::following(&reading.parse()?, &x, y.as_ref()))
+    }
+
+    /// The contents of its `preprocessing.json`, if it needs one.
+    fn preprocessing(&self) -> Option<Vec<u8>> {
+        self.0.preprocessing().to_json().map(String::into_bytes)
     }
 
     /// Held-out data for this training set.
@@ -48,14 +84,36 @@ impl Dataset {
 }
 
 impl Dataset {
+    pub fn following(run: &Preprocessing, x: &Input, y: Option<&Input>) -> PyResult<Self> {
+        Self::of(match Opened::new(x, y)? {
+            Opened::Files(source) => zkdl::Dataset::load_with(run, &source),
+            Opened::Memory(x, y) => zkdl::Dataset::from_memory_with(run, x, y),
+        })
+    }
+
     fn of(data: zkdl::Result<zkdl::Dataset>) -> PyResult<Self> {
         Ok(Self(Arc::new(data.map_err(exception)?)))
     }
 }
 
+/// A `zkdl._data.Reading`.
+#[derive(FromPyObject)]
+struct Reading {
+    preprocessing: Option<Vec<u8>>,
+    features: usize,
+    are_bytes: Option<bool>,
+}
+
+impl Reading {
+    fn parse(&self) -> PyResult<Preprocessing> {
+        Preprocessing::from_json(self.preprocessing.as_deref(), self.features, self.are_bytes)
+            .map_err(exception)
+    }
+}
+
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
-struct Options {
+pub struct Options {
     target: Option<String>,
     ignore: Vec<String>,
     categorical: Vec<String>,

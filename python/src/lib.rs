@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+mod audit;
 mod background;
 mod commitments;
 mod data;
@@ -9,12 +10,15 @@ mod error;
 mod inputs;
 mod outputs;
 mod predict;
+mod released;
 mod run;
 mod shards;
 mod wording;
 
 #[pyo3::pymodule]
 mod _native {
+    #[pymodule_export]
+    use crate::audit::{claim, verify};
     #[pymodule_export]
     use crate::commitments::{commit, open_dataset, open_model};
     #[pymodule_export]
@@ -26,7 +30,9 @@ mod _native {
     #[pymodule_export]
     use crate::predict::predict;
     #[pymodule_export]
-    use crate::run::{Run, verify};
+    use crate::released::Model;
+    #[pymodule_export]
+    use crate::run::Run;
     #[pymodule_export]
     use crate::shards::{Shards, prove_task, verify_task};
 

@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
-use zkdl::{Dataset, Proved, Statement, Trained};
+use serde_json::json;
+use zkdl::{Dataset, Proved, Trained};
 
 use crate::wording::for_python;
 
@@ -41,44 +42,10 @@ impl TrainedFields {
 }
 
 #[derive(IntoPyObject)]
-pub struct StatementFields {
-    spec: String,
-    examples: usize,
-    features: usize,
-    steps: usize,
-    private_initial_weights: bool,
-    dataset_digest: String,
-    model_digest: String,
-    version: u32,
-    kind: &'static str,
-    seeded_parameters: usize,
-    private_parameters: usize,
-    binds_names_and_scales: bool,
-}
-
-impl From<Statement> for StatementFields {
-    fn from(statement: Statement) -> Self {
-        Self {
-            spec: statement.spec.to_string(),
-            examples: statement.examples,
-            features: statement.features,
-            steps: statement.overview.steps,
-            private_initial_weights: statement.private_initial_weights,
-            dataset_digest: statement.dataset_digest,
-            model_digest: statement.model_digest,
-            version: statement.version,
-            kind: statement.kind,
-            seeded_parameters: statement.seeded_parameters,
-            private_parameters: statement.private_parameters,
-            binds_names_and_scales: statement.binds_names_and_scales,
-        }
-    }
-}
-
-#[derive(IntoPyObject)]
 pub struct ProvedFields {
     proof: PathBuf,
-    statement: StatementFields,
+    /// As JSON.
+    statement: String,
     trained: TrainedFields,
 }
 
@@ -86,7 +53,7 @@ impl ProvedFields {
     pub fn new(proved: Proved, test_data: Option<&Dataset>) -> Self {
         Self {
             proof: proved.proof,
-            statement: proved.statement.into(),
+            statement: json!(proved.statement).to_string(),
             trained: TrainedFields::new(proved.trained, test_data),
         }
     }

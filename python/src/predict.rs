@@ -1,12 +1,15 @@
 //! Predictions, gathered for `zkdl._predict`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use pyo3::prelude::*;
-use zkdl::{Error, Prediction, Predictor, Rows};
+use serde_json::json;
+use zkdl::audit::Kind;
+use zkdl::{Error, Prediction, Predictor, ReleasedModel, Rows};
 
 use crate::background;
 use crate::data::{Input, Opened};
+use crate::released::Proving;
 
 #[derive(IntoPyObject)]
 pub struct PredictedFields {
@@ -18,6 +21,8 @@ pub struct PredictedFields {
     /// probabilities. An incomplete row is all NaN.
     rows: Vec<u8>,
     examples: usize,
+    /// That of any proof, as JSON.
+    statement: Option<String>,
 }
 
 #[pyfunction]
@@ -25,11 +30,12 @@ pub fn predict(
     run: PathBuf,
     x: Input,
     out: Option<PathBuf>,
+    proof: Option<(PathBuf, Proving)>,
     threads: Option<usize>,
     bar: &Bound<'_, PyAny>,
 ) -> PyResult<PredictedFields> {
     background::run(bar, threads, move |link| {
-        let (predictor, mut values) = (Predictor::open(run)?, Vec::new());
+        let (predictor, mut values) = (Predictor::open(&run)?, Vec::new());
         let (classes, targets) = (predictor.classes().len(), predictor.shape().iter().product());
         let probabilities = if targets == 1 || classes == 0 { classes } else { targets };
         let mut gather = |prediction: Prediction<'_>| {
@@ -55,13 +61,36 @@ pub fn predict(
             Opened::Files(source) => Rows::Files(source),
             Opened::Memory(x, _) => Rows::Memory(x.clone()),
         };
-        let predicted = match out {
-            Some(out) => predictor.write(rows, out, &mut gather),
-            None => predictor.for_each(rows, &mut gather),
-        }?;
+        let (predicted, statement) = match (proof, out) {
+            (Some((proof, proving)), out) => {
+                if !proving.overwrite {
+                    spare_other_kinds(&proof)?;
+                }
+                let (predicted, statement) =
+                    proving.with(&ReleasedModel::open(&run)?, link, |it| {
+                        it.predict(rows, proof, out.as_deref(), &mut gather)
+                    })?;
+                (predicted, Some(json!(statement).to_string()))
+            }
+            (None, Some(out)) => (predictor.write(rows, out, &mut gather)?, None),
+            (None, None) => (predictor.for_each(rows, &mut gather)?, None),
+        };
         predicted.warnings.iter().for_each(|warning| link.warn(warning));
         let (classes, has_class_names) = (predictor.classes().into(), predictor.has_class_names());
         let (shape, examples) = (predictor.shape().into(), predicted.examples);
-        Ok(PredictedFields { classes, has_class_names, shape, rows: values, examples })
+        Ok(PredictedFields { classes, has_class_names, shape, rows: values, examples, statement })
     })
+}
+
+/// Those take long to make again, and would then have other digests.
+fn spare_other_kinds(proof: &Path) -> zkdl::Result<()> {
+    match zkdl::proof_kind(proof) {
+        Ok(kind) if proof.is_file() && kind != Kind::Prediction.name() => {
+            Err(Error::Argument(format!(
+                "{} is a proof of {kind}; choose another name, or pass --overwrite",
+                proof.display()
+            )))
+        }
+        _ => Ok(()),
+    }
 }

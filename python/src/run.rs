@@ -1,15 +1,17 @@
-//! Training, proving and verifying. Each `bar` is a `zkdl._progress.Bar`.
+//! Training and proving. Each `bar` is a `zkdl._progress.Bar`.
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use pyo3::prelude::*;
-use zkdl::{Device, Format, Progress, Proof, Proved, Weights};
+use zkdl::{Base, Device, Format, Progress, Proved, ReleasedModel, Weights};
 
 use crate::background;
 use crate::data::Dataset;
+use crate::error::exception;
 use crate::inputs::{self, Spec};
-use crate::outputs::{ProvedFields, StatementFields, TrainedFields};
+use crate::outputs::{ProvedFields, TrainedFields};
+use crate::released::Model;
 
 /// All that a [`zkdl::Run`] borrows.
 #[pyclass(frozen, module = "zkdl._native")]
@@ -18,6 +20,8 @@ pub struct Run {
     data: Arc<zkdl::Dataset>,
     test_data: Option<Arc<zkdl::Dataset>>,
     init: Option<Weights>,
+    base: Option<Base>,
+    earlier: Option<Arc<ReleasedModel>>,
     device: Device,
     format: Option<Format>,
     options: Options,
@@ -32,6 +36,10 @@ struct Options {
     overwrite: bool,
 }
 
+/// Private weights, the path of a base, and an earlier model.
+#[derive(FromPyObject)]
+struct Origins<'py>(Option<Bound<'py, PyAny>>, Option<PathBuf>, Option<Py<Model>>);
+
 #[pymethods]
 impl Run {
     #[new]
@@ -40,15 +48,18 @@ impl Run {
         spec: &Spec,
         data: &Dataset,
         test_data: Option<&Dataset>,
-        init: Option<&Bound<'_, PyAny>>,
+        origins: Origins<'_>,
         device: &str,
         options: Options,
     ) -> PyResult<Self> {
+        let Origins(init, base, earlier) = origins;
         Ok(Self {
             spec: spec.0.clone(),
             data: Arc::clone(&data.0),
             test_data: test_data.map(|data| Arc::clone(&data.0)),
-            init: init.map(inputs::weights).transpose()?,
+            init: init.as_ref().map(inputs::weights).transpose()?,
+            base: py.detach(|| base.map(Base::load).transpose()).map_err(exception)?,
+            earlier: earlier.map(|model| Arc::clone(&model.get().0)),
             device: inputs::device(py, device)?,
             format: options.format.map(inputs::format).transpose()?,
             options,
@@ -84,6 +95,8 @@ impl Run {
         let run = zkdl::Run::new(&self.spec, &self.data).device(&self.device);
         let run = self.format.into_iter().fold(run, zkdl::Run::format);
         let run = self.init.iter().fold(run, zkdl::Run::initial_weights);
+        let run = self.base.iter().fold(run, zkdl::Run::base);
+        let run = self.earlier.as_deref().into_iter().fold(run, zkdl::Run::continuing);
         self.options
             .committed
             .iter()
@@ -101,21 +114,4 @@ impl Run {
             work(this.get(), this.get().borrowed().on_progress(&show).on_warning(&warn))
         })
     }
-}
-
-#[pyfunction]
-pub fn verify(
-    path: PathBuf,
-    spec: Option<&Spec>,
-    budget: f64,
-    threads: Option<usize>,
-    bar: &Bound<'_, PyAny>,
-) -> PyResult<StatementFields> {
-    let spec = spec.map(|spec| spec.0.clone());
-    background::run(bar, threads, move |link| {
-        let statement =
-            Proof::open(path)?.budget(budget).verify_with_progress(&|at| link.show(at))?;
-        spec.iter().try_for_each(|spec| statement.expect_spec(spec))?;
-        Ok(statement.into())
-    })
 }

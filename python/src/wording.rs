@@ -1,11 +1,19 @@
 //! The library's advice names command-line flags. This puts Python's arguments in their place.
 
-const SWITCHES: [&str; 5] = ["overwrite", "standardize", "regression", "channels-last", "tokens"];
+const SWITCHES: [&str; 7] = [
+    "overwrite",
+    "standardize",
+    "regression",
+    "channels-last",
+    "tokens",
+    "public",
+    "disclose-preprocessing",
+];
 /// These are followed by their value, unless a word of [`PROSE`] comes next.
-const TEXTS: [&str; 4] = ["target", "ignore", "categorical", "missing"];
+const TEXTS: [&str; 5] = ["target", "ignore", "categorical", "missing", "kind"];
 const NUMBERS: [&str; 3] = ["scale", "budget", "format"];
 const PROSE: [&str; 6] = ["and", "or", "if", "needs", "makes", "to"];
-const RENAMED: [(&str, &str); 8] = [
+const RENAMED: [(&str, &str); 15] = [
     ("data", "x"),
     ("labels", "y"),
     ("test-data", "test_data"),
@@ -14,6 +22,13 @@ const RENAMED: [(&str, &str); 8] = [
     ("init", "init"),
     ("committed", "committed"),
     ("device", "device"),
+    ("base", "base"),
+    ("from", "from_run"),
+    ("proof", "proof"),
+    ("spec", "spec"),
+    ("dataset", "dataset"),
+    ("test-dataset", "test_datasets"),
+    ("predictions", "predictions"),
 ];
 
 pub fn for_python(mut message: &str) -> String {
@@ -35,7 +50,7 @@ fn argument<'a>(flag: &str, mut rest: &'a str) -> Option<(String, &'a str)> {
     if SWITCHES.contains(&flag) {
         return Some((format!("{}=True", flag.replace('-', "_")), rest));
     } else if let Some((_, name)) = RENAMED.iter().find(|(known, _)| *known == flag) {
-        return Some((format!("`{name}`"), rest));
+        return Some((format!("`{name}`"), rest.strip_prefix(" FILE").unwrap_or(rest)));
     } else if !TEXTS.contains(&flag) && !NUMBERS.contains(&flag) {
         return None;
     }

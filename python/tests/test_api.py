@@ -76,8 +76,8 @@ def test_an_altered_proof_is_invalid(run, tmp_path, alter):
     ("expected", "message"),
     [
         ({"spec": spec(seed=1)}, "seed = 1"),
-        ({"dataset_digest": "0" * 64}, "about the data set"),
-        ({"model_digest": ""}, "about the model"),
+        ({"dataset_digest": "0" * 64}, "data set has digest"),
+        ({"model_digest": ""}, "model has digest"),
     ],
 )
 def test_a_proof_of_something_else_is_invalid(run, expected, message):

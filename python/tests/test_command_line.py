@@ -49,6 +49,17 @@ def test_the_command_line_verifies_and_opens_a_proof_from_python():
     command(f"open {run.proof} --opening out/private/model.opening --model out/model.safetensors")
 
 
+def test_both_say_the_same_of_a_history():
+    zkdl.prove("spec.toml", X, Y, out="first")
+    command(f"prove spec.toml {DATA} --from first --out second --device cpu")
+    zkdl.evaluate("second", X, Y, out="score", public=True)
+    printed = command(f"verify first second score {DATA} --seeded")
+    history = zkdl.verify(["first", "second", "score"], "x.npy", "y.npy", seeded=True)
+    assert history.json.items() <= printed.items()
+    for key in ("kind", "model_digest", "story", "proved", "not_proved", "pins", "pinned_proofs"):
+        assert getattr(history, key) == printed[key]
+
+
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64, torch.float16, torch.bfloat16])
 def test_python_verifies_a_proof_that_starts_from_a_pytorch_export(dtype):
     torch.manual_seed(0)

@@ -165,6 +165,21 @@ def test_workers_read_the_data_as_the_driver_does_and_the_run_is_scored(
         assert_same_model(run, zkdl.train(tables, NOW, NEXT))
 
 
+@pytest.mark.filterwarnings("ignore:these tensors start from the seed")
+def test_workers_get_the_base_and_the_earlier_run_s_scales(nodes, tmp_path):
+    earlier, base = spec(steps=1), tmp_path / "base.safetensors"
+    zkdl.prove(earlier, TABLE, out=tmp_path / "earlier", **TABLE_OPTIONS)
+    later = spec(steps=3)
+    later["model"]["layers"].append({"type": "linear", "out": 3})
+    zkdl.save_weights({"3.weight": X[:3, :3]}, base)
+    starts = {"from_run": tmp_path / "earlier", "base": base}
+    with ray.init(nodes.address):
+        run = zkdl.prove(later, TABLE[:32], out=tmp_path / "later", cluster=zkdl.Ray(), **starts)
+    assert_same_model(run, zkdl.train(later, TABLE[:32], **starts))
+    statement = zkdl.verify(run.proof, base=base)
+    assert (statement.earlier_parameters, statement.base_parameters) == (53, 9)
+
+
 def test_a_local_cluster_refuses_tasks_that_it_could_never_run(tmp_path):
     with pytest.raises(ValueError, match="this machine does not have"):
         zkdl.prove(SPEC, X, Y, out=tmp_path, cluster=zkdl.Ray(threads_per_task=100_000))

@@ -1,20 +1,30 @@
-"""Training, proving and verifying."""
+"""Training and proving."""
 
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from os import PathLike
+from pathlib import Path
 from typing import Any, Literal, TypeAlias, Unpack
 
-from . import _data, _inputs, _native, _ray, _results
-from ._data import DataArgument, DataOptions, Source
+from . import _data, _inputs, _native, _ray, _results, _statements
+from ._data import DataArgument, DataOptions, Reading, Source
 from ._findings import Findings
 from ._inputs import PathArgument, SpecArgument, WeightsArgument
 from ._progress import Bar
 from ._ray import Ray
-from ._results import Proved, Statement, Trained
+from ._results import Proved, Trained
 
 TestData: TypeAlias = tuple[DataArgument, DataArgument | None] | DataArgument
+
+
+@dataclass(frozen=True)
+class _Origins:
+    """Where initial tensors come from, but for the seed."""
+
+    init: WeightsArgument | None
+    base: PathArgument | None
+    earlier: _native.Model | None
 
 
 def train(
@@ -24,6 +34,9 @@ def train(
     *,
     out: PathArgument | None = None,
     init: WeightsArgument | None = None,
+    base: PathArgument | None = None,
+    from_run: PathArgument | None = None,
+    refit: bool = False,
     test_data: TestData | None = None,
     format: Literal[1, 2] | None = None,
     overwrite: bool = False,
@@ -39,7 +52,9 @@ def train(
     settings, findings = _settings(threads, None, format, overwrite), Findings()
     parsed = _inputs.spec(spec)
     source = _data.source(x, y, _data.options_for(parsed, options))
-    run = _run(parsed, source, test_data, init, device, settings, findings)
+    earlier, source = _continuing(from_run, refit, out, parsed, source, settings)
+    origins = _Origins(init, base, earlier)
+    run = _run(parsed, source, test_data, origins, device, settings, findings)
     with Bar(progress, findings) as bar:
         fields = run.train(out, bar)
     return _results.trained(fields, parsed, findings)
@@ -52,6 +67,9 @@ def prove(
     *,
     out: PathArgument,
     init: WeightsArgument | None = None,
+    base: PathArgument | None = None,
+    from_run: PathArgument | None = None,
+    refit: bool = False,
     test_data: TestData | None = None,
     committed: PathArgument | None = None,
     cluster: Ray | None = None,
@@ -72,7 +90,12 @@ def prove(
             labels.
         out: The folder for the proof, the model and the openings.
         init: Private initial weights, as a state dict or the path of a safetensors file.
-            Without it, they come from the spec's seed.
+            They serve what `from_run` and `base` lack. The rest comes from the spec's seed.
+        base: A public safetensors file, or its folder, to start from. It gives the tensors that
+            `from_torch` found in it, or else those of the same name and shape.
+        from_run: The `out` folder of an earlier `prove`, whose model gives every tensor of the same
+            name and shape. Data of the same form is read as that run read its own.
+        refit: With `from_run`, takes names, classes and scales from this data instead.
         test_data: Held-out `(x, y)`, or a frame or a path that holds its labels, to score the
             model on. It is no part of the proof.
         committed: The folder in which `commit` committed to this data set.
@@ -90,9 +113,12 @@ def prove(
         _ray.check(cluster)
     settings, findings = _settings(threads, committed, format, overwrite), Findings()
     parsed = _inputs.spec(spec)
+    source = _data.source(x, y, _data.options_for(parsed, options))
+    earlier, source = _continuing(from_run, refit, out, parsed, source, settings)
+    origins = _Origins(init, base, earlier)
 
     def attempt(source: Source) -> "_native.ProvedFields":
-        run = _run(parsed, source, test_data, init, device, settings, findings)
+        run = _run(parsed, source, test_data, origins, device, settings, findings)
         if cluster is None:
             with Bar(progress, findings) as bar:
                 return run.prove(out, bar)
@@ -106,44 +132,8 @@ def prove(
                 with Bar(progress, findings) as bar:
                     return shards.assemble(bar)
 
-    source = _data.source(x, y, _data.options_for(parsed, options))
     fields = _with_or_without_names(attempt, source, findings)
     return _results.proved(fields, findings)
-
-
-def verify(
-    path: PathArgument,
-    *,
-    spec: SpecArgument | None = None,
-    dataset_digest: str | None = None,
-    model_digest: str | None = None,
-    seeded: bool = False,
-    budget: float = 1.0,
-    threads: int | None = None,
-    progress: bool | None = None,
-) -> Statement:
-    """Verifies a proof file, or the one in a folder, and returns what it proves.
-
-    A valid proof may be about any spec, data set and model, so pass those that you expect.
-    With `seeded`, its initial weights must be the seed's. Verifying may take `budget` times the
-    default time and memory.
-
-    Raises:
-        InvalidProof: The proof is false or malformed, or is not about what you expect.
-    """
-    threads, budget = _inputs.count("threads", threads), _inputs.positive("budget", budget)
-    expected = None if spec is None else _inputs.spec(spec)
-    with Bar(progress) as bar:
-        statement = _results.statement(_native.verify(path, expected, budget, threads, bar))
-    for name, found, wanted in [
-        ("data set", statement.dataset_digest, dataset_digest),
-        ("model", statement.model_digest, model_digest),
-    ]:
-        if wanted is not None and found != wanted.lower():
-            raise _native.InvalidProof(f"the proof is about the {name} {found}, not {wanted}")
-    if seeded and statement.private_initial_weights:
-        raise _native.InvalidProof("the proof's initial weights are private, not seeded")
-    return statement
 
 
 def _settings(
@@ -155,6 +145,29 @@ def _settings(
         "format": _inputs.count("format", format),
         "overwrite": _inputs.plain(overwrite),
     }
+
+
+def _continuing(
+    run: PathArgument | None,
+    refit: bool,
+    out: PathArgument | None,
+    spec: _native.Spec,
+    source: Source,
+    settings: "_native.Options",
+) -> tuple[_native.Model | None, Source]:
+    """The model of `run`, and the data to be read as that read its own."""
+    if run is None:
+        if refit:
+            raise TypeError("refit needs from_run")
+        return None, source
+    if out is not None and Path(out).resolve() == Path(run).resolve():
+        raise ValueError("out is the folder of from_run, whose proof the history needs")
+    model = _native.Model(run, settings["threads"], Bar(shown=False))
+    if refit:
+        return model, source
+    claim = _statements.parsed(_native.claim(run, settings["threads"], Bar(shown=False)))
+    reading = Reading(model.preprocessing(), claim["features"], claim["byte_features"])
+    return model, source.following(reading, str(spec), is_committed=bool(settings["committed"]))
 
 
 def _with_or_without_names(
@@ -175,12 +188,12 @@ def _run(
     parsed: _native.Spec,
     source: Source,
     test_data: TestData | None,
-    init: WeightsArgument | None,
+    origins: _Origins,
     device: str,
     settings: "_native.Options",
     findings: Findings,
 ) -> _native.Run:
-    data, held_out = source.load(), None
+    data, held_out = source.load(findings), None
     _review(data, parsed, findings)
     if test_data is not None:
         try:
@@ -188,7 +201,8 @@ def _run(
             _review(held_out, parsed, findings, "test_data: ")
         except ValueError as cause:
             raise ValueError(f"test_data: {cause}") from None
-    return _native.Run(parsed, data, held_out, _inputs.weights(init, "init"), device, settings)
+    starts = _inputs.weights(origins.init, "init"), origins.base, origins.earlier
+    return _native.Run(parsed, data, held_out, starts, device, settings)
 
 
 def _review(data: _native.Dataset, spec: _native.Spec, findings: Findings, owner: str = "") -> None:

@@ -6,7 +6,7 @@ import sys
 import tomllib
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, TypedDict
@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _inputs, _native
+from ._findings import Findings
 from ._inputs import PathArgument
 
 DataArgument: TypeAlias = ArrayLike | PathArgument | Sequence[PathArgument]
@@ -67,27 +68,60 @@ Input: TypeAlias = Files | Frame | NDArray[Any]
 
 
 @dataclass(frozen=True)
+class Reading:
+    """How a run read its data."""
+
+    preprocessing: bytes | None
+    """The contents of its `preprocessing.json`, if it has one."""
+    features: int
+    are_bytes: bool | None
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """The reading to follow, if the data then fits the spec with these tables."""
+
+    reading: Reading
+    spec: dict[str, Any]
+    is_committed: bool
+
+
+@dataclass(frozen=True)
 class Source:
     """All that a data set is made from."""
 
     x: Input
     y: Input | None
     options: dict[str, Any]
+    earlier: Earlier | None = None
 
-    def load(self) -> _native.Dataset:
-        return _native.Dataset(self.x, self.y, self.options)
+    def following(self, reading: Reading, spec: str, is_committed: bool = False) -> Source:
+        return replace(self, earlier=Earlier(reading, tomllib.loads(spec), is_committed))
+
+    def load(self, findings: Findings | None = None) -> _native.Dataset:
+        earlier, given = self.earlier, (self.x, self.y, self.options)
+        if earlier is None:
+            return _native.Dataset(*given)
+        data, why_not = (
+            (_native.Dataset(*given), "`committed` has fixed them")
+            if earlier.is_committed
+            else _native.Dataset.continuing(*given, earlier.reading, _inputs.spec(earlier.spec))
+        )
+        if findings and why_not and data.preprocessing() != earlier.reading.preprocessing:
+            problem = "names, classes and scales are this data's own, not the earlier run's"
+            findings.warn([f"{problem}: {why_not}"])
+        return data
 
     def anywhere(self) -> Source:
         """The same for a process with another working folder."""
-        x = _absolute(self.x)
-        return Source(x, None if self.y is None else _absolute(self.y), self.options)
+        return replace(self, x=_absolute(self.x), y=None if self.y is None else _absolute(self.y))
 
     def without_names(self) -> Source | None:
         """The same as arrays, if there are frames of numbers, and no options that need more."""
         if any(self.options.values()) or not any(isinstance(it, Frame) for it in (self.x, self.y)):
             return None
         x, y = _as_array(self.x), _as_array(self.y)
-        return None if x is None or y is None else Source(x, y, self.options)
+        return None if x is None or y is None else replace(self, x=x, y=y)
 
 
 def options_for(spec: _native.Spec, given: DataOptions) -> DataOptions:
@@ -101,7 +135,7 @@ def options_for(spec: _native.Spec, given: DataOptions) -> DataOptions:
 
 def source(x: DataArgument, y: DataArgument | None, given: DataOptions, owner: str = "") -> Source:
     labels = None if y is None else _labels(f"{owner}y", y)
-    return Source(examples(f"{owner}x", x), labels, _options(given))
+    return Source(examples(f"{owner}x", x), labels, options(given))
 
 
 def examples(name: str, value: Any) -> Input:
@@ -171,26 +205,26 @@ def _as_array(data: Input | None) -> NDArray[Any] | None:
     return values.astype(np.uint8 if is_bytes else np.float64)
 
 
-def _options(given: DataOptions) -> dict[str, Any]:
+def options(given: DataOptions) -> dict[str, Any]:
     known = DataOptions.__annotations__
     for name in given.keys() - known.keys():
         raise TypeError(f"unexpected keyword {name!r}; the data options are {', '.join(known)}")
-    options: dict[str, Any] = {name: _inputs.plain(given.get(name)) for name in known}
+    plain: dict[str, Any] = {name: _inputs.plain(given.get(name)) for name in known}
     for name in ("channels_last", "regression", "standardize", "tokens"):
-        if options[name] not in (None, False, True):
-            raise TypeError(f"{name} must be True or False, not {options[name]!r}")
-        options[name] = bool(options[name])
+        if plain[name] not in (None, False, True):
+            raise TypeError(f"{name} must be True or False, not {plain[name]!r}")
+        plain[name] = bool(plain[name])
     for name in ("ignore", "categorical"):
-        value = () if options[name] is None else options[name]
+        value = () if plain[name] is None else plain[name]
         several = isinstance(value, Iterable) and not isinstance(value, str)
-        options[name] = [_column(name, item) for item in (value if several else [value])]
-    if options["target"] is not None:
-        options["target"] = _column("target", options["target"])
-    if not isinstance(options["missing"], str | None):
-        raise TypeError(f'missing must be "drop" or "fill", not {options["missing"]!r}')
-    if options["scale"] is not None:
-        options["scale"] = _inputs.positive("scale", options["scale"])
-    return options
+        plain[name] = [_column(name, item) for item in (value if several else [value])]
+    if plain["target"] is not None:
+        plain["target"] = _column("target", plain["target"])
+    if not isinstance(plain["missing"], str | None):
+        raise TypeError(f'missing must be "drop" or "fill", not {plain["missing"]!r}')
+    if plain["scale"] is not None:
+        plain["scale"] = _inputs.positive("scale", plain["scale"])
+    return plain
 
 
 def _column(option: str, value: object) -> str:

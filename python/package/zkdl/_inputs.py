@@ -81,6 +81,14 @@ def weights(
     raise TypeError(f"{argument} must be a state dict or a path, not a {type(source).__name__}")
 
 
+def proving(device: str, disclose_preprocessing: bool, overwrite: bool) -> "_native.Proving":
+    return {
+        "device": device,
+        "disclose_preprocessing": plain(disclose_preprocessing),
+        "overwrite": plain(overwrite),
+    }
+
+
 def plain(value: Any) -> Any:
     """Python's own number, string or list in place of NumPy's."""
     if isinstance(value, np.floating):

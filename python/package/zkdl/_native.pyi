@@ -4,7 +4,7 @@ from typing import Any, TypeAlias, TypedDict, final, type_check_only
 
 from numpy.typing import NDArray
 
-from ._data import Input
+from ._data import Input, Reading
 from ._progress import Bar
 
 _Path: TypeAlias = str | PathLike[str]
@@ -29,24 +29,36 @@ class TrainedFields(TypedDict):
     test_accuracy: float | None
 
 @type_check_only
-class StatementFields(TypedDict):
-    spec: str
-    examples: int
-    features: int
-    steps: int
+class Proving(TypedDict):
+    device: str
+    disclose_preprocessing: bool
+    overwrite: bool
+
+@type_check_only
+class Expected(TypedDict):
+    kind: str | None
+    specs: list[Spec]
+    datasets: list[str]
+    test_datasets: list[str]
+    model: str | None
+    seeded: bool
+    from_model: str | None
+    bases: list[_Path]
+    x: Input | None
+    y: Input | None
+    options: dict[str, Any]
+    predictions: _Path | None
+
+@type_check_only
+class VerifiedFields(TypedDict):
+    json: str
+    story: list[str]
     private_initial_weights: bool
-    dataset_digest: str
-    model_digest: str
-    version: int
-    kind: str
-    seeded_parameters: int
-    private_parameters: int
-    binds_names_and_scales: bool
 
 @type_check_only
 class ProvedFields(TypedDict):
     proof: Path
-    statement: StatementFields
+    statement: str
     trained: TrainedFields
 
 @type_check_only
@@ -56,6 +68,7 @@ class PredictedFields(TypedDict):
     shape: list[int]
     rows: bytes
     examples: int
+    statement: str | None
 
 @type_check_only
 class OpenedFields(TypedDict):
@@ -72,8 +85,30 @@ class Spec:
 @final
 class Dataset:
     def __new__(cls, x: Input, y: Input | None, options: dict[str, Any]) -> Dataset: ...
+    @staticmethod
+    def continuing(
+        x: Input, y: Input | None, options: dict[str, Any], earlier: Reading, spec: Spec
+    ) -> tuple[Dataset, str | None]: ...
+    @staticmethod
+    def like(x: Input, y: Input | None, reading: Reading) -> Dataset: ...
+    def preprocessing(self) -> bytes | None: ...
     def held_out(self, x: Input, y: Input | None) -> Dataset: ...
     def review(self, spec: Spec | None) -> list[str]: ...
+
+@final
+class Model:
+    def __new__(cls, run: _Path, threads: int | None, bar: Bar) -> Model: ...
+    def preprocessing(self) -> bytes | None: ...
+    def read(self, x: Input, y: Input | None) -> Dataset: ...
+    def evaluate(
+        self,
+        data: Dataset,
+        out: _Path,
+        is_public: bool,
+        proving: Proving,
+        threads: int | None,
+        bar: Bar,
+    ) -> tuple[Path, str]: ...
 
 @final
 class Run:
@@ -82,7 +117,7 @@ class Run:
         spec: Spec,
         data: Dataset,
         test_data: Dataset | None,
-        init: dict[str, NDArray[Any]] | _Path | None,
+        origins: tuple[dict[str, NDArray[Any]] | _Path | None, _Path | None, Model | None],
         device: str,
         options: Options,
     ) -> Run: ...
@@ -108,16 +143,22 @@ class Shards:
 def prove_task(task: bytes, data: Dataset, device: str, threads: int, bar: Bar) -> bytes: ...
 def verify_task(task: bytes, threads: int, bar: Bar) -> bytes: ...
 def verify(
-    path: _Path, spec: Spec | None, budget: float, threads: int | None, bar: Bar
-) -> StatementFields: ...
+    paths: list[_Path], expected: Expected, budget: float, threads: int | None, bar: Bar
+) -> VerifiedFields: ...
+def claim(path: _Path, threads: int | None, bar: Bar) -> str: ...
 def predict(
-    run: _Path, x: Input, out: _Path | None, threads: int | None, bar: Bar
+    run: _Path,
+    x: Input,
+    out: _Path | None,
+    proof: tuple[_Path, Proving] | None,
+    threads: int | None,
+    bar: Bar,
 ) -> PredictedFields: ...
 def commit(
     data: Dataset, out: _Path, format: int | None, device: str, threads: int | None, bar: Bar
 ) -> str: ...
 def open_dataset(
-    path: _Path, is_commitment: bool, opening: bytes, data: Dataset, threads: int | None, bar: Bar
+    path: _Path, kind: str, opening: bytes, data: Dataset, threads: int | None, bar: Bar
 ) -> OpenedFields: ...
 def open_model(
     path: _Path,

@@ -1,4 +1,4 @@
-"""What training, proving and verifying return."""
+"""What training and proving return."""
 
 from __future__ import annotations
 
@@ -10,42 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _statements
 from ._findings import Findings
+from ._statements import Statement
 
 if TYPE_CHECKING:
     import torch
 
-    from ._native import ProvedFields, Spec, StatementFields, TrainedFields
-
-
-@dataclass(frozen=True, kw_only=True)
-class Statement:
-    """What a proof says: running `spec` on the committed data set gives the committed model."""
-
-    spec: dict[str, Any]
-    """The spec's tables, with all defaults filled in."""
-    examples: int
-    """The number of examples in the data set."""
-    features: int
-    """The number of values in each example."""
-    steps: int
-    """The number of weight updates."""
-    private_initial_weights: bool
-    """Whether the prover chose the initial weights, which may then hold anything."""
-    dataset_digest: str
-    """Names the data set's commitment, in 64 hexadecimal digits."""
-    model_digest: str
-    """Names the commitment to the final weights, likewise."""
-    version: int = 1
-    """The version of the proof's format."""
-    kind: str = "training"
-    """The kind of statement."""
-    seeded_parameters: int = 0
-    """The number of parameters that start from the seed."""
-    private_parameters: int = 0
-    """The number of those that start from values which the prover chose."""
-    binds_names_and_scales: bool = False
-    """Whether both digests bind the names of columns and classes, and the scales."""
+    from ._native import ProvedFields, Spec, TrainedFields
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -86,17 +58,12 @@ class Proved(Trained):
     """What it proves."""
 
 
-def statement(fields: StatementFields) -> Statement:
-    values: dict[str, Any] = {**fields, "spec": tomllib.loads(fields["spec"])}
-    return Statement(**values)
-
-
 def trained(fields: TrainedFields, spec: Spec, findings: Findings) -> Trained:
     return Trained(_spec=tomllib.loads(str(spec)), **_model(fields, findings))
 
 
 def proved(fields: ProvedFields, findings: Findings) -> Proved:
-    claim = statement(fields["statement"])
+    claim = _statements.training(_statements.parsed(fields["statement"]))
     return Proved(
         proof=fields["proof"],
         statement=claim,
