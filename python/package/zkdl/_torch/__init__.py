@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import NDArray
 
 from .. import _inputs
+from .._inputs import PathArgument
 
 if TYPE_CHECKING:
     import torch
@@ -17,6 +18,7 @@ def from_torch(
     model: torch.nn.Module,
     input_shape: Sequence[int] | torch.Tensor | NDArray[Any],
     *,
+    base: PathArgument | None = None,
     steps_per_chunk: int | None = None,
     precision: Mapping[str, int] | None = None,
     **training: Any,
@@ -28,6 +30,8 @@ def from_torch(
             read in the mode that it is in, and is not changed.
         input_shape: The shape of one example, or a batch of examples. There uint8 stands for
             pixels that reach the module divided by 255, and other integers for token indices.
+        base: The public safetensors file that the module was loaded from, or its folder. The spec
+            then names the tensors that it holds, and `prove` and `verify` take the same file.
         steps_per_chunk: The steps that are proved together.
         precision: The spec's `[precision]` table.
         training: The spec's `[training]` table: `loss`, `batch_size`, `steps` or `epochs`, and
@@ -39,7 +43,7 @@ def from_torch(
     """
     from . import importer
 
-    spec, tensors = importer.read(model, input_shape, training)
+    spec, tensors = importer.read(model, input_shape, base, training)
     if precision is not None:
         spec["precision"] = dict(precision)
     if steps_per_chunk is not None:

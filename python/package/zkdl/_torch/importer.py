@@ -8,14 +8,16 @@ import torch
 from torch import nn, optim
 
 from .. import _inputs
+from .._inputs import PathArgument
 from . import examples, hooks, loss, optimizer, sequential, state
+from .base import Base
 from .refusals import Refusals
 
 _FIRST_WITH_EXPORT = (2, 6)
 
 
 def read(
-    model: nn.Module, given: Any, training: dict[str, Any]
+    model: nn.Module, given: Any, base: PathArgument | None, training: dict[str, Any]
 ) -> tuple[dict[str, Any], dict[str, torch.Tensor]]:
     """The spec's `[model]` and `[training]` tables, and the tensors by their names there."""
     if not isinstance(model, nn.Module):
@@ -25,7 +27,10 @@ def read(
     refusals, tensors, training = Refusals(model), state.stored_tensors(model), dict(training)
     hooks.check_values(tensors, refusals)
     inputs = examples.read(given, model)
-    is_first_form = not inputs.is_batch and training.keys() <= sequential.TRAINING_KEYS
+    published = None if base is None else Base(base)
+    is_first_form = (
+        not (inputs.is_batch or published) and training.keys() <= sequential.TRAINING_KEYS
+    )
 
     hooks.check(model, tensors, refusals)
     stepper = None if isinstance(training.get("optimizer", ""), str) else training.pop("optimizer")
@@ -42,6 +47,7 @@ def read(
     if not _has_export() or (is_first_form and _is_plain(model, inputs)):
         table, named = _without_export(model, inputs, refusals)
         statistics = set()
+        in_base = published.names(named) if published else {}
     else:
         from . import convert, initial
 
@@ -54,11 +60,12 @@ def read(
         table = {"input": list(inputs.shape or [1]), "layers": written.layers}
         named = {name: stored.value for name, stored in written.tensors.items()}
         statistics = written.statistics
+        in_base = published.names(named) if published else {}
         own = _listed(training, "initial")
         stated = {
             name for rule in own if isinstance(rule, dict) for name in rule.get("tensors", ())
         }
-        rules = initial.rules(model, written, trained)
+        rules = initial.rules(model, written, trained, in_base)
         start = own + initial.tables({name: it for name, it in rules.items() if name not in stated})
 
     frozen = [
@@ -68,7 +75,9 @@ def read(
     if stepper is not None:
         moving = {name: tensor for name, tensor in named.items() if name not in frozen}
         training |= optimizer.keys(stepper, moving)
-    training |= {key: value for key, value in [("frozen", frozen), ("initial", start)] if value}
+    listed = [{"tensor": tensor, "name": name} for tensor, name in in_base.items()]
+    lists = {"frozen": frozen, "initial": start, "base": listed}
+    training |= {key: value for key, value in lists.items() if value}
     return {"model": table, "training": training}, named
 
 

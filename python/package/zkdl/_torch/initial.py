@@ -7,7 +7,8 @@ public.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any, TypeAlias
 
 import torch
@@ -23,26 +24,40 @@ _CONSTANTS = (0, 1, 0.5, 0.25, 0.1, 0.01, 1e-4, 1e-5, 1e-6)
 _DEVIATIONS = (1, 0.1, 0.05, 0.02, 0.01, 1e-3, 1e-6)
 _BOUNDS = (1, 0.1, 0.05, 0.01)
 _SAMPLE = 1 << 14
+_NAMED = 3
 # In nats. A few values are not enough to overrule the module's type, or larger tensors' rules.
 _DEFAULT_ADVANTAGE, _SEEN_ADVANTAGE = 8, 3
 # A true rule fails each test less often than once in a million.
 _KOLMOGOROV_LIMIT, _DEVIATIONS_LIMIT = 2.8, 6
 
 
-def rules(model: nn.Module, written: Written, trained: set[int]) -> dict[str, Rule]:
-    """Leaves out a rule that the spec implies."""
+def rules(
+    model: nn.Module, written: Written, trained: set[int], in_base: Collection[str]
+) -> dict[str, Rule]:
+    """Leaves out a rule that the spec implies, and the tensors that a base gives."""
     modules = dict(model.named_modules(remove_duplicate=False))
     stacks = (it for it in modules.values() if isinstance(it, nn.ModuleList | nn.Sequential))
     depths = sorted({len(stack) for stack in stacks if len(stack)})
     tensors = {
         name: _Tensor(stored, modules, id(stored.value) in trained)
         for name, stored in written.tensors.items()
+        if name not in in_base
     }
     chosen: dict[str, Rule | None] = {}
     for name, tensor in sorted(tensors.items(), key=lambda it: -it[1].values.numel()):
         chosen[name] = tensor.fitted(_menu(tensor.shape, depths), set(chosen.values()))
 
-    if any(it.is_parameter and not chosen[name] for name, it in tensors.items()):
+    unfit = [name for name, it in tensors.items() if it.is_parameter and not chosen[name]]
+    if unfit and in_base:
+        warnings.warn(
+            f"the base does not hold {', '.join(unfit[:_NAMED])}"
+            + (f" and {len(unfit) - _NAMED} more" if len(unfit) > _NAMED else "")
+            + ", whose values do not look freshly drawn either; only `init` can keep them, and "
+            "they are then private",
+            RuntimeWarning,
+            stacklevel=4,
+        )
+    if unfit:
         # The model may have been trained, so another fit could be by chance, and tell of weights.
         chosen = {name: tensor.constant() for name, tensor in tensors.items()}
     complete = {name: chosen[name] or tensor.fallback() for name, tensor in tensors.items()}
