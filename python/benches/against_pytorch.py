@@ -9,6 +9,7 @@ import gzip
 import math
 import sys
 import time
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,7 @@ def in_zkdl(
     model, optimizer = copy.deepcopy(pair)
     spec, weights = zkdl.from_torch(model, x[:1], optimizer=optimizer, shuffle=False, **training)
     start = time.perf_counter()
-    run = zkdl.train(spec, x, y, init=weights)
+    run = zkdl.train(spec, x, y, init=weights, base=training.get("base"))
     print(f"zkdl: {(time.perf_counter() - start) / training['steps']:.2f} s a step", flush=True)
     model.load_state_dict(run.state_dict(like=model))
     return model.eval(), list(run.losses)
@@ -55,7 +56,11 @@ def in_pytorch(
     for step in range(steps):
         rows = slice(start := step % (len(x) // batch) * batch, start + batch)
         inputs = x[rows] / 255 if x.dtype == torch.uint8 else x[rows]
-        loss = nn.functional.cross_entropy(model(inputs).flatten(0, -2), y[rows].flatten())
+        outputs, labels = model(inputs).flatten(0, -2), y[rows].flatten()
+        if training["loss"] == "mse":
+            loss = nn.functional.mse_loss(outputs, torch.eye(outputs.shape[1])[labels])
+        else:
+            loss = nn.functional.cross_entropy(outputs, labels)
         optimizer.zero_grad()
         loss.backward()
         if "clip_norm" in training:
@@ -69,6 +74,18 @@ def in_pytorch(
 def within(what: str, ours: float, theirs: float, limit: float) -> bool:
     print(f"{what}: {ours:.4f} in zkdl, {theirs:.4f} in PyTorch; they may differ by {limit:.4f}")
     return abs(ours - theirs) <= limit
+
+
+def follows(
+    what: str, pair: Pair, x: torch.Tensor, y: torch.Tensor, training: dict[str, Any]
+) -> bool:
+    def vector(model: nn.Module) -> torch.Tensor:
+        return torch.cat([it.detach().flatten() for it in model.parameters() if it.requires_grad])
+
+    ours, theirs = (vector(train(pair, x, y, training)[0]) for train in (in_zkdl, in_pytorch))
+    share = float((ours - theirs).norm() / (theirs - vector(pair[0])).norm())
+    print(f"{what} differs by {share:.2%} of the distance moved; it may by 5%", flush=True)
+    return share < 0.05
 
 
 def check_gpt(paths: list[Path], steps: int | None) -> bool:
@@ -103,13 +120,8 @@ def check_fashion(paths: list[Path], steps: int | None) -> bool:
 
 
 def check_resnet18(paths: list[Path], steps: int | None) -> bool:
-    def vector(model: nn.Module) -> torch.Tensor:
-        return nn.utils.parameters_to_vector(model.parameters()).detach()
-
     (x, y), pair = resnet18.read(paths), resnet18.build()
-    ours, theirs = (vector(it(pair, x, y, resnet18.training(1))[0]) for it in (in_zkdl, in_pytorch))
-    share = float((ours - theirs).norm() / (theirs - vector(pair[0])).norm())
-    print(f"The first step differs by {share:.2%} of the distance moved; it may by 5%", flush=True)
+    is_close = follows("The first step", pair, x, y, resnet18.training(1))
 
     training, means = resnet18.training(steps or 100), []
     for _ in range(5):
@@ -120,20 +132,44 @@ def check_resnet18(paths: list[Path], steps: int | None) -> bool:
         means.append(float(np.mean(in_pytorch(nudged, x, y, training)[1])))
     print("PyTorch's mean losses:", *(f"{mean:.4f}" for mean in sorted(means)), flush=True)
     mean = float(np.mean(in_zkdl(pair, x, y, training)[1]))
-    return (
-        within("Mean loss", mean, float(np.mean(means)), max(means) - min(means)) and share < 0.05
-    )
+    return within("Mean loss", mean, float(np.mean(means)), max(means) - min(means)) and is_close
+
+
+def check_momentum(paths: list[Path], steps: int | None) -> bool:
+    """The paper's network, over several of the periods in which momentum is an exact sum."""
+    (x, y), widths = resnet18.read(paths), [3072] + 8 * [1024]
+    hidden = (it for sizes in pairwise(widths) for it in (nn.Linear(*sizes), nn.ReLU()))
+    model = nn.Sequential(*hidden, nn.Linear(1024, 10))
+    pair = model, torch.optim.SGD(model.parameters(), lr=0.01, momentum=0.9, weight_decay=5e-4)
+    training = {"loss": "mse", "batch_size": 64, "steps": steps or 100}
+    return follows("The model", pair, x.flatten(1), y, training)
+
+
+def check_lora(paths: list[Path], steps: int | None) -> bool:
+    # Only this check needs Hugging Face's libraries, which take long to load.
+    import minilm_lora
+
+    x, y, classes = minilm_lora.read(paths[0])
+    training = minilm_lora.training(steps or 10) | {"base": minilm_lora.base()}
+    return follows("The adapter", minilm_lora.build(len(classes)), x, y, training)
 
 
 if __name__ == "__main__":
-    checks = {"gpt": check_gpt, "fashion": check_fashion, "resnet18": check_resnet18}
+    checks = {
+        "gpt": check_gpt,
+        "fashion": check_fashion,
+        "resnet18": check_resnet18,
+        "momentum": check_momentum,
+        "lora": check_lora,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("check", choices=checks)
     parser.add_argument(
         "data",
         nargs="+",
         type=Path,
-        help="a text file, the folder of Fashion-MNIST's four files, or CIFAR-10's binary files",
+        help="a text file, the folder of Fashion-MNIST's four files, CIFAR-10's binary files, or "
+        "what minilm_lora.py takes",
     )
     parser.add_argument("--steps", type=int)
     options = parser.parse_args()

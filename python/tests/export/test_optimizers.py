@@ -102,3 +102,25 @@ def test_a_stated_schedule_starts_from_the_rate_before_the_scheduler():
     spec, _ = zkdl.from_torch(model, (5,), optimizer=optimizer, warmup_steps=3, **keys)
     expected = {"loss": "cross_entropy", "ignore_index": 0, "learning_rate": 0.1}
     assert expected.items() <= spec["training"].items()
+
+
+MOMENTUM = {"lr": 0.05, "momentum": 0.9, "weight_decay": 0.004}
+PERIODIC = {
+    "momentum and decay": (of(optim.SGD, **MOMENTUM), {}),
+    "nesterov": (of(optim.SGD, **MOMENTUM, nesterov=True), {}),
+    "groups": (grouped(optim.SGD, {"lr": 0.02, "weight_decay": 0.01}, **MOMENTUM), {}),
+    "a schedule": (
+        of(optim.SGD, **MOMENTUM),
+        {
+            "schedule": {"type": "cosine"},
+            "make_scheduler": partial(optim.lr_scheduler.CosineAnnealingLR, T_max=30),
+        },
+    ),
+}
+
+
+@pytest.mark.parametrize("name", PERIODIC)
+def test_momentum_follows_pytorch_over_several_periods(name):
+    make, settings = PERIODIC[name]
+    training = {"loss": "cross_entropy", "steps": 30, "precision": {"period": 8}} | settings
+    assert difference(network(), *data(), make, **training) < 5e-3
