@@ -1,7 +1,7 @@
 //! One run to measure: its spec and its data.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use rand_chacha::ChaCha20Rng;
 use rand_core::{RngCore, SeedableRng};
@@ -118,12 +118,8 @@ impl Case {
     /// The training set, and a test set if there is one.
     pub fn data(&self) -> Result<(Dataset, Option<Dataset>)> {
         if let (Network::Lenet, Some(folder)) = (self.network, &self.data) {
-            let source = |part: &str| {
-                DataSource::new(folder.join(format!("{part}-images-idx3-ubyte.gz")))
-                    .labels(folder.join(format!("{part}-labels-idx1-ubyte.gz")))
-            };
-            let training = Dataset::load(&source("train"))?;
-            let test = training.load_like(&source("t10k"))?;
+            let training = Dataset::load(&fashion(folder, "train", 1))?;
+            let test = training.load_like(&fashion(folder, "t10k", 1))?;
             return Ok((training, Some(test)));
         }
         let features: usize = self.spec()?.overview(self.examples)?.input.iter().product();
@@ -159,6 +155,14 @@ impl Case {
         );
         Ok((Dataset::from_arrays(pixels, labels, false)?, None))
     }
+}
+
+/// So many `copies` of one `part` of Fashion-MNIST.
+pub fn fashion(folder: &Path, part: &str, copies: usize) -> DataSource {
+    let images = folder.join(format!("{part}-images-idx3-ubyte.gz"));
+    let labels = folder.join(format!("{part}-labels-idx1-ubyte.gz"));
+    (1..copies)
+        .fold(DataSource::new(&images).labels(&labels), |all, _| all.more(&images).labels(&labels))
 }
 
 fn residual_blocks(blocks: usize) -> String {

@@ -14,6 +14,7 @@ mod plot;
 mod pytorch;
 mod quoted;
 mod report;
+mod score;
 mod yardstick;
 
 use std::error::Error;
@@ -40,7 +41,7 @@ struct Arguments {
     /// CIFAR-10 in its binary layout. Without it, random images stand in
     #[arg(long)]
     data: Option<PathBuf>,
-    /// The folder of Fashion-MNIST's IDX files, for the suite `lenet`
+    /// The folder of Fashion-MNIST's IDX files, for the suites `lenet` and `score`
     #[arg(long, default_value = "/usr/share/datasets/fashion-mnist")]
     fashion: PathBuf,
     /// Steps per chunk, the paper's T'. Rows that cannot fit in memory say so
@@ -91,6 +92,8 @@ enum Suite {
     Commit,
     /// An epoch of LeNet-5 on Fashion-MNIST
     Lenet,
+    /// The Fashion-MNIST network's score on its test set, and on ten copies of that
+    Score,
 }
 
 fn main() -> Result<()> {
@@ -193,6 +196,7 @@ fn run(suite: Suite, arguments: &Arguments, bench: &Bench) -> Result<String> {
             format: arguments.format,
             ..Case::lenet(arguments.fashion.clone())
         }])),
+        Suite::Score => bench.scores(&Case::lenet(arguments.fashion.clone()))?,
     })
 }
 

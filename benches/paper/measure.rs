@@ -12,7 +12,7 @@ use zkdl::{Device, Progress, Proof, Run, Stage};
 
 use crate::case::Case;
 use crate::figures::{Figures, Measurement, peak_memory};
-use crate::{Result, formats, models, yardstick};
+use crate::{Result, formats, models, score, yardstick};
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 enum Work {
@@ -24,6 +24,8 @@ enum Work {
     CacheGenerators,
     Profile,
     ShortestRun,
+    TrainToScore,
+    Score,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -59,6 +61,17 @@ impl Bench {
         Ok(row)
     }
 
+    /// See [`score`]. Only the case's folder of data counts.
+    pub fn scores(&self, case: &Case) -> Result<String> {
+        let (yardstick, folder) = (yardstick::seconds(), tempfile::tempdir_in(&self.scratch)?);
+        let training = in_folder(case, &[Work::TrainToScore], folder.path())?;
+        let scores = [1, 10].map(|copies| {
+            let case = Case { examples: copies * score::TEST_IMAGES, ..case.clone() };
+            in_folder(&case, &[Work::Score], folder.path())
+        });
+        Ok(score::report(yardstick, &training, &scores.into_iter().collect::<Result<Vec<_>>>()?))
+    }
+
     pub fn commit(&self, case: &Case) -> Result<Measurement> {
         self.run(case, &[Work::Commit])
     }
@@ -70,26 +83,27 @@ impl Bench {
     }
 
     fn in_children(&self, case: &Case, works: &[Work]) -> Result<Figures> {
-        let (folder, mut figures) = (tempfile::tempdir_in(&self.scratch)?, Figures::new());
-        for &work in works {
-            let task = serde_json::to_string(&Task {
-                work,
-                case: case.clone(),
-                folder: folder.path().into(),
-            })?;
-            let output = Command::new(env::current_exe()?).args(["--child", &task]).output()?;
-            if !output.status.success() {
-                return Err(format!(
-                    "{} ({})",
-                    String::from_utf8_lossy(&output.stderr).trim(),
-                    output.status
-                )
-                .into());
-            }
-            figures.append(&mut serde_json::from_slice(&output.stdout)?);
-        }
-        Ok(figures)
+        in_folder(case, works, tempfile::tempdir_in(&self.scratch)?.path())
     }
+}
+
+fn in_folder(case: &Case, works: &[Work], folder: &Path) -> Result<Figures> {
+    let mut figures = Figures::new();
+    for &work in works {
+        let task =
+            serde_json::to_string(&Task { work, case: case.clone(), folder: folder.into() })?;
+        let output = Command::new(env::current_exe()?).args(["--child", &task]).output()?;
+        if !output.status.success() {
+            return Err(format!(
+                "{} ({})",
+                String::from_utf8_lossy(&output.stderr).trim(),
+                output.status
+            )
+            .into());
+        }
+        figures.append(&mut serde_json::from_slice(&output.stdout)?);
+    }
+    Ok(figures)
 }
 
 pub fn in_child(Task { work, case, folder }: &Task) -> Result<Figures> {
@@ -102,6 +116,8 @@ pub fn in_child(Task { work, case, folder }: &Task) -> Result<Figures> {
         Work::CacheGenerators => models::cache_generators(case)?,
         Work::Profile => models::profile(case, folder)?,
         Work::ShortestRun => models::shortest_run(case, folder)?,
+        Work::TrainToScore => score::train(case, folder)?,
+        Work::Score => score::evaluate(case, folder)?,
         Work::Commit => {
             let (data, start) = (case.data()?.0, Instant::now());
             zkdl::commit(&data, folder, &Device::cpu())?;
