@@ -4,11 +4,14 @@ use std::fs;
 use std::ops::ControlFlow;
 
 use tempfile::TempDir;
+use zkdl_verifier::model::Compiled;
+use zkdl_verifier::program::evaluation::Evaluation;
 use zkdl_verifier::spec::{Length, Spec};
 
 use super::forger::verdict_of;
 use super::{all_kinds, data_for, newer_kinds, public, spec};
 use crate::Rejection::Mismatch;
+use crate::run::training::steps::shape_of;
 use crate::{
     Array, DataOptions, DataSource, Dataset, Error, Format, Inference, InferenceProof, Progress,
     Proved, ReleasedModel, Rows, Run, Stage,
@@ -50,6 +53,30 @@ fn a_proved_score_is_the_one_that_the_owner_measures() {
         proof.check_dataset(&opening, &held_out).unwrap();
         assert!(is_mismatch(proof.check_dataset(&opening, &data_for(&spec, 8, 2))));
         assert!(crate::verify(&out).unwrap_err().to_string().contains("but one of evaluation"));
+    }
+}
+
+#[test]
+fn a_score_and_a_prediction_round_the_model_alike() {
+    let linear = ["{ type = 'linear', out = 2 }"; 3].join(", ");
+    let chains = ["mse", "cross_entropy"]
+        .map(|loss| spec("[1]", &linear, &format!("loss = '{loss}'; learning_rate = 1")));
+    let examples = ["lenet5", "gpt", "resnet18"].map(|name| {
+        let text =
+            fs::read_to_string(format!("{}/examples/{name}.toml", env!("CARGO_MANIFEST_DIR")));
+        text.unwrap().parse::<Spec>().unwrap()
+    });
+    for spec in all_kinds().into_iter().chain(newer_kinds()).chain(chains).chain(examples) {
+        let (network, data) = (spec.network().unwrap(), shape_of(&data_for(&spec, 2, 0)));
+        let (architecture, weight) = (spec.architecture(), spec.precision.weight(24));
+        let evaluation = Evaluation { architecture, weight, data };
+        let score = evaluation.score(&spec.objective(&network, data.targets).unwrap());
+        let [score, outputs] = [score, evaluation.outputs()].map(|compiled| {
+            let Compiled { graph, output } = compiled.unwrap();
+            let before = graph.committed().filter(|&(node, _)| node <= output);
+            Vec::from_iter(before.map(|(node, width)| (graph.shape(node).to_vec(), width)))
+        });
+        assert_eq!(score, outputs, "{spec}");
     }
 }
 

@@ -92,7 +92,9 @@ pub(super) fn lower(
     let demands = Demands::new(&nodes, updates.chain([output]));
     let (graph, fan_out, selectors, copies, pieces) = Default::default();
     let values = vec![None; nodes.len()];
-    let state_bits = states.iter().map(|state| state.format.integer_bits()).fold(0, u32::max);
+    // A score's totals must not change how the model is lowered.
+    let of_weights = states.iter().filter(|state| nodes[state.value].role != Role::Activation);
+    let state_bits = of_weights.map(|state| state.format.integer_bits()).fold(0, u32::max);
     let mut lowering = Lowering {
         nodes: &nodes,
         formats,
