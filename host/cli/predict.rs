@@ -4,7 +4,6 @@ use std::path::Path;
 use std::time::Instant;
 
 use serde_json::json;
-use zkdl::audit::Kind;
 use zkdl::{DataSource, Error, Inference, Predicted, ReleasedModel, Result, Rows};
 
 use crate::args::PredictArgs;
@@ -40,23 +39,13 @@ fn prove(
     proof: &Path,
     outcome: &mut Outcome,
 ) -> Result<Predicted> {
-    // Those take long to make again, and would then have other digests.
-    if proof.is_file()
-        && let Ok(kind) = zkdl::proof_kind(proof)
-        && kind != Kind::Prediction.name()
-        && !args.overwrite
-    {
-        return Err(Error::Argument(format!(
-            "--proof {}: that is a proof of {kind}; choose another name, or pass --overwrite",
-            proof.display()
-        )));
-    }
     let device = machine::device(&args.device, outcome)?;
     let bar = Bar::of_inference("Predicting");
     let model = ReleasedModel::open(&args.run)?;
     let (predicted, statement) = Inference::new(&model)
         .device(&device)
         .disclose_preprocessing(args.disclose_preprocessing)
+        .overwrite(args.overwrite)
         .on_progress(&|at| bar.show(at))
         .predict(Rows::Files(rows), proof, Some(&args.out), &mut |_| Ok(()))?;
     describe_inference(&statement, proof, outcome);

@@ -1,10 +1,9 @@
 //! Predictions, gathered for `zkdl._predict`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use pyo3::prelude::*;
 use serde_json::json;
-use zkdl::audit::Kind;
 use zkdl::{Error, Prediction, Predictor, ReleasedModel, Rows};
 
 use crate::background;
@@ -63,9 +62,6 @@ pub fn predict(
         };
         let (predicted, statement) = match (proof, out) {
             (Some((proof, proving)), out) => {
-                if !proving.overwrite {
-                    spare_other_kinds(&proof)?;
-                }
                 let (predicted, statement) =
                     proving.with(&ReleasedModel::open(&run)?, link, |it| {
                         it.predict(rows, proof, out.as_deref(), &mut gather)
@@ -80,17 +76,4 @@ pub fn predict(
         let (shape, examples) = (predictor.shape().into(), predicted.examples);
         Ok(PredictedFields { classes, has_class_names, shape, rows: values, examples, statement })
     })
-}
-
-/// Those take long to make again, and would then have other digests.
-fn spare_other_kinds(proof: &Path) -> zkdl::Result<()> {
-    match zkdl::proof_kind(proof) {
-        Ok(kind) if proof.is_file() && kind != Kind::Prediction.name() => {
-            Err(Error::Argument(format!(
-                "{} is a proof of {kind}; choose another name, or pass --overwrite",
-                proof.display()
-            )))
-        }
-        _ => Ok(()),
-    }
 }

@@ -71,7 +71,8 @@ impl<'a> Inference<'a> {
         Self { may_disclose, ..self }
     }
 
-    /// Allows replacing a finished evaluation, or an unfinished one of something else.
+    /// Allows replacing a finished evaluation, or an unfinished one of something else, and lets a
+    /// prediction's proof replace one of another kind.
     pub fn overwrite(self, overwrite: bool) -> Self {
         Self { overwrite, ..self }
     }

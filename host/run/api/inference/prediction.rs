@@ -14,6 +14,7 @@ use crate::device::{in_pool, on_backend};
 use crate::run::api::predict::legend::Legend;
 use crate::run::api::predict::table::{Table, place};
 use crate::run::api::predict::{Predicted, Prediction, Rows};
+use crate::run::api::proof::proof_kind;
 use crate::run::files::atomic::{self, Staged};
 use crate::run::files::data_opening::DataOpening;
 use crate::run::planning::cautions;
@@ -47,6 +48,16 @@ impl Inference<'_> {
         let (folder, destination) = place(proof, &model.run, &paths).map_err(refuse)?;
         if table.as_ref().is_some_and(|table| table.destination == destination) {
             return Err(refuse("that is the file of predictions"));
+        }
+        // Those take long to make again, and would then have other digests.
+        if let Ok(kind) = proof_kind(&destination)
+            && kind != Kind::Prediction.name()
+            && !self.overwrite
+        {
+            return Err(Error::Argument(format!(
+                "--proof {}: that is a proof of {kind}; choose another name, or pass --overwrite",
+                proof.display()
+            )));
         }
         let mut inputs = Inputs::read(rows, model.preprocessing())?;
         let question = self.question(objective, inputs.shape.examples, true)?;
