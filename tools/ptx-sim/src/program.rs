@@ -161,6 +161,8 @@ pub(crate) enum Exit {
     Trap,
     /// Takes a predicate, and gives the number of the block's threads in which it is true.
     Barrier,
+    /// A barrier without `.aligned`: threads may meet at different copies of it, if those name one barrier.
+    LooseBarrier(u32),
     /// Takes the member mask and three words, and gives a word and a predicate.
     Collective(Collective),
 }

@@ -213,6 +213,7 @@ impl<'l, 'a> Builder<'l, 'a> {
             "st" => self.store(opcode, operands),
             "atom" | "red" => self.atomic(opcode, operands),
             "cvta" => self.convert_address(opcode, operands),
+            "prefetch" | "prefetchu" => self.prefetch(opcode, operands),
             "membar" | "fence" => self.fence(opcode),
             "bra" | "brx" | "ret" | "exit" | "trap" => self.jump(opcode, operands),
             "call" => self.call(opcode, operands),

@@ -105,11 +105,15 @@ impl<'a> Builder<'_, 'a> {
 
     pub fn barrier(&mut self, opcode: &mut Opcode, operands: &[Operand<'a>]) -> Result<()> {
         opcode.take("cta");
-        opcode.take("aligned");
+        let is_aligned = opcode.take("aligned") || opcode.name == "bar";
         let count = self.temporary();
         match (opcode.require(&["sync", "red"])?, operands) {
             ("sync", [members]) if opcode.take("warp") => {
                 self.collective(Collective::Synchronize, members, [self.zero; 3]).map(drop)
+            }
+            ("sync", [Operand::Integer(name)]) if !is_aligned => {
+                self.pause(Exit::LooseBarrier(*name as u32), &[self.zero], &[count]);
+                Ok(())
             }
             ("sync", [_]) => {
                 self.pause(Exit::Barrier, &[self.zero], &[count]);

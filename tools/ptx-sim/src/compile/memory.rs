@@ -137,6 +137,13 @@ impl<'a> Builder<'_, 'a> {
         Ok(())
     }
 
+    /// A hint to caches, which there are none of. It never faults, whatever its address.
+    pub fn prefetch(&mut self, opcode: &mut Opcode, operands: &[Operand<'a>]) -> Result<()> {
+        let [address] = exactly(operands)?;
+        opcode.take_any(&["L1", "L2"]);
+        self.access(opcode, address, 1).map(drop)
+    }
+
     /// One thread runs at a time, so memory is sequentially consistent and a fence has nothing to do.
     pub fn fence(&mut self, opcode: &mut Opcode) -> Result<()> {
         self.linker.kernel.has_fences = true;

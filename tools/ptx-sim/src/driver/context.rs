@@ -117,5 +117,5 @@ pub extern "C" fn cuCtxGetDevice(device: Out<i32>) -> Status {
 
 #[unsafe(no_mangle)]
 pub extern "C" fn cuCtxSynchronize() -> Status {
-    call_in_context(|current| current.finish(None))
+    call_in_context(|current| current.wait(None))
 }

@@ -1,7 +1,16 @@
 //! Page-locked host memory, which kernels can address too.
 
+use super::state::Context;
 use super::{Out, call_in_context, give};
 use crate::error::{Status, fail};
+
+impl Context {
+    /// The device's address for `pointer`, if that is in page-locked memory.
+    pub(super) fn page_locked(&self, pointer: *const u8) -> Option<u64> {
+        let (&host, &(start, size)) = self.mapped.range(..=pointer.addr()).next_back()?;
+        (pointer.addr() - host < size).then(|| start + (pointer.addr() - host) as u64)
+    }
+}
 
 #[unsafe(no_mangle)]
 pub extern "C" fn cuMemAllocHost_v2(pointer: Out<*mut u8>, size: usize) -> Status {
@@ -11,6 +20,7 @@ pub extern "C" fn cuMemAllocHost_v2(pointer: Out<*mut u8>, size: usize) -> Statu
         }
         let (host, address) = current.device.memory.allocate_mapped(size)?;
         current.context.mapped.insert(host.addr(), (address, size));
+        current.device.statistics.allocations += 1;
         give(pointer, host)
     })
 }
@@ -21,25 +31,22 @@ pub extern "C" fn cuMemHostGetDevicePointer_v2(
     pointer: *const u8,
     flags: u32,
 ) -> Status {
-    call_in_context(|current| match current.context.mapped.range(..=pointer.addr()).next_back() {
+    call_in_context(|current| match current.context.page_locked(pointer) {
         _ if flags != 0 => fail!(InvalidValue, "the flags of a mapping must be 0"),
-        Some((&host, &(start, size))) if pointer.addr() - host < size => {
-            give(address, start + (pointer.addr() - host) as u64)
-        }
-        _ => fail!(InvalidValue, "{pointer:p} is not in page-locked memory of this context"),
+        Some(mapped) => give(address, mapped),
+        None => fail!(InvalidValue, "{pointer:p} is not in page-locked memory of this context"),
     })
 }
 
-/// Waits for all queued work, as the real driver does.
+/// As for [`cuMemFree_v2`](super::cuMemFree_v2), queued work finds the memory gone.
 #[unsafe(no_mangle)]
 pub extern "C" fn cuMemFreeHost(pointer: *const u8) -> Status {
     call_in_context(|current| {
-        current.finish(None)?;
         match current.context.mapped.remove(&pointer.addr()) {
             Some((address, _)) => current.device.memory.free(address),
             None if pointer.is_null() => {}
             None => fail!(InvalidValue, "free of {pointer:p}, which is not page-locked memory"),
         }
-        Ok(())
+        current.wait(None)
     })
 }

@@ -12,10 +12,11 @@ impl Current<'_> {
         }
         let start = self.device.memory.allocate(size, Origin::Heap)?;
         self.context.allocations.insert(start);
+        self.device.statistics.allocations += 1;
         give(address, start)
     }
 
-    fn free(&mut self, address: u64, stream: Handle) -> Result<()> {
+    fn check_free(&mut self, address: u64) -> Result<()> {
         let queued = self
             .context
             .work
@@ -27,7 +28,7 @@ impl Current<'_> {
                 "free of {address:#x}, which is not a live allocation of this context"
             );
         }
-        self.enqueue(stream, Work::Free(address))
+        Ok(())
     }
 
     /// Checks one side of a copy, and says whether there is anything to do.
@@ -65,20 +66,26 @@ pub extern "C" fn cuMemAllocAsync(address: Out<u64>, size: usize, stream: Handle
     })
 }
 
-/// Waits for all queued work, as the real driver does.
+/// The real driver may wait first, but does not promise to. So this counts as a wait, and yet queued
+/// work finds the memory gone.
 #[unsafe(no_mangle)]
 pub extern "C" fn cuMemFree_v2(address: u64) -> Status {
     call_in_context(|current| {
         if address != 0 {
-            current.free(address, DEFAULT_QUEUE)?;
+            current.check_free(address)?;
+            current.context.allocations.remove(&address);
+            current.device.memory.free(address);
         }
-        current.finish(None)
+        current.wait(None)
     })
 }
 
 #[unsafe(no_mangle)]
 pub extern "C" fn cuMemFreeAsync(address: u64, stream: Handle) -> Status {
-    call_in_context(|current| current.free(address, stream))
+    call_in_context(|current| {
+        current.check_free(address)?;
+        current.enqueue(stream, Work::Free(address))
+    })
 }
 
 #[unsafe(no_mangle)]
@@ -94,6 +101,10 @@ pub unsafe extern "C" fn cuMemcpyHtoDAsync_v2(
         }
         check_host(from)?;
         current.device.statistics.to_device += size;
+        if let Some(from) = current.context.page_locked(from) {
+            current.check(from, size)?;
+            return current.enqueue(stream, Work::Copy { to, from, size });
+        }
         // SAFETY: the caller provides `size` readable bytes.
         let bytes = unsafe { std::slice::from_raw_parts(from, size) }.to_vec();
         current.enqueue(stream, Work::Upload { to, bytes })
@@ -109,7 +120,7 @@ pub unsafe extern "C" fn cuMemcpyHtoD_v2(to: u64, from: *const u8, size: usize) 
     }
 }
 
-/// Completes before it returns, as a copy to pageable memory does.
+/// Only a copy to pageable memory completes before this returns.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cuMemcpyDtoHAsync_v2(
     to: *mut u8,
@@ -122,12 +133,16 @@ pub unsafe extern "C" fn cuMemcpyDtoHAsync_v2(
             return Ok(());
         }
         check_host(to)?;
-        current.finish(Some(current.queue_of(stream)?))?;
+        current.device.statistics.to_host += size;
+        if let Some(to) = current.context.page_locked(to) {
+            current.check(to, size)?;
+            return current.enqueue(stream, Work::Download { to, from, size });
+        }
+        current.wait(Some(current.queue_of(stream)?))?;
         let bytes =
             current.device.memory.read(from, size).map_err(|error| error.at("copy to the host"))?;
         // SAFETY: the caller provides `size` writable bytes, which cannot overlap the simulator's own.
         unsafe { to.copy_from_nonoverlapping(bytes.as_ptr(), size) };
-        current.device.statistics.to_host += size;
         Ok(())
     })
 }
@@ -135,7 +150,13 @@ pub unsafe extern "C" fn cuMemcpyDtoHAsync_v2(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cuMemcpyDtoH_v2(to: *mut u8, from: u64, size: usize) -> Status {
     // SAFETY: both functions have the same contract.
-    unsafe { cuMemcpyDtoHAsync_v2(to, from, size, DEFAULT_QUEUE) }
+    match unsafe { cuMemcpyDtoHAsync_v2(to, from, size, DEFAULT_QUEUE) } {
+        Status::Success => call_in_context(|current| match current.context.page_locked(to) {
+            Some(_) => current.wait(Some(DEFAULT_QUEUE)),
+            None => Ok(()),
+        }),
+        failure => failure,
+    }
 }
 
 #[unsafe(no_mangle)]

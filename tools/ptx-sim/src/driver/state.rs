@@ -72,9 +72,28 @@ pub(super) struct Function {
 
 pub(super) enum Work {
     Launch(Arc<Module>, usize, Launch),
-    Upload { to: u64, bytes: Vec<u8> },
-    Copy { to: u64, from: u64, size: usize },
-    Fill { to: u64, pattern: Vec<u8>, size: usize },
+    /// From pageable memory, which the driver has read by the time the call returns.
+    Upload {
+        to: u64,
+        bytes: Vec<u8>,
+    },
+    /// Within the device, or from page-locked memory, which is read only when the copy runs.
+    Copy {
+        to: u64,
+        from: u64,
+        size: usize,
+    },
+    /// To page-locked memory.
+    Download {
+        to: u64,
+        from: u64,
+        size: usize,
+    },
+    Fill {
+        to: u64,
+        pattern: Vec<u8>,
+        size: usize,
+    },
     Free(u64),
 }
 
@@ -160,6 +179,12 @@ impl Current<'_> {
         Ok(())
     }
 
+    /// [`finish`](Self::finish), for a call that blocks.
+    pub fn wait(&mut self, queue: Option<Handle>) -> Result<()> {
+        self.device.statistics.waits += 1;
+        self.finish(queue)
+    }
+
     /// Runs the work of one queue, or of all. A failure stays with the context for good.
     pub fn finish(&mut self, queue: Option<Handle>) -> Result<()> {
         let due =
@@ -185,13 +210,17 @@ impl Current<'_> {
                 memory.overwrite(to, bytes.len())?.copy_from_slice(&bytes)
             }
             Work::Copy { to, from, size } => memory.copy(to, from, size)?,
-            Work::Fill { to, pattern, size } => {
-                memory
-                    .overwrite(to, size)?
-                    .iter_mut()
-                    .zip(pattern.iter().cycle())
-                    .for_each(|(to, from)| *to = *from);
+            Work::Download { to, from, size } => {
+                memory.read(from, size).map_err(|error| error.at("copy to the host"))?;
+                memory.copy(to, from, size)?
             }
+            Work::Fill { to, pattern, size } => match pattern[..] {
+                [byte] => memory.overwrite(to, size)?.fill(byte),
+                _ => {
+                    let values = memory.overwrite(to, size)?.chunks_mut(pattern.len());
+                    values.for_each(|value| value.copy_from_slice(&pattern));
+                }
+            },
             Work::Free(address) => {
                 self.context.allocations.remove(&address);
                 memory.free(address);

@@ -11,6 +11,10 @@ pub(super) struct Statistics {
     pub to_device: usize,
     pub to_host: usize,
     pub within_device: usize,
+    /// Calls that block until the device has caught up, whether or not it had work left.
+    pub waits: u64,
+    /// Of device memory and of page-locked memory.
+    pub allocations: u64,
 }
 
 #[derive(Default)]
@@ -27,13 +31,15 @@ impl Statistics {
             format!(r#"    "{name}": {{"launches": {launches}, "warp_instructions": {warp}, "thread_instructions": {thread}}}"#)
         });
         let kernels = kernels.collect::<Vec<_>>().join(",\n");
-        let Self { to_device, to_host, within_device, .. } = self;
+        let Self { to_device, to_host, within_device, waits, allocations, .. } = self;
         format!(
             r#"{{
   "bytes_to_device": {to_device},
   "bytes_to_host": {to_host},
   "bytes_within_device": {within_device},
   "peak_memory": {peak_memory},
+  "waits": {waits},
+  "allocations": {allocations},
   "kernels": {{
 {kernels}
   }}

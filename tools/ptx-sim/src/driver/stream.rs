@@ -51,7 +51,7 @@ pub extern "C" fn cuStreamDestroy_v2(stream: Handle) -> Status {
 
 #[unsafe(no_mangle)]
 pub extern "C" fn cuStreamSynchronize(stream: Handle) -> Status {
-    call_in_context(|current| current.finish(Some(current.queue_of(stream)?)))
+    call_in_context(|current| current.wait(Some(current.queue_of(stream)?)))
 }
 
 #[unsafe(no_mangle)]
@@ -78,7 +78,10 @@ pub extern "C" fn cuEventRecord(event: Handle, stream: Handle) -> Status {
 
 #[unsafe(no_mangle)]
 pub extern "C" fn cuEventSynchronize(event: Handle) -> Status {
-    call_in_context(|current| current.finish_event(event))
+    call_in_context(|current| {
+        current.device.statistics.waits += 1;
+        current.finish_event(event)
+    })
 }
 
 #[unsafe(no_mangle)]

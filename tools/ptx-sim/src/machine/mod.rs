@@ -15,7 +15,7 @@ pub(crate) use global::{GlobalMemory, Origin};
 
 use crate::error::Result;
 use crate::operations::split;
-use crate::program::{Kernel, Preset};
+use crate::program::{Exit, Kernel, Preset};
 use crate::row::{Row, WARP};
 use shared::SharedMemory;
 use warp::Warp;
@@ -157,20 +157,28 @@ impl Machine<'_> {
     }
 
     fn pass_barrier(&mut self, warps: &mut [Warp], at: u32) -> Result<()> {
-        let barrier = &self.kernel.blocks[at as usize];
+        let blocks = &self.kernel.blocks;
+        let barrier = &blocks[at as usize];
+        let meets = |block: u32| match barrier.exit {
+            Exit::LooseBarrier(_) => blocks[block as usize].exit == barrier.exit,
+            _ => block == at,
+        };
         let mut count = 0;
         for warp in warps.iter() {
-            let arrived =
-                warp.waiting.iter().find(|group| group.block == at).map_or(0, |group| group.lanes);
+            let groups = warp.waiting.iter().filter(|group| meets(group.block));
+            let arrived = groups.fold(0, |lanes, group| lanes | group.lanes);
             if arrived != warp.launched {
                 return Err(self.divergence(warp, warp.launched & !arrived, barrier.line));
             }
             count += (warp.rows[usize::from(barrier.operands[0])].ballot() & arrived).count_ones();
         }
         for warp in warps {
-            warp.rows[usize::from(barrier.operands[1])] = Row([count; WARP]);
-            warp.waiting.clear();
-            warp.enqueue(barrier.next, warp.launched);
+            if barrier.exit == Exit::Barrier {
+                warp.rows[usize::from(barrier.operands[1])] = Row([count; WARP]);
+            }
+            while let Some(group) = warp.waiting.pop() {
+                warp.enqueue(blocks[group.block as usize].next, group.lanes);
+            }
         }
         self.shared.clock.barrier();
         Ok(())

@@ -149,7 +149,7 @@ impl Machine<'_> {
                 let error = Status::LaunchFailed.because("trap, which is how a kernel panics");
                 return Err(self.blame(error, block.line, warp, lanes.trailing_zeros() as usize));
             }
-            Exit::Barrier => warp.wait(group),
+            Exit::Barrier | Exit::LooseBarrier(_) => warp.wait(group),
             Exit::Collective(_) => {
                 warp.wait(group);
                 self.run_collectives(warp)?;

@@ -109,6 +109,37 @@ fn kernels_and_the_host_share_page_locked_memory() {
 }
 
 #[test]
+fn a_copy_touches_page_locked_memory_only_when_it_runs() {
+    let gpu = Gpu::new();
+    let (host, buffer) = (output(|host| cuMemAllocHost_v2(host, 8)).unwrap(), gpu.upload(&[0]));
+    let [source, target] = [0, 4].map(|offset| host.wrapping_add(offset));
+    // SAFETY: both bytes are inside the allocation, and the simulator runs only within its calls.
+    unsafe {
+        source.write(1);
+        target.write(0);
+        checked(cuMemcpyHtoDAsync_v2(buffer, source, 1, 0)).unwrap();
+        checked(cuMemcpyDtoHAsync_v2(target, buffer, 1, 0)).unwrap();
+        source.write(2);
+        assert_eq!(target.read(), 0);
+        checked(cuStreamSynchronize(0)).unwrap();
+        assert_eq!(target.read(), 2);
+    }
+}
+
+#[test]
+fn a_free_does_not_wait_for_the_wipe() {
+    for is_page_locked in [false, true] {
+        let gpu = Gpu::new();
+        let host = output(|host| cuMemAllocHost_v2(host, 4)).unwrap();
+        let mapped = output(|to| cuMemHostGetDevicePointer_v2(to, host, 0)).unwrap();
+        let buffer = if is_page_locked { mapped } else { gpu.upload(&[7]) };
+        checked(cuMemsetD8Async(buffer, 0, 4, 0)).unwrap();
+        let freed = if is_page_locked { cuMemFreeHost(host) } else { cuMemFree_v2(buffer) };
+        assert_fails(checked(freed), InvalidValue, "use after free");
+    }
+}
+
+#[test]
 fn an_empty_allocation_is_an_error() {
     assert_fails(Gpu::new().allocate(0), InvalidValue, "zero bytes");
 }

@@ -133,3 +133,10 @@ fn freed_memory_stays_freed() {
     gpu.launch(kernel, Shape::new(1, 1), buffer).unwrap();
     assert_fails(checked(cuCtxSynchronize()), IllegalAddress, "use after free");
 }
+
+#[test]
+fn a_prefetch_does_nothing_at_any_address() {
+    let body = "prefetch.global.L2 [%own+1000000]; prefetch.L1 [%own]; prefetchu.L1 [%buffer];
+        prefetch.global.L2::evict_last [%own]; st.global.u32 [%own], %thread;";
+    assert_eq!(Gpu::new().run(&module("", body), 1, 2).unwrap()[..3], [0, 1, 0]);
+}

@@ -86,12 +86,15 @@ fn statistics_count_instructions_launches_and_bytes() {
     child("PTX_SIM_STATS", &path);
     let written = fs::read_to_string(&path).unwrap();
     fs::remove_file(path).unwrap();
+    // Three uploads and two downloads wait.
     // All 42 threads, in 4 warps, run 5 instructions. The first of each of 3 blocks runs 2 more.
     let expected = r#"{
   "bytes_to_device": 2060,
   "bytes_to_host": 2048,
   "bytes_within_device": 8,
   "peak_memory": 2072,
+  "waits": 5,
+  "allocations": 4,
   "kernels": {
     "idle": {"launches": 0, "warp_instructions": 0, "thread_instructions": 0},
     "probe": {"launches": 2, "warp_instructions": 26, "thread_instructions": 216}

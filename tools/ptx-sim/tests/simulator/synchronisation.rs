@@ -90,6 +90,34 @@ fn every_thread_must_reach_the_same_barrier() {
 }
 
 #[test]
+fn threads_meet_at_copies_of_a_barrier_that_is_not_aligned() {
+    let copies = |second: &str| {
+        let both = format!("@%p barrier.sync 0; // here\n@!%p {second};");
+        exchange(33, &format!("and.b32 %r3, %thread, 1; setp.eq.u32 %p, %r3, 0;\n{both}"), "")
+    };
+    let words = Gpu::new().run(&module(ARRAY, &copies("barrier.sync 0")), 1, 64).unwrap();
+    assert!(words[..64].iter().copied().eq((0..64).map(|thread| thread ^ 33)));
+    for other in ["barrier.sync 1", "barrier.sync.aligned 0", "bar.sync 0"] {
+        assert_faults(ARRAY, &copies(other), LaunchFailed, "divergent barrier");
+    }
+}
+
+#[test]
+fn threads_meet_at_copies_of_a_shuffle_of_one_kind() {
+    let copies = |second: &str| {
+        format!(
+            "add.u32 %r1, %thread, 100;
+            @%first shfl.sync.bfly.b32 %r0, %r1, 1, 31, -1; // here
+            @!%first shfl.sync.{second}.b32 %r0, %thread, 1, 31, -1;
+            st.global.u32 [%own], %r0;"
+        )
+    };
+    let words = Gpu::new().run(&module("", &copies("bfly")), 1, 64).unwrap();
+    assert_eq!(words[..4], [1, 100, 3, 2]);
+    assert_faults("", &copies("down"), LaunchFailed, "divergent barrier");
+}
+
+#[test]
 fn a_shuffle_needs_all_its_members() {
     let absent = "@%first shfl.sync.bfly.b32 %r0, %thread, 1, 31, -1; // here\nbar.sync 0;";
     assert_faults("", absent, LaunchFailed, "thread [1, 0, 0]: divergent barrier");
