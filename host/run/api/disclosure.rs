@@ -11,7 +11,7 @@ impl Proof {
     ///
     /// It does not verify the proof.
     pub fn check_dataset(&self, opening: &[u8], data: &Dataset) -> Result<()> {
-        check(&self.file.header.data, opening, data)
+        check(&self.0.file.header.data, opening, data)
     }
 
     /// Checks that `weights` is exactly the export of the committed model, given the contents of `model.opening`.
@@ -19,13 +19,16 @@ impl Proof {
     /// It does not verify the proof.
     pub fn check_model(&self, opening: &[u8], weights: &Weights) -> Result<()> {
         let mismatch = |problem: String| Rejection::Mismatch(problem).into();
-        let (setup, another) =
-            (&self.file.setup, || mismatch("the opening does not open this proof's model".into()));
+        let (setup, another) = (&self.0.file.setup, || {
+            mismatch("the opening does not open this proof's model".into())
+        });
         let opening = match ModelOpening::from_bytes(setup, opening) {
             Err(Rejection::Length | Rejection::Scalar) => return Err(another()),
             opening => opening?,
         };
-        if !opening.opens(setup, &setup.model_rows(&self.file.header.rows.fixed, &self.file.end))? {
+        if !opening
+            .opens(setup, &setup.model_rows(&self.0.file.header.rows.fixed, &self.0.file.end))?
+        {
             return Err(another());
         }
         let (expected, committed) = (

@@ -58,7 +58,7 @@ fn from_opening(run: &Path) -> Result<KeptModel> {
         Error::Invalid { reason, .. } => unusable(run, folder::PROOF)(reason),
         other => other,
     })?;
-    let setup = &proof.file.setup;
+    let setup = &proof.0.file.setup;
     let opening = ModelOpening::from_bytes(setup, &read(run, folder::MODEL_OPENING)?)
         .map_err(unusable(run, folder::MODEL_OPENING))?;
     let has_preprocessing = run.join(folder::PREPROCESSING).exists();

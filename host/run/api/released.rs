@@ -45,6 +45,7 @@ impl ReleasedModel {
                 Error::Invalid { reason, .. } => unusable(run, folder::PROOF)(reason),
                 other => other,
             })?
+            .0
             .file;
         if file.setup.version == Version::One {
             return refuse(

@@ -85,8 +85,9 @@ fn a_chunk_that_is_true_at_another_index_too_is_bound_to_its_own() {
     for version in VERSIONS {
         let forgery = true_proof(&uniform_case(version));
         let proof = Proof::from_bytes(forgery.bytes()).unwrap();
-        let verifier = ChunkVerifier::new(&proof.file.setup, &proof.file.header, &NoCache).unwrap();
-        let start = Boundary::decode(proof.file.header.rows.start.clone()).unwrap();
+        let verifier =
+            ChunkVerifier::new(&proof.0.file.setup, &proof.0.file.header, &NoCache).unwrap();
+        let start = Boundary::decode(proof.0.file.header.rows.start.clone()).unwrap();
         let (start, _) = verifier.verify(0, &start, &forgery.chunks[0]).unwrap();
         let verdict = |index, bytes: &[u8]| verdict_of(verifier.verify(index, &start, bytes));
         let chunk = &forgery.chunks[1];
@@ -128,7 +129,7 @@ fn a_statement_edited_after_proving_is_caught_even_if_it_is_still_true() {
 fn every_byte_of_the_header_is_in_the_statement_digest() {
     for version in VERSIONS {
         let mut header =
-            Proof::from_bytes(true_proof(&uniform_case(version)).bytes()).unwrap().file.header;
+            Proof::from_bytes(true_proof(&uniform_case(version)).bytes()).unwrap().0.file.header;
         let original = header.digest();
         for index in 0..header.bytes.len() {
             header.bytes[index] ^= 1;
@@ -231,7 +232,7 @@ fn a_spec_may_be_as_long_as_its_limit_and_no_longer() {
 fn a_header_with_bytes_left_over_is_refused() {
     for version in VERSIONS {
         let proof = Proof::from_bytes(true_proof(&uniform_case(version)).bytes()).unwrap();
-        let longer = [&proof.file.header.bytes[..], &[0]].concat();
+        let longer = [&proof.0.file.header.bytes[..], &[0]].concat();
         assert_eq!(Header::from_bytes::<Setup>(&longer).err(), Some(Length));
     }
 }

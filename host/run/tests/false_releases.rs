@@ -142,7 +142,7 @@ fn the_opening_holds_the_released_model_and_nothing_finer() {
             crate::Proof::open(&out).unwrap(),
             fs::read(out.path().join("private/model.opening")).unwrap(),
         );
-        let setup = &proof.file.setup;
+        let setup = &proof.0.file.setup;
         let opening = ModelOpening::from_bytes(setup, &file).unwrap();
         assert!(opening.to_bytes(setup)[..] == file);
 

@@ -98,7 +98,8 @@ fn damaged_proofs_and_openings_are_refused() {
         .map(|name| fs::read(out.path().join(name)).unwrap());
     let proof = Proof::from_bytes(file.clone()).unwrap();
     check(200, damage(), |damage| {
-        for changed in [damage.to(&file), damage.to_start_of(&file, proof.file.header.bytes.len())]
+        for changed in
+            [damage.to(&file), damage.to_start_of(&file, proof.0.file.header.bytes.len())]
         {
             assert_eq!(verdict(&changed).is_ok(), changed == file);
         }

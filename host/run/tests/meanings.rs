@@ -107,7 +107,7 @@ fn the_commitment_to_names_is_blinded() {
     let meaning = |()| {
         let out = tempfile::tempdir().unwrap();
         Run::new(small_spec(), &data).prove(&out).unwrap();
-        crate::Proof::open(&out).unwrap().file.header.data.head.meaning.unwrap()
+        crate::Proof::open(&out).unwrap().0.file.header.data.head.meaning.unwrap()
     };
     assert!(all_differ([(); 2].map(meaning)));
 }

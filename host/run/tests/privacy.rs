@@ -386,10 +386,10 @@ fn debug_output_errors_and_the_public_statement_do_not_depend_on_secrets() {
             Run::new(public(&narrow), &data).train().unwrap_err(),
             run.clone().overwrite(false).prove(&out).unwrap_err(),
         ];
-        let rows =
-            proof.file.setup.data_rows().iter().sum::<usize>() + proof.file.setup.boundary_rows();
+        let rows = proof.0.file.setup.data_rows().iter().sum::<usize>()
+            + proof.0.file.setup.boundary_rows();
         let commitments = size_of::<Meaning>() + rows * POINT_BYTES;
-        let before_the_commitments = &file[..proof.file.header.bytes.len() - commitments];
+        let before_the_commitments = &file[..proof.0.file.header.bytes.len() - commitments];
 
         // Digests are of blinded commitments, and times are the owner's.
         proved.seconds.clear();

@@ -1,29 +1,25 @@
 //! Verifying a proof of evaluation or of prediction, and tying files to it.
 
-use std::fmt;
 use std::fs::File;
-use std::io::{Cursor, Read, Seek};
+use std::io::{Read, Seek};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use zkdl_verifier::graph::Part;
 use zkdl_verifier::program::evaluation::Measure;
 use zkdl_verifier::protocol::DataShape;
-use zkdl_verifier::statement::budget::Budget;
 use zkdl_verifier::statement::data_commitment::meaning;
 use zkdl_verifier::statement::header::{Kind, Subject};
 use zkdl_verifier::statement::inference::{Answer, Disclosure, Inference};
 use zkdl_verifier::statement::inference_claim::InferenceStatement;
-use zkdl_verifier::statement::proof_file::ProofFile;
 
 use super::inputs::Inputs;
 use crate::backend::cpu::Cpu;
 use crate::prover::Examples;
 use crate::run::api::predict::legend::Legend;
 use crate::run::api::predict::{Prediction, Rows};
-use crate::run::api::proof::{about, verify_file};
+use crate::run::api::proof::Opened;
 use crate::run::files::data_opening::{DataOpening, check};
-use crate::run::files::folder;
 use crate::run::training::progress::Progress;
 use crate::run::training::steps::shape_of;
 use crate::{Dataset, Error, Preprocessing, Rejection, Result};
@@ -37,17 +33,13 @@ const SCORE_ROUNDING: f64 = 5e-4;
 /// As [`Proof`](crate::Proof), for a proof of evaluation or of prediction. Its statement says which.
 ///
 /// None of the `check_` methods verifies the proof.
-pub struct InferenceProof {
-    pub(crate) file: ProofFile<Inference>,
-    path: PathBuf,
-    budget: Budget,
-}
+#[derive(Debug)]
+pub struct InferenceProof(pub(crate) Opened<Inference>);
 
 impl InferenceProof {
     /// Opens a file, or the proof in a folder.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        let path = folder::proof_at(path.as_ref())?;
-        Self::from_reader(File::open(&path).map_err(Error::io(&path))?, path)
+        Opened::at(path.as_ref()).map(Self)
     }
 
     /// As [`open`](Self::open), for a file that `reader` supplies. Errors call it `name`.
@@ -55,28 +47,23 @@ impl InferenceProof {
         reader: impl Read + Seek + Send + Sync + 'static,
         name: impl Into<PathBuf>,
     ) -> Result<Self> {
-        let path = name.into();
-        Ok(Self {
-            file: ProofFile::read(Box::new(reader)).map_err(about(&path))?,
-            path,
-            budget: Budget::default(),
-        })
+        Opened::read(Box::new(reader), name.into()).map(Self)
     }
 
     /// Takes the contents of a file.
     pub fn from_bytes(bytes: impl Into<Vec<u8>>) -> Result<Self> {
-        Self::from_reader(Cursor::new(bytes.into()), "the proof")
+        Opened::of_bytes(bytes.into()).map(Self)
     }
 
     /// As [`Proof::budget`](crate::Proof::budget).
     #[must_use]
     pub fn budget(self, times: f64) -> Self {
-        Self { budget: Budget(times), ..self }
+        Self(self.0.budget(times))
     }
 
     /// What the file claims. None of it is proved until [`verify`](Self::verify) succeeds.
     pub fn claim(&self) -> InferenceStatement {
-        self.file.claim()
+        self.0.file.claim()
     }
 
     /// Verifies every chunk, and returns what is proved. That is about the examples that its
@@ -90,13 +77,13 @@ impl InferenceProof {
         &mut self,
         progress: &(dyn Fn(&Progress) -> ControlFlow<()> + Sync),
     ) -> Result<InferenceStatement> {
-        verify_file(&mut self.file, self.budget, progress).map_err(about(&self.path))
+        self.0.verify(progress)
     }
 
     /// How a proof about public data says that it is read. It has been checked against the names and
     /// scales that the model's digest binds, if that binds any.
     pub fn preprocessing(&self) -> Result<Preprocessing> {
-        let (question, shape) = (&self.file.setup.question, self.file.setup.circuit.data);
+        let (question, shape) = (&self.0.file.setup.question, self.0.file.setup.circuit.data);
         let Some(Disclosure { blind, preprocessing: json }) = &question.disclosure else {
             return Err(Error::Argument(
                 "this evaluation's data is private, so pin its digest with --dataset, or tie a disclosed file to it with `zkdl open`".into(),
@@ -137,7 +124,7 @@ impl InferenceProof {
     /// Refuses names and scales that would make the labels of `data` whatever suits the prover.
     fn check_labels(&self, data: &Dataset) -> Result<()> {
         let (preprocessing, measure) =
-            (data.preprocessing(), Measure::of(&self.file.setup.question.objective));
+            (data.preprocessing(), Measure::of(&self.0.file.setup.question.objective));
         let mut deviations = preprocessing.target_deviations();
         let one = 1 << shape_of(data).fraction(Part::Targets);
         let is_fair = match measure {
@@ -161,7 +148,7 @@ impl InferenceProof {
     /// Checks that a private evaluation is about `data`, given the contents of its `dataset.opening`.
     pub fn check_dataset(&self, opening: &[u8], data: &Dataset) -> Result<()> {
         self.expect(Kind::Evaluation)?;
-        self.check_labels(data).and_then(|()| check(&self.file.header.data, opening, data))
+        self.check_labels(data).and_then(|()| check(&self.0.file.header.data, opening, data))
     }
 
     /// Checks that a prediction is about `rows`, and that the CSV file `predictions` holds its outputs,
@@ -172,7 +159,7 @@ impl InferenceProof {
         predictions: Option<&Path>,
     ) -> Result<()> {
         self.expect(Kind::Prediction)?;
-        let (subject, preprocessing) = (&self.file.setup, self.preprocessing()?);
+        let (subject, preprocessing) = (&self.0.file.setup, self.preprocessing()?);
         let inputs = rows.map(|rows| Inputs::read(rows, &preprocessing)).transpose()?;
         inputs.iter().try_for_each(|inputs| self.check_public(inputs, inputs.shape))?;
         let Some(path) = predictions else { return Ok(()) };
@@ -227,7 +214,7 @@ impl InferenceProof {
     }
 
     fn expect(&self, kind: Kind) -> Result<()> {
-        let own = self.file.setup.kind();
+        let own = self.0.file.setup.kind();
         (own == kind).then_some(()).ok_or_else(|| {
             mismatch(&format!("this is a proof of {}, not of {}", own.name(), kind.name()))
         })
@@ -235,7 +222,7 @@ impl InferenceProof {
 
     /// Public data has no blinds, so anyone can make its commitment again.
     fn check_public(&self, data: &dyn Examples, shape: DataShape) -> Result<()> {
-        let committed = &self.file.header.data;
+        let committed = &self.0.file.header.data;
         if shape != committed.head.shape
             || DataOpening::public().commit_alone(&Cpu::new(), data, committed.head)? != *committed
         {
@@ -279,10 +266,4 @@ pub(super) fn for_each_prediction(
             }
         })
     })
-}
-
-impl fmt::Debug for InferenceProof {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("InferenceProof").field("path", &self.path).finish_non_exhaustive()
-    }
 }
