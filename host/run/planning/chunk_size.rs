@@ -11,7 +11,7 @@ use crate::Result;
 
 /// A chunk that only evaluates commits to about this many bytes, and to this many for each parameter,
 /// since it opens them all. Longer ones would gain little, and take more memory.
-const EVALUATED_BYTES: u64 = 1 << 23;
+const EVALUATED_BYTES: u64 = 1 << 25;
 const EVALUATED_BYTES_PER_PARAMETER: u64 = 8;
 
 pub(crate) fn inference_for(question: Question, answer: Answer) -> Result<Inference> {

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use zkdl_verifier::graph::{Graph, NodeId};
+use zkdl_verifier::graph::{Graph, NodeId, State};
 use zkdl_verifier::protocol::{Circuit, table_entries};
 use zkdl_verifier::spec::limits;
 use zkdl_verifier::statement::setup::{Setup, Version};
@@ -85,8 +85,10 @@ impl<'a> Needs<'a> {
             return usual;
         }
         // A large model on small batches would spend most of its time on boundaries.
-        let moving = self.graph.states.iter().filter(|state| !state.is_still());
-        let entries: u64 = moving.map(|state| self.graph.nodes[state.node].len() as u64).sum();
+        // A tensor that stays as it is needs no new commitment, but every chunk opens it.
+        let entries =
+            |state: &State| self.graph.nodes[state.node].len() as u64 >> u8::from(state.is_still());
+        let entries: u64 = self.graph.states.iter().map(entries).sum();
         let wanted =
             entries * CHUNK_BYTES_PER_STATE_ENTRY / Circuit::committed_bytes_per_step(self.graph);
         let wanted = (wanted as usize).next_power_of_two().min(most);
