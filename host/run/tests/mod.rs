@@ -15,6 +15,7 @@ mod false_traces;
 mod fixtures;
 mod float;
 mod forger;
+mod frozen_proofs;
 #[cfg(feature = "cuda")]
 mod gpu;
 mod honest;
