@@ -24,6 +24,8 @@ from zkdl._ray import VERIFIED_TOGETHER
 # The first chunk and the last are like no other, so the second stands for all.
 MEASURED_CHUNKS = 3
 SILENT = Bar(shown=False)
+# No private weights, no base and no earlier model.
+SEEDED = (None, None, None)
 # Examples enough for what does not depend on their number.
 FEW_EXAMPLES = 256
 
@@ -101,7 +103,7 @@ def begun(
     case: Case, data: _native.Dataset, steps: int, threads: int | None
 ) -> Iterator[_native.Shards]:
     options = {"threads": threads, "committed": None, "format": None, "overwrite": False}
-    run = _native.Run(_inputs.spec(case.spec(steps)), data, None, None, "cpu", options)
+    run = _native.Run(_inputs.spec(case.spec(steps)), data, None, SEEDED, "cpu", options)
     with tempfile.TemporaryDirectory() as out, closing(_native.Shards(run, out, SILENT)) as shards:
         yield shards
 

@@ -3,6 +3,7 @@
 import hashlib
 import ipaddress
 import os
+import runpy
 import subprocess
 import sys
 import tomllib
@@ -373,3 +374,10 @@ def test_a_task_for_cuda_holds_a_gpu_and_memory_and_its_worker_stays(nodes, tmp_
 def test_bad_options_are_named(option):
     with pytest.raises(ValueError, match=option):
         zkdl.Ray(**{option: -1})
+
+
+def test_the_cost_model_still_measures_its_parts():
+    script = Path(__file__).parents[1] / "benches/cost_model.py"
+    model = runpy.run_path(str(script))
+    parts = model["measure"](model["Case"](4, 2, 1, 64, 1), to_the_end=True)
+    assert parts.k == 1 and parts.size > 0 and parts.p > 0
