@@ -12,8 +12,12 @@ fn main() -> ExitCode {
         eprintln!("usage: cargo run --release -- OUT.ptx");
         return ExitCode::from(2);
     };
-    let kernels = Path::new(env!("CARGO_MANIFEST_DIR")).join("kernels");
-    match CudaBuilder::new(kernels).arch(NvvmArch::Compute75).copy_to(out).build() {
+    let here = Path::new(env!("CARGO_MANIFEST_DIR"));
+    // `cuda_builder` looks for its code generator under this, and then changes folder.
+    // SAFETY: there is no other thread yet.
+    unsafe { env::set_var("CARGO_WORKSPACE_DIR", here) };
+    let builder = CudaBuilder::new(here.join("kernels")).arch(NvvmArch::Compute75);
+    match builder.build_args(&["--locked"]).copy_to(out).build() {
         Ok(ptx) => {
             println!("wrote {}", ptx.display());
             ExitCode::SUCCESS
