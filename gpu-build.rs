@@ -11,7 +11,7 @@ pub const COMPILER_VARIABLE: &str = "ZKDL_KERNEL_RUSTC";
 const TARGET_VARIABLE: &str = "ZKDL_KERNEL_TARGET_DIR";
 
 /// The driver compiles PTX for Turing to any later GPU. Jump threading may clone a barrier into
-/// both arms of a branch, where it would wait for ever.
+/// both arms of a branch, which keeps a warp's threads apart.
 const RUSTFLAGS: &str = "-Ctarget-cpu=sm_75 -Zmir-enable-passes=-JumpThreading";
 
 /// The PTX of the crate in the folder `kernels`. By default, the build's files go under `out`.

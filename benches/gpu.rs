@@ -1,71 +1,62 @@
 //! Times a real GPU: `cargo xtask gpu-env -- cargo bench --features cuda --bench gpu`.
 //!
-//! Without one it says so and times nothing. Under `cargo test` each benchmark runs once on small
-//! inputs, which the simulator can afford, so that this code is tested too.
+//! On the simulator it only counts waits, and times nothing. Under `cargo test` each benchmark runs
+//! once on small inputs, which the simulator can afford, so that this code is tested too.
 
 #[cfg(feature = "cuda")]
 #[path = "gpu/arithmetic.rs"]
 mod arithmetic;
-
-use std::ops::ControlFlow;
-use std::sync::Mutex;
-use std::time::{Duration, Instant};
+#[path = "gpu/runs.rs"]
+mod runs;
 
 use ark_ec::CurveGroup;
 use ark_ff::UniformRand;
-use criterion::{BatchSize, BenchmarkId, Criterion, SamplingMode, Throughput};
+use criterion::{BatchSize, BenchmarkId, Criterion, Throughput};
 use rand_chacha::ChaCha8Rng;
 use rand_core::{RngCore, SeedableRng};
+use zkdl::Device;
 use zkdl::primitives::{Bases, Fr, G1Projective, ProductSumcheck};
-use zkdl::{Array, Dataset, Device, Progress, Run, Spec, Stage};
+
+use crate::runs::Model;
 
 const SIMULATOR: &str = "PTX simulator";
-
-struct Sizes {
-    /// Of element-wise kernels, MSMs and tables.
-    lengths: &'static [usize],
-    /// Rows, and entries in each.
-    matrix: [usize; 2],
-    /// The network's input, and the outputs of its layers.
-    widths: &'static [usize],
-    batch: usize,
-    steps_per_chunk: &'static [usize],
-}
-
-/// The network is that of the zkDL paper.
-const TIMED: Sizes = Sizes {
-    lengths: &[1 << 16, 1 << 20],
-    matrix: [1 << 10, 1 << 13],
-    widths: &[3072, 1024, 1024, 1024, 1024, 1024, 1024, 1024, 1024, 10],
-    batch: 64,
-    steps_per_chunk: &[1, 16],
-};
-
-const TESTED: Sizes =
-    Sizes { lengths: &[64], matrix: [4, 32], widths: &[4, 3, 2], batch: 2, steps_per_chunk: &[1] };
 
 fn main() {
     let given = |flag| std::env::args().any(|argument| argument == flag);
     let timing = given("--bench") && !given("--test");
-    let device = match Device::cuda() {
-        Ok(device) if timing && device.name() == SIMULATOR => {
-            return eprintln!("GPU benchmarks skipped: there is no GPU, only the {SIMULATOR}");
-        }
+    let device = &match Device::cuda() {
         Ok(device) => device,
         Err(error) => return eprintln!("GPU benchmarks skipped: {error}"),
     };
-    eprintln!("Device: {}", device.name());
+    println!("Device: {}", device.name());
+    if timing && device.name() == SIMULATOR {
+        runs::print_counts(device, &Model::paper("the paper's layers, 16 wide", [48, 16], 4));
+        return println!("Times skipped: there is no GPU, only the {SIMULATOR}");
+    }
 
-    let sizes = if timing { TIMED } else { TESTED };
     let criterion = &mut Criterion::default().sample_size(10).configure_from_args();
-    for &len in sizes.lengths {
+    for &len in if timing { &[1 << 16, 1 << 20][..] } else { &[64] } {
         #[cfg(feature = "cuda")]
         arithmetic::bench(criterion, len);
-        msm(criterion, &device, len);
-        folding(criterion, &device, len);
+        msm(criterion, device, len);
+        folding(criterion, device, len);
     }
-    commitments(criterion, &device, sizes.matrix);
-    steps(criterion, &device, &sizes);
+    commitments(criterion, device, if timing { [1 << 10, 1 << 13] } else { [4, 32] });
+    let layers = if timing { Model::layers(128, 64) } else { Model::layers(2, 1) };
+    layers.iter().for_each(|model| runs::training(criterion, device, model));
+    if timing {
+        let paper = Model::paper("paper", [3072, 1024], 64);
+        runs::print_counts(device, &paper);
+        runs::proving(criterion, device, &paper, 16);
+        for model in [paper].into_iter().chain(Model::examples()) {
+            runs::training(criterion, device, &model);
+            runs::proving(criterion, device, &model, 1);
+        }
+    } else {
+        runs::proving(criterion, device, &layers[0], 1);
+        // These are too large to run here, but their specs and data must be in order.
+        Model::examples().iter().for_each(|model| drop(model.data()));
+    }
     criterion.final_summary();
 }
 
@@ -129,54 +120,4 @@ fn commitments(criterion: &mut Criterion, device: &Device, [rows, columns]: [usi
     group.bench_function(id("integers"), |bencher| {
         bencher.iter(|| bases.commit_rows(&integers, &blinds).unwrap())
     });
-}
-
-/// Training and proving. The time is a chunk's, and the throughput counts steps.
-fn steps(criterion: &mut Criterion, device: &Device, sizes: &Sizes) {
-    let (examples, features) = (16 * sizes.batch, sizes.widths[0]);
-    let classes = sizes.widths[sizes.widths.len() - 1];
-    let pixels = bytes(examples * features);
-    let labels = Vec::from_iter((0..examples).map(|example| (example % classes) as i64));
-    let pixels = Array::from_u8(&pixels, &[examples, features]);
-    let data = Dataset::from_arrays(pixels, Array::from_i64(&labels, &[examples]), false).unwrap();
-
-    let mut group = criterion.benchmark_group("steps");
-    group.sampling_mode(SamplingMode::Flat);
-    for &steps_per_chunk in sizes.steps_per_chunk {
-        group.throughput(Throughput::Elements(steps_per_chunk as u64));
-        group.bench_function(BenchmarkId::new("chunk", steps_per_chunk), |bencher| {
-            bencher.iter_custom(|chunks| {
-                let spec = spec(sizes, steps_per_chunk, chunks as usize + 1);
-                time_chunks(Run::new(&spec, &data).device(device))
-            })
-        });
-    }
-}
-
-fn spec(sizes: &Sizes, steps_per_chunk: usize, chunks: usize) -> Spec {
-    let linear = |out| format!(r#"{{ type = "linear", out = {out} }}"#);
-    let layers = Vec::from_iter(sizes.widths[1..].iter().map(linear));
-    let layers = layers.join(r#", { type = "relu" }, "#);
-    let (input, batch, steps) = (sizes.widths[0], sizes.batch, chunks * steps_per_chunk);
-    let text = format!(
-        r#"model = {{ input = [{input}], layers = [{layers}] }}
-        training = {{ loss = "mse", learning_rate = 0.01, batch_size = {batch}, steps = {steps} }}
-        proof = {{ steps_per_chunk = {steps_per_chunk} }}"#
-    );
-    text.parse().unwrap()
-}
-
-/// From the start of the first chunk's proof to that of the last: one chunk fewer than the run has,
-/// and none of its one-off costs.
-fn time_chunks(run: Run<'_>) -> Duration {
-    let starts = Mutex::new(Vec::new());
-    let note = |progress: &Progress| {
-        if progress.stage == Stage::Proving {
-            starts.lock().unwrap().push(Instant::now());
-        }
-        ControlFlow::Continue(())
-    };
-    run.on_progress(&note).prove(tempfile::tempdir().unwrap()).unwrap();
-    let [first, .., last] = starts.into_inner().unwrap()[..] else { panic!("a single chunk") };
-    last - first
 }

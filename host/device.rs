@@ -3,11 +3,13 @@
 use std::fmt;
 #[cfg(feature = "cuda")]
 use std::sync::Arc;
+use std::time::Duration;
 
-use crate::Result;
 use crate::backend::cpu::Cpu;
 #[cfg(feature = "cuda")]
 use crate::backend::cuda::Cuda;
+use crate::backend::{Backend, self_test};
+use crate::{Error, Result};
 
 /// Where the arithmetic runs. Every device computes exactly the same values.
 #[derive(Clone)]
@@ -67,7 +69,7 @@ impl Device {
         #[cfg(feature = "cuda")]
         return Ok(Self(Choice::Cuda(Arc::new(Cuda::open()?))));
         #[cfg(not(feature = "cuda"))]
-        Err(crate::Error::Device(
+        Err(Error::Device(
             "this build has no CUDA support; build zkdl with `--features cuda`, or use the CPU"
                 .into(),
         ))
@@ -82,6 +84,39 @@ impl Device {
             Choice::Cuda(cuda) => cuda.name(),
         }
     }
+
+    /// For `zkdl doctor`: tests each operation against known answers, and gives its name and time.
+    #[doc(hidden)]
+    pub fn self_test(&self) -> Result<Vec<(&'static str, Duration)>> {
+        match &self.0 {
+            Choice::Reference => test_on_the_host(&crate::backend::reference::Reference),
+            Choice::Cpu(cpu) => in_pool(|| test_on_the_host(cpu)),
+            #[cfg(feature = "cuda")]
+            Choice::Cuda(cuda) => cuda.examine(),
+        }
+    }
+
+    /// For the benchmarks: a GPU's waits, allocations and launches so far.
+    #[doc(hidden)]
+    pub fn counts(&self) -> [u64; 3] {
+        match &self.0 {
+            #[cfg(feature = "cuda")]
+            Choice::Cuda(cuda) => cuda.counts(),
+            _ => [0; 3],
+        }
+    }
+}
+
+fn test_on_the_host<B: Backend>(backend: &B) -> Result<Vec<(&'static str, Duration)>> {
+    let time = |case: &self_test::Case<B>| match case.time(backend)? {
+        Some(time) => Ok((case.name, time)),
+        None => Err(Error::Device(format!(
+            "the CPU gave a wrong answer in the self-test of {}; undo any change to the kernels, \
+             or set ZKDL_CPU=portable",
+            case.name
+        ))),
+    };
+    self_test::cases().iter().map(time).collect()
 }
 
 impl fmt::Debug for Device {

@@ -15,6 +15,7 @@ mod operands;
 mod pages;
 mod pool;
 pub(crate) mod reference;
+pub(crate) mod self_test;
 mod tensors;
 mod wiped;
 
@@ -22,7 +23,7 @@ pub(crate) use ark_bls12_381::{Fr, G1Affine, G1Projective};
 pub(crate) use integers::{Integers, Recycling, signed_width};
 pub(crate) use operands::{BitRow, Pair, SparseMatrix, View};
 pub(crate) use pool::Pooling;
-pub(crate) use tensors::{MAX_BOUND, MatrixProduct, Operation, Tensor, Tensors};
+pub(crate) use tensors::{Extent, Gauge, MAX_BOUND, MatrixProduct, Operation, Tensor, Tensors};
 pub(crate) use wiped::{Wiped, wipe};
 pub(crate) use zkdl_verifier::graph::{Axis, BitField, Gather};
 pub(crate) use zkdl_verifier::protocol::LANES;
@@ -57,6 +58,11 @@ pub(crate) trait Backend: Tensors {
     /// The entries of `table`.
     fn read(&self, table: &Self::Table) -> Result<Vec<Fr>>;
 
+    /// The entries of each table. A GPU is waited for only once.
+    fn read_all(&self, tables: &[&Self::Table]) -> Result<Vec<Wiped<Fr>>> {
+        tables.iter().map(|table| self.read(table).map(Wiped::from)).collect()
+    }
+
     /// `eq(point, i)` for every `i` below `2^point.len()`; `point[0]` goes with the top bit of `i`.
     fn eq_table(&self, point: &[Fr]) -> Result<Self::Table>;
 
@@ -89,6 +95,16 @@ pub(crate) trait Backend: Tensors {
 
     /// `Σ_i left[i] · right[i]`, the shorter table extended with zeros.
     fn dot(&self, left: &Self::Table, right: &Self::Table) -> Result<Fr>;
+
+    /// The sum of the pairs' [`dot`](Self::dot)s. A GPU is waited for only once.
+    fn sum_of_dots(&self, pairs: &[Pair<Self::Table>]) -> Result<Fr> {
+        pairs.iter().map(|pair| self.dot(&pair.left, &pair.right)).sum()
+    }
+
+    /// A sumcheck whose tables have at most so many entries in all ends sooner on the host.
+    fn entries_for_the_host(&self) -> usize {
+        0
+    }
 
     /// One round of a batch of inner-product sumchecks.
     ///
@@ -123,11 +139,13 @@ pub(crate) trait Backend: Tensors {
     ) -> Result<Vec<[Fr; LANES]>> {
         let (axis, table) =
             (Axis { outer: rows, len: weights.len(), inner: 1 }, self.table(weights)?);
-        let mut out = vec![[Fr::default(); LANES]; rows];
-        for lane in 0..LANES {
+        let of_lane = |lane: usize| {
             let field = BitField::bit((plane * LANES + lane) as u32);
-            let sums =
-                Wiped::from(self.read(&self.contract(View { planes, field }, axis, &table)?)?);
+            self.contract(View { planes, field }, axis, &table)
+        };
+        let lanes: Vec<_> = (0..LANES).map(of_lane).collect::<Result<_>>()?;
+        let mut out = vec![[Fr::default(); LANES]; rows];
+        for (lane, sums) in self.read_all(&Vec::from_iter(&lanes))?.iter().enumerate() {
             out.iter_mut().zip(sums.iter()).for_each(|(row, sum)| row[lane] = *sum);
         }
         Ok(out)

@@ -1,6 +1,6 @@
 //! The integer arithmetic of training, on tensors that the back end owns.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::{Axis, BitField, Gather, Integers, signed_width};
 use crate::Result;
@@ -12,10 +12,55 @@ pub(crate) const MAX_BOUND: u32 = 127;
 pub(crate) trait Tensor: Send + Sync {
     fn len(&self) -> usize;
 
-    /// The fewest bits of two's complement that hold every value: at least 1.
+    /// Bits of two's complement that hold every value: at least 1, and the fewest once the
+    /// [gauge](Self::gauge) can be read.
     fn width(&self) -> u32;
 
-    fn has_negative(&self) -> bool;
+    fn gauge(&self) -> Gauge;
+
+    /// Lowers a [width](Self::width) that is only a bound. The caller must check that by the gauge
+    /// before it uses any result: if it was false, what was computed from this tensor is arbitrary.
+    fn assume_width(&self, _width: u32) {}
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Extent {
+    /// The fewest bits of two's complement that hold every value.
+    pub width: u32,
+    pub has_negative: bool,
+}
+
+/// Tells a tensor's extent, even after the tensor is gone.
+#[derive(Clone)]
+pub(crate) enum Gauge {
+    Known(Extent),
+    /// Until the back end [settles](Tensors::settle).
+    #[cfg_attr(not(feature = "cuda"), allow(dead_code))]
+    Awaited(Arc<OnceLock<Extent>>),
+}
+
+impl Gauge {
+    pub fn read(&self) -> Option<Extent> {
+        match self {
+            Self::Known(extent) => Some(*extent),
+            Self::Awaited(extent) => extent.get().copied(),
+        }
+    }
+}
+
+/// It stands for its tensor in [`Operation::bound`].
+impl Tensor for Gauge {
+    fn len(&self) -> usize {
+        0
+    }
+
+    fn width(&self) -> u32 {
+        self.read().map_or(i128::BITS, |extent| extent.width)
+    }
+
+    fn gauge(&self) -> Gauge {
+        self.clone()
+    }
 }
 
 /// The trainer's half of a back end. Tensors are shared, so a back end that computes in host memory
@@ -27,15 +72,13 @@ pub(crate) trait Tensors: Sync {
 
     fn download(&self, tensor: &Arc<Self::Tensor>) -> Result<Arc<Integers>>;
 
-    /// The exact result. The caller guarantees that it fits `i128`, as does every step toward it.
+    /// The exact result. The caller guarantees that it fits `i128`, as does every step toward it. A
+    /// back end with [awaited](Gauge::Awaited) gauges computes modulo 2¹²⁸, so that can be checked later.
     fn apply(&self, operation: &Operation<'_, Self::Tensor>) -> Result<Self::Tensor>;
 
-    /// The exact result, unless it could outgrow `i128`.
-    fn apply_if_it_fits(
-        &self,
-        operation: &Operation<'_, Self::Tensor>,
-    ) -> Result<Option<Self::Tensor>> {
-        (operation.bound() <= MAX_BOUND).then(|| self.apply(operation)).transpose()
+    /// Waits until every gauge can be read.
+    fn settle(&self) -> Result<()> {
+        Ok(())
     }
 
     /// `sum += product`, in one pass, or else `false` and no change. This is every weight's update at
@@ -99,7 +142,11 @@ fn ceil_log2(count: usize) -> u32 {
 impl<T: Tensor> MatrixProduct<'_, T> {
     /// Bits of two's complement that hold any sum of some of the products.
     pub fn bound(&self) -> u32 {
-        self.left.width() + self.right.width() + self.depth.max(1).ilog2()
+        Self::bound_of(self.left, self.right, self.depth)
+    }
+
+    pub fn bound_of(left: &T, right: &T, depth: usize) -> u32 {
+        left.width() + right.width() + depth.max(1).ilog2()
     }
 }
 
@@ -160,7 +207,7 @@ impl Tensor for Integers {
         self.width()
     }
 
-    fn has_negative(&self) -> bool {
-        self.has_negative()
+    fn gauge(&self) -> Gauge {
+        Gauge::Known(Extent { width: self.width(), has_negative: self.has_negative() })
     }
 }

@@ -52,6 +52,8 @@ pub enum Command {
     Open(OpenArgs),
     /// Describe a spec, a proof or a data set's commitment, without training or verifying
     Inspect(InspectArgs),
+    /// Test each kernel of the CPU or the GPU against known answers, and time it
+    Doctor(DeviceArg),
 }
 
 impl Command {

@@ -5,6 +5,7 @@ mod costs;
 mod data;
 mod demo;
 mod diagram;
+mod doctor;
 mod evaluate;
 mod hashed;
 mod html;
@@ -51,5 +52,6 @@ fn run(cli: &Cli) -> Result<Outcome> {
         Command::Verify(args) => verify::verify(args),
         Command::Open(args) => open::open(args),
         Command::Inspect(args) => inspect::inspect(args),
+        Command::Doctor(device) => doctor::doctor(device),
     }
 }

@@ -24,12 +24,13 @@ use super::hiding::HidingSender;
 use super::inner_product;
 use super::random::{Secret, SecretScalars};
 use super::rows::{Rows, Witness};
-use super::sumcheck::{BatchProver, Recipe, Tables};
+use super::short_columns::{ShortColumns, ShortTerm};
+use super::sumcheck::{BatchProver, Leftover, Recipe, Tables};
 use super::tables::TableBuilder;
 use super::transcript::Sender;
 use crate::Result;
 use crate::backend::reference::Reference;
-use crate::backend::{Axis, Backend, Fr, G1Affine, LANES, Pair, heap};
+use crate::backend::{Axis, Backend, Fr, G1Affine, LANES, Wiped, heap};
 use crate::timings::{Phase, Timings};
 
 /// The field elements that one sumcheck may hold at a time: about 2.5 GiB.
@@ -120,29 +121,18 @@ struct Prover<'a, B: Backend> {
     sender: &'a mut HidingSender,
     timings: &'a mut Timings,
     /// What the column sumcheck left of each term's values.
-    leftovers: Vec<SecretScalars>,
+    leftovers: Vec<Wiped<Fr>>,
     /// Each row of bits, once its slot is bound.
     lanes_of_rows: Zeroizing<Vec<Lanes>>,
 }
 
 impl<B: Backend> Prover<'_, B> {
-    fn send_values<T: Backend>(
-        &mut self,
-        backend: &T,
-        pair: &Pair<T::Table>,
-    ) -> Result<[Hidden; 2]> {
-        Ok([
-            self.sender.send(backend.read(&pair.left)?[0]),
-            self.sender.send(backend.read(&pair.right)?[0]),
-        ])
+    fn send_values(&mut self, pair: &Leftover) -> [Hidden; 2] {
+        pair.each_ref().map(|table| self.sender.send(table[0]))
     }
 
     /// A sumcheck too small to be worth the back end's time, on pairs of vectors of one length.
-    fn on_host(
-        &mut self,
-        pairs: &[[Vec<Fr>; 2]],
-        len: usize,
-    ) -> Result<(Rounds, Vec<Pair<Vec<Fr>>>)> {
+    fn on_host(&mut self, pairs: &[[Vec<Fr>; 2]], len: usize) -> Result<(Rounds, Vec<Leftover>)> {
         let recipes = pairs.iter().map(|[left, right]| Recipe {
             entries: 0,
             build: Box::new(move || {
@@ -170,8 +160,7 @@ impl<B: Backend> Party for Prover<'_, B> {
         let mut batch = BatchProver::new(backend, recipes.collect(), rounds, self.table_budget);
         let total = self.sender.send(batch.total()?);
         let (rounds, pairs) = batch.prove(self.sender)?;
-        let values =
-            pairs.iter().map(|pair| self.send_values(backend, pair)).collect::<Result<_>>()?;
+        let values = pairs.iter().map(|pair| self.send_values(pair)).collect();
         self.timings.lap(Phase::Products);
         Ok(ProductMessages { total, rounds, values })
     }
@@ -186,7 +175,7 @@ impl<B: Backend> Party for Prover<'_, B> {
             f.iter().map(|f| *f - Fr::ONE).collect(),
         ];
         let (rows, pairs) = self.on_host(&[tables], weights.len())?;
-        let values = self.send_values(&Reference, &pairs[0])?;
+        let values = self.send_values(&pairs[0]);
         self.timings.lap(Phase::Booleanity);
         Ok(BooleanityMessages { columns, rows, values })
     }
@@ -221,7 +210,18 @@ impl<B: Backend> Party for Prover<'_, B> {
     fn columns(&mut self, columns: &Columns) -> Result<(Rounds, Vec<Lanes>)> {
         let (rows, backend, slots) =
             (self.rows, self.rows.backend, self.rows.chunk.circuit.scheme.slots);
-        let recipes = columns.terms.iter().map(|term: &ColumnTerm| {
+        let (mut long, mut short) = (Vec::new(), Vec::new());
+        for (index, term) in columns.terms.iter().enumerate() {
+            match columns.short_weights(term) {
+                None => long.push(term),
+                Some((weights, unused_factor)) => {
+                    let values = backend.read(&rows.combine(term.source, &term.rows)?)?.into();
+                    short.push(ShortTerm { index, weights, unused_factor, values });
+                }
+            }
+        }
+        let mut short = ShortColumns::new(&columns.unused, short)?;
+        let recipes = long.into_iter().map(|term: &ColumnTerm| {
             let build = move || {
                 let (left, right) = (
                     backend.table(&columns.weights(term))?,
@@ -233,14 +233,13 @@ impl<B: Backend> Party for Prover<'_, B> {
         });
         let (rounds, pairs) =
             BatchProver::new(backend, recipes.collect(), variables(slots), self.table_budget)
-                .prove(self.sender)?;
-        let mut bound = vec![Lanes::default(); pairs.len()];
-        for (lanes, pair) in bound.iter_mut().zip(&pairs) {
-            lanes
-                .iter_mut()
-                .zip(backend.read(&pair.left)?)
-                .for_each(|(lane, weight)| *lane = weight);
-            self.leftovers.push(backend.read(&pair.right)?.into());
+                .prove_beside(self.sender, |challenges| short.round(challenges))?;
+        let (mut short, mut long) = (short.finish(&rounds.challenges)?, pairs.into_iter());
+        let pairs = (0..).map_while(|index| short.remove(&index).or_else(|| long.next()));
+        let mut bound = vec![Lanes::default(); columns.terms.len()];
+        for (lanes, [weights, values]) in bound.iter_mut().zip(pairs) {
+            lanes.iter_mut().zip(weights.iter()).for_each(|(lane, weight)| *lane = *weight);
+            self.leftovers.push(values);
         }
         self.timings.lap(Phase::CombineRows);
         Ok((rounds, bound))

@@ -5,9 +5,7 @@ use std::sync::Arc;
 use zkdl_verifier::graph::Einsum;
 
 use crate::Result;
-use crate::backend::{
-    Axis, BitField, Gather, MAX_BOUND, MatrixProduct, Operation, Tensor, Tensors,
-};
+use crate::backend::{Axis, BitField, Gather, MatrixProduct, Operation, Tensor, Tensors};
 
 /// Where an operand too wide for a matrix product is cut in two.
 const LOW_BITS: u32 = 63;
@@ -147,22 +145,23 @@ impl<'a, B: Tensors> Contraction<'a, B> {
             && self.backend.try_add_product(sum, &product)
     }
 
-    /// The result, unless it could outgrow `i128`.
-    pub fn compute(&self) -> Result<Option<B::Tensor>> {
+    /// The result, if the product is one that `fits` allows.
+    pub fn compute(
+        &self,
+        fits: impl FnOnce(&Operation<'_, B::Tensor>) -> bool,
+    ) -> Result<Option<B::Tensor>> {
         let (backend, left, right) = (self.backend, &*self.left.0, &*self.right.0);
-        if self.of(left, right).bound() > MAX_BOUND {
+        let widths = (left.width(), right.width());
+        if widths.0.min(widths.1) > i64::BITS || !fits(&Operation::Product(self.of(left, right))) {
             return Ok(None);
         }
         let multiply = |left: &B::Tensor, right: &B::Tensor| {
             backend.apply(&Operation::Product(self.of(left, right)))
         };
-        // The bound leaves room for only one operand to be this wide.
-        let matrix = if left.width() > i64::BITS {
-            self.by_halves(left, |half| multiply(half, right))?
-        } else if right.width() > i64::BITS {
-            self.by_halves(right, |half| multiply(left, half))?
-        } else {
-            multiply(left, right)?
+        let matrix = match widths {
+            (width @ 65.., _) => self.by_halves(left, width, |half| multiply(half, right))?,
+            (_, width @ 65..) => self.by_halves(right, width, |half| multiply(left, half))?,
+            _ => multiply(left, right)?,
         };
         match &self.permutation {
             Some(axes) => backend.apply(&Operation::Permute(&matrix, axes)).map(Some),
@@ -174,12 +173,12 @@ impl<'a, B: Tensors> Contraction<'a, B> {
     fn by_halves(
         &self,
         wide: &B::Tensor,
+        width: u32,
         linear: impl Fn(&B::Tensor) -> Result<B::Tensor>,
     ) -> Result<B::Tensor> {
         let of = |field| linear(&self.backend.apply(&Operation::Field(wide, field))?);
         let low = of(BitField::whole(LOW_BITS, false))?;
-        let high =
-            of(BitField { low: LOW_BITS, ..BitField::whole(wide.width() - LOW_BITS, true) })?;
+        let high = of(BitField { low: LOW_BITS, ..BitField::whole(width - LOW_BITS, true) })?;
         self.backend.apply(&Operation::Affine(&[(1, &low), (1 << LOW_BITS, &high)], 0))
     }
 }

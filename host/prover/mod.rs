@@ -1,5 +1,6 @@
 //! The trainer, its trace, and the proving side of each protocol, under the verifier's file names.
 
+mod checks;
 pub(crate) mod chunk;
 mod commitment;
 mod contraction;
@@ -12,6 +13,7 @@ mod lifetimes;
 pub(crate) mod random;
 pub(crate) mod release;
 mod rows;
+mod short_columns;
 #[cfg(test)]
 pub(crate) mod simulator;
 mod sumcheck;

@@ -6,7 +6,8 @@ use zkdl_verifier::crypto::sumcheck::Rounds;
 
 use super::hiding::HidingSender;
 use crate::Result;
-use crate::backend::{Backend, Fr, Pair};
+use crate::backend::cpu::Cpu;
+use crate::backend::{Backend, Fr, Pair, Wiped};
 
 impl HidingSender {
     /// Sends the sums of the next of `rounds`, and returns its challenge.
@@ -22,6 +23,9 @@ pub(crate) struct Tables<T> {
     pub shape: Vec<usize>,
     pub rest: usize,
 }
+
+/// The entries of both tables of a pair, on the host.
+pub(crate) type Leftover = [Wiped<Fr>; 2];
 
 /// Where each of `rounds` rounds splits the tables.
 fn splits<T>(tables: &Tables<T>, rounds: usize) -> Vec<usize> {
@@ -55,7 +59,7 @@ pub(crate) struct BatchProver<'a, B: Backend> {
     /// The pairs of the first recipes, and where each is split.
     pairs: Vec<Pair<B::Table>>,
     splits: Vec<Vec<usize>>,
-    /// The first round's sums, if they came with the total.
+    /// The first round's sums over the pairs that are not kept, if they came with the total.
     first_sums: Option<[Fr; 2]>,
 }
 
@@ -77,8 +81,8 @@ impl<'a, B: Backend> BatchProver<'a, B> {
         }
     }
 
-    /// Builds each pair that is not kept, folds it by `challenges`, shows it to `visit`, and keeps
-    /// it if there is room.
+    /// Builds each pair that is not kept, folds it by `challenges`, and keeps it if there is room.
+    /// `visit` sees those for which there is none, and also the others if there are challenges.
     fn visit_others(
         &mut self,
         challenges: &[Fr],
@@ -98,8 +102,11 @@ impl<'a, B: Backend> BatchProver<'a, B> {
                 pair[0].fold_at = Some(split);
                 self.backend.sumcheck_round(&mut pair, Some(challenge))?;
             }
-            visit(&mut pair[0], &splits)?;
-            if entries <= self.budget || challenges.len() == self.round_count {
+            let is_kept = entries <= self.budget || challenges.len() == self.round_count;
+            if !is_kept || !challenges.is_empty() {
+                visit(&mut pair[0], &splits)?;
+            }
+            if is_kept {
                 self.pairs.extend(pair);
                 self.splits.push(splits);
             }
@@ -116,33 +123,102 @@ impl<'a, B: Backend> BatchProver<'a, B> {
             add_sums(backend, pair, splits.first(), &mut sums)
         })?;
         self.first_sums = Some(sums);
-        Ok(total)
+        Ok(total + backend.sum_of_dots(&self.pairs)?)
     }
 
     /// Folds by the last of `challenges`, and returns the next round's sums.
     fn round(&mut self, challenges: &[Fr]) -> Result<[Fr; 2]> {
         let (backend, round) = (self.backend, challenges.len());
-        for (pair, splits) in self.pairs.iter_mut().zip(&self.splits) {
-            pair.fold_at = round.checked_sub(1).map(|previous| splits[previous]);
-            pair.sum_at = splits.get(round).copied();
-        }
-        let mut sums = backend.sumcheck_round(&mut self.pairs, challenges.last().copied())?;
-        self.visit_others(challenges, |pair, splits| {
+        let known = self.first_sums.take();
+        let mut sums = known.unwrap_or_default();
+        let mut add = |pair: &mut Pair<B::Table>, splits: &[usize]| {
             add_sums(backend, pair, splits.get(round), &mut sums)
-        })?;
-        Ok(sums)
+        };
+        if round == 0 && known.is_none() {
+            self.visit_others(challenges, &mut add)?;
+        }
+        let kept = round_of(backend, &mut self.pairs, &self.splits, challenges)?;
+        if round > 0 {
+            self.visit_others(challenges, &mut add)?;
+        }
+        Ok([sums[0] + kept[0], sums[1] + kept[1]])
+    }
+
+    /// Whether the tables are all kept, and so small before `round` that the host should finish.
+    fn is_for_the_host(&self, round: usize) -> bool {
+        let entries = self.splits.iter().map(|splits| 4 * splits[round - 1]).sum::<usize>();
+        self.pairs.len() == self.recipes.len() && entries < self.backend.entries_for_the_host()
     }
 
     /// Runs the rounds. Returns them, and the `rest` entries that are left of each table.
-    pub fn prove(mut self, sender: &mut HidingSender) -> Result<(Rounds, Vec<Pair<B::Table>>)> {
+    pub fn prove(self, sender: &mut HidingSender) -> Result<(Rounds, Vec<Leftover>)> {
+        self.prove_beside(sender, |_| Ok([Fr::ZERO; 2]))
+    }
+
+    /// As [`prove`](Self::prove), where `other` terms add their sums, given the challenges so far.
+    pub fn prove_beside(
+        mut self,
+        sender: &mut HidingSender,
+        mut other: impl FnMut(&[Fr]) -> Result<[Fr; 2]>,
+    ) -> Result<(Rounds, Vec<Leftover>)> {
+        let mut send = |rounds: &mut Rounds, sums: [Fr; 2]| {
+            let more = other(&rounds.challenges)?;
+            sender.round(rounds, [sums[0] + more[0], sums[1] + more[1]]);
+            Ok(())
+        };
         let mut rounds = Rounds::default();
-        for _ in 0..self.round_count {
-            let sums = self.first_sums.take().map_or_else(|| self.round(&rounds.challenges), Ok)?;
-            sender.round(&mut rounds, sums);
+        for round in 1..=self.round_count {
+            let sums = self.round(&rounds.challenges)?;
+            send(&mut rounds, sums)?;
+            if self.is_for_the_host(round) {
+                return self.finish_on_the_host(rounds, &mut send);
+            }
         }
         self.round(&rounds.challenges)?;
-        Ok((rounds, self.pairs))
+        Ok((rounds, read_pairs(self.backend, &self.pairs)?))
     }
+
+    fn finish_on_the_host(
+        self,
+        mut rounds: Rounds,
+        send: &mut dyn FnMut(&mut Rounds, [Fr; 2]) -> Result<()>,
+    ) -> Result<(Rounds, Vec<Leftover>)> {
+        let host = &Cpu::new();
+        let on_host = |[left, right]: &Leftover| {
+            let (left, right) = (host.table(left)?, host.table(right)?);
+            Ok(Pair { left, right, fold_at: None, sum_at: None })
+        };
+        let tables = read_pairs(self.backend, &self.pairs)?;
+        let mut pairs = tables.iter().map(on_host).collect::<Result<Vec<_>>>()?;
+        loop {
+            let sums = round_of(host, &mut pairs, &self.splits, &rounds.challenges)?;
+            if rounds.challenges.len() == self.round_count {
+                return Ok((rounds, read_pairs(host, &pairs)?));
+            }
+            send(&mut rounds, sums)?;
+        }
+    }
+}
+
+/// Folds `pairs` by the last of `challenges`, and returns their sums in the next round.
+fn round_of<B: Backend>(
+    backend: &B,
+    pairs: &mut [Pair<B::Table>],
+    splits: &[Vec<usize>],
+    challenges: &[Fr],
+) -> Result<[Fr; 2]> {
+    let round = challenges.len();
+    for (pair, splits) in pairs.iter_mut().zip(splits) {
+        pair.fold_at = round.checked_sub(1).map(|previous| splits[previous]);
+        pair.sum_at = splits.get(round).copied();
+    }
+    backend.sumcheck_round(pairs, challenges.last().copied())
+}
+
+fn read_pairs<B: Backend>(backend: &B, pairs: &[Pair<B::Table>]) -> Result<Vec<Leftover>> {
+    let tables = Vec::from_iter(pairs.iter().flat_map(|pair| [&pair.left, &pair.right]));
+    let mut tables = backend.read_all(&tables)?.into_iter();
+    Ok(std::iter::from_fn(|| Some([tables.next()?, tables.next()?])).collect())
 }
 
 /// Adds to `sums` those of one `pair` that is split at `split`.

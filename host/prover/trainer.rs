@@ -1,5 +1,6 @@
 //! Executes a graph, step after step, in exact integer arithmetic on the back end.
 
+use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -8,9 +9,12 @@ use zkdl_verifier::graph::{
     AxisMap, Gather, Graph, Hint, Mask, NodeId, Op, Part, Range, Renewal, Update,
 };
 
+use super::checks::{Checks, OVERFLOW_FIX};
 use super::contraction::{Contraction, broadcast, only_broadcasts};
 use super::lifetimes::Lifetimes;
-use crate::backend::{Axis, BitField, Integers, Operation, Recycling, Tensor, Tensors};
+use crate::backend::{
+    Axis, BitField, Gauge, Integers, MAX_BOUND, Operation, Recycling, Tensor, Tensors,
+};
 use crate::{Error, Result};
 
 /// A rounded gradient that fits this many bits everywhere has lost its signal.
@@ -29,6 +33,9 @@ pub(crate) struct Trainer<'a, B> {
     graph: &'a Graph,
     backend: &'a B,
     lifetimes: Lifetimes,
+    checks: RefCell<Checks>,
+    /// For each node, a width that holds it while no check fails.
+    bounds: Vec<u64>,
     /// For each of [`Graph::watches`], the number of steps in which it underflowed.
     pub underflows: Vec<usize>,
     _recycling: Recycling,
@@ -44,6 +51,8 @@ impl<'a, B: Tensors> Trainer<'a, B> {
             graph,
             backend,
             lifetimes: Lifetimes::new(graph, observed),
+            checks: RefCell::default(),
+            bounds: graph.worst_case_widths(1),
             underflows: vec![0; graph.watches.len()],
             _recycling: Recycling::begin(),
             #[cfg(test)]
@@ -70,7 +79,7 @@ impl<'a, B: Tensors> Trainer<'a, B> {
         let before = before.map(|drift| (drift.source, states[drift.source].clone())).collect();
 
         let mut values: Vec<Option<Arc<B::Tensor>>> = vec![None; graph.nodes.len()];
-        let mut widths = vec![0; graph.nodes.len()];
+        let mut gauges: Vec<Option<Gauge>> = vec![None; graph.nodes.len()];
         for &(node, ref expiring) in &self.lifetimes.schedule {
             if let Some(index) = self.lifetimes.sole_sum[node]
                 && self.try_add(node, &mut states[index], &values)?
@@ -91,17 +100,15 @@ impl<'a, B: Tensors> Trainer<'a, B> {
                 Op::Bits { hint: Hint::Copy(input), .. } => computed(&values, *input).clone(),
                 _ => match graph.same_entries(node) {
                     Some(input) => computed(&values, input).clone(),
-                    None => Arc::new(
-                        self.compute(step, node, &values)?
-                            .ok_or_else(|| self.overflow(step, node))?,
-                    ),
+                    None => self.fitting(step, node, || self.compute(step, node, &values))?,
                 },
             };
+            value.assume_width(self.bounds[node].min(MAX_BOUND.into()) as u32);
             if let Op::Bits { range, .. } = graph.nodes[node].op {
                 self.check_range(step, node, &value, range)?;
             }
             observer(node, &mut value)?;
-            widths[node] = value.width();
+            gauges[node] = Some(value.gauge());
             values[node] = Some(value);
 
             let mut updates = Vec::new();
@@ -113,14 +120,18 @@ impl<'a, B: Tensors> Trainer<'a, B> {
             }
             updates.into_iter().try_for_each(|update| self.update(step, update, states))?;
         }
+        self.drift(step, states, &before)?;
+        self.settle(step)?;
+        let width = |node: NodeId| gauges[node].as_ref().and_then(Gauge::read).map(|it| it.width);
         for (count, watch) in self.underflows.iter_mut().zip(&graph.watches) {
-            *count +=
-                usize::from(widths[watch.exact] > 1 && widths[watch.rounded] <= UNDERFLOW_WIDTH);
+            let is_lost = width(watch.rounded) <= Some(UNDERFLOW_WIDTH);
+            *count += usize::from(width(watch.exact) > Some(1) && is_lost);
         }
-        self.drift(step, states, &before)
+        Ok(())
     }
 
-    /// The numbers whose bits renew some of `states` before `step`, by index.
+    /// The numbers whose bits renew some of `states` before `step`, by index. Only
+    /// [`step`](Self::step) is sure to check their range.
     pub fn renewal_bits(
         &self,
         step: usize,
@@ -165,8 +176,31 @@ impl<'a, B: Tensors> Trainer<'a, B> {
         node: NodeId,
         terms: &[(i128, &B::Tensor)],
     ) -> Result<Arc<B::Tensor>> {
-        let sum = self.backend.apply_if_it_fits(&Operation::Affine(terms, 0))?;
-        sum.map(Arc::new).ok_or_else(|| self.overflow(step, node))
+        self.fitting(step, node, || self.apply_if_it_fits(node, &Operation::Affine(terms, 0)))
+    }
+
+    fn apply_if_it_fits(
+        &self,
+        node: NodeId,
+        operation: &Operation<'_, B::Tensor>,
+    ) -> Result<Option<B::Tensor>> {
+        let fits = self.checks.borrow_mut().allow(node, operation);
+        fits.then(|| self.backend.apply(operation)).transpose()
+    }
+
+    /// What `attempt` gives, which is nothing if it could outgrow `i128`. Its operands' widths may be
+    /// mere bounds, so it is tried again with the true ones.
+    fn fitting(
+        &self,
+        step: usize,
+        node: NodeId,
+        attempt: impl Fn() -> Result<Option<B::Tensor>>,
+    ) -> Result<Arc<B::Tensor>> {
+        let value = match attempt()? {
+            None => self.settle(step).and_then(|()| attempt())?,
+            value => value,
+        };
+        value.map(Arc::new).ok_or_else(|| self.out_of_range(step, node, OVERFLOW_FIX))
     }
 
     /// Adds `node` to `state` without computing it apart, if it is a product and the back end can.
@@ -202,11 +236,11 @@ impl<'a, B: Tensors> Trainer<'a, B> {
         values: &[Option<Arc<B::Tensor>>],
     ) -> Result<Option<B::Tensor>> {
         if let Some(product) = self.contraction(node, values)? {
-            return product.compute();
+            return product.compute(|operation| self.checks.borrow_mut().allow(node, operation));
         }
         let graph = self.graph;
         let value = |input: &NodeId| -> &B::Tensor { computed(values, *input) };
-        let apply = |operation: Operation<'_, B::Tensor>| self.backend.apply_if_it_fits(&operation);
+        let apply = |operation: Operation<'_, B::Tensor>| self.apply_if_it_fits(node, &operation);
         match &graph.nodes[node].op {
             Op::Sum { terms, constant } => {
                 let terms: Vec<_> =
@@ -307,20 +341,24 @@ impl<'a, B: Tensors> Trainer<'a, B> {
         values: &B::Tensor,
         range: Range,
     ) -> Result<()> {
-        let fits = if range.signed {
-            values.width() <= range.width
-        } else {
-            values.width() <= range.width + 1 && !values.has_negative()
-        };
         #[cfg(test)]
-        let fits = fits || self.wraps;
-        if fits { Ok(()) } else { Err(self.out_of_range(step, node, range.fix)) }
+        if self.wraps {
+            return Ok(());
+        }
+        self.checks.borrow_mut().add_range(node, range, values);
+        self.make_checks(step)
     }
 
-    fn overflow(&self, step: usize, node: NodeId) -> Error {
-        let fix =
-            "lower training.learning_rate if training diverged, or use fewer bits in [precision]";
-        self.out_of_range(step, node, fix)
+    /// Makes the checks that need no wait.
+    fn make_checks(&self, step: usize) -> Result<()> {
+        let failure = self.checks.borrow_mut().first_failure();
+        failure.map_or(Ok(()), |(node, fix)| Err(self.out_of_range(step, node, fix)))
+    }
+
+    /// Makes all checks so far.
+    fn settle(&self, step: usize) -> Result<()> {
+        self.backend.settle()?;
+        self.make_checks(step)
     }
 
     fn out_of_range(&self, step: usize, node: NodeId, fix: &str) -> Error {

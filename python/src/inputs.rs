@@ -75,8 +75,14 @@ pub fn device(py: Python<'_>, name: &str) -> PyResult<Device> {
     match name {
         "cpu" => Ok(Device::cpu()),
         "cuda" => py.detach(Device::cuda).map_err(exception),
-        _ => {
-            Err(PyValueError::new_err(format!("device must be \"cpu\" or \"cuda\", not {name:?}")))
-        }
+        _ => Err(PyValueError::new_err(format!(
+            "device must be \"cpu\", \"cuda\" or \"auto\", not {name:?}"
+        ))),
     }
+}
+
+/// Why no GPU can be used, if none can.
+#[pyfunction]
+pub fn gpu_problem(py: Python<'_>) -> Option<String> {
+    py.detach(Device::cuda).err().map(|problem| problem.to_string())
 }

@@ -26,7 +26,7 @@ mod _native {
     #[pymodule_export]
     use crate::error::InvalidProof;
     #[pymodule_export]
-    use crate::inputs::Spec;
+    use crate::inputs::{Spec, gpu_problem};
     #[pymodule_export]
     use crate::predict::predict;
     #[pymodule_export]

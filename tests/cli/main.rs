@@ -3,6 +3,7 @@
 
 mod auditing;
 mod commands;
+mod devices;
 mod file_systems;
 mod findings;
 mod folders;
@@ -16,3 +17,4 @@ mod resuming;
 mod shards;
 mod targets;
 mod training;
+mod version_2;

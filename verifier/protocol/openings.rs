@@ -124,7 +124,7 @@ impl ColumnTerm {
 pub struct Columns {
     pub terms: Vec<ColumnTerm>,
     /// A random weight for each generator, to test that the unused ones hold zero.
-    unused: Vec<Fr>,
+    pub unused: Vec<Fr>,
 }
 
 impl Columns {
@@ -199,6 +199,18 @@ impl Columns {
                 .par_extend(self.unused[columns.clone()].par_iter().map(|weight| *weight * scale));
         }
         weights
+    }
+
+    /// For a term on rows of at most half the width, its [`weights`](Self::weights) as a short vector
+    /// plus a multiple of all of [`unused`](Self::unused).
+    pub fn short_weights(&self, term: &ColumnTerm) -> Option<(Vec<Fr>, Fr)> {
+        let (scale, columns) = term.unused.as_ref()?;
+        (columns.end == self.unused.len() && columns.start <= columns.len()).then(|| {
+            let mut weights = term.product_weights();
+            weights.resize(columns.start, Fr::ZERO);
+            add_scaled(&mut weights, -*scale, &self.unused[..columns.start]);
+            (weights, *scale)
+        })
     }
 
     /// For each term and lane, the column weights summed with the weights eq(`point`, slot).

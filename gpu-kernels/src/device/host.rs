@@ -33,7 +33,3 @@ pub fn block_size() -> u32 {
 pub fn grid_size() -> u32 {
     1
 }
-
-/// # Safety
-/// Always safe with one thread.
-pub unsafe fn barrier() {}

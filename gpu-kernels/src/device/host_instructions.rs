@@ -6,6 +6,14 @@ pub fn opaque_one() -> u32 {
     1
 }
 
+pub fn opaque(condition: bool) -> bool {
+    condition
+}
+
+/// # Safety
+/// Always safe with one thread.
+pub unsafe fn barrier() {}
+
 /// # Safety
 /// Always safe with one thread.
 pub unsafe fn shuffle_xor(value: u32, mask: u32) -> u32 {

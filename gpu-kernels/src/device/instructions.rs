@@ -1,4 +1,7 @@
 //! Single PTX instructions, which both compilers take as inline assembly.
+//!
+//! An optimiser may copy a barrier or a shuffle into both arms of a branch. So these are the forms
+//! whose copies still meet, from sm_70 on: `shfl.sync`, and `barrier.sync` rather than `bar.sync`.
 
 use core::arch::asm;
 
@@ -12,6 +15,26 @@ pub fn opaque_one() -> u32 {
     // SAFETY: reads a special register.
     unsafe { asm!("mov.u32 {}, %ntid.y;", out(reg32) one, options(pure, nomem, nostack)) };
     one
+}
+
+/// `condition`, where the optimiser cannot tie it to an earlier test and copy all that lies between.
+#[inline(always)]
+pub fn opaque(condition: bool) -> bool {
+    let given = u32::from(condition);
+    let hidden: u32;
+    // SAFETY: copies a register.
+    unsafe { asm!("mov.u32 {}, {};", out(reg32) hidden, in(reg32) given, options(nostack)) };
+    hidden != 0
+}
+
+/// Waits for the whole block, whose earlier writes then become visible.
+///
+/// # Safety
+/// Every thread of the block must reach the same call.
+#[inline(always)]
+pub unsafe fn barrier() {
+    // SAFETY: the caller's promise.
+    unsafe { asm!("barrier.sync 0;", options(nostack)) };
 }
 
 /// The `value` of the thread whose lane is this one's XOR `mask`.

@@ -1,4 +1,4 @@
-//! Entry points, indices, shared memory and barriers, through rustc's own NVPTX back end.
+//! Entry points, indices and shared memory, through rustc's own NVPTX back end.
 
 use core::arch::{asm, nvptx};
 
@@ -64,16 +64,6 @@ pub fn block_size() -> u32 {
 pub fn grid_size() -> u32 {
     // SAFETY: reads a special register.
     unsafe { nvptx::_grid_dim_x() as u32 }
-}
-
-/// Waits for the whole block, whose earlier writes then become visible.
-///
-/// # Safety
-/// Every thread of the block must reach the same call.
-#[inline(always)]
-pub unsafe fn barrier() {
-    // SAFETY: the caller's promise.
-    unsafe { nvptx::_syncthreads() }
 }
 
 /// A panic aborts the launch, and the driver reports that to the host.

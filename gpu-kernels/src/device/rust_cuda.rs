@@ -1,5 +1,5 @@
-//! Entry points, indices, shared memory and barriers, through rust-cuda's `cuda_std`, which also
-//! brings the panic handler. `nvptx.rs` documents each item.
+//! Entry points, indices and shared memory, through rust-cuda's `cuda_std`, which also brings the
+//! panic handler. `nvptx.rs` documents each item.
 
 pub use cuda_std::thread::{
     block_dim_x as block_size, block_idx_x as block_index, grid_dim_x as grid_size,
@@ -22,11 +22,4 @@ macro_rules! shared_array {
         static mut ARRAY: [MaybeUninit<$type>; $len] = [const { MaybeUninit::uninit() }; $len];
         (&raw mut ARRAY).cast::<$type>()
     }};
-}
-
-/// # Safety
-/// Every thread of the block must reach the same call.
-#[inline(always)]
-pub unsafe fn barrier() {
-    cuda_std::thread::sync_threads();
 }

@@ -116,12 +116,12 @@ unsafe fn accumulate(
 
 kernel! {
     /// `out[s, b, row, column] = Σ_k left[b, row, k] · right[b, k, column]`, over the depths `k` of
-    /// slice `s`.
+    /// slice `s`. Of all [`Product::blocks`], it does the work of `first_block..end_block`.
     ///
     /// # Safety
     /// Blocks must have `side²` threads, for a `side` of at most [`MAX_SIDE`]. The operands and
     /// `out` must be valid.
-    pub unsafe fn matmul(product: Product) {
+    pub unsafe fn matmul(product: Product, first_block: usize, end_block: usize) {
         let left_strip = shared_array!(i64; 2 * STRIP * PITCH);
         let right_strip = left_strip.wrapping_add(STRIP * PITCH);
         let Product { left, right, batches, depth, slice_depth, out, side_bits, narrow } = product;
@@ -130,7 +130,7 @@ kernel! {
         let [down, across, _] = product.tiling();
 
         let (block, blocks) = (device::block_index() as usize, device::grid_size() as usize);
-        for tile in device::stride(block, product.blocks(), blocks) {
+        for tile in device::stride(first_block + block, end_block.min(product.blocks()), blocks) {
             let (first_row, first_column) = (tile / across % down * 2 * side, tile % across * 2 * side);
             let matrix = tile / across / down;
             let (slice, batch) = (matrix / batches, matrix % batches);
@@ -194,7 +194,7 @@ mod tests {
                 narrow,
             };
             // SAFETY: the host's block has one thread, and the sizes are those above.
-            unsafe { matmul(product) };
+            unsafe { matmul(product, 0, product.blocks()) };
             for n in 0..rows * columns {
                 let term = |k| {
                     i128::from(a[n / columns * depth + k])

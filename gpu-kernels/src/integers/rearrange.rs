@@ -44,24 +44,30 @@ impl Gather {
     }
 }
 
-/// Folds each line of `input` along `axis` with `combine`.
+/// The most values that one thread folds. A longer axis takes further launches.
+pub const RUN: usize = 64;
+
+/// Folds each run of [`RUN`] values along `axis` with `combine`.
 ///
 /// # Safety
-/// See the module. The output must be `[outer, inner]`, and the axis not empty.
+/// See the module. The output must be `[outer, runs, inner]`, and the axis not empty.
 #[inline(always)]
 unsafe fn reduce(out: Output, input: Tensor, axis: Axis, combine: impl Fn(i128, i128) -> i128) {
+    let runs = axis.len.div_ceil(RUN);
     // SAFETY: the caller's promise.
     unsafe {
         out.fill(|index| {
-            let first = index / axis.inner * axis.len * axis.inner + index % axis.inner;
-            let rest = (1..axis.len).map(|k| input.get(first + k * axis.inner));
+            let (line, i) = (index / axis.inner, index % axis.inner);
+            let start = line % runs * RUN;
+            let first = (line / runs * axis.len + start) * axis.inner + i;
+            let rest = (1..RUN.min(axis.len - start)).map(|k| input.get(first + k * axis.inner));
             rest.fold(input.get(first), &combine)
         });
     }
 }
 
 kernel! {
-    /// The sums along `axis`.
+    /// The sum of each run along `axis`.
     ///
     /// # Safety
     /// As for [`reduce`].
@@ -70,7 +76,7 @@ kernel! {
         unsafe { reduce(out, input, axis, |a, b| a + b) }
     }
 
-    /// The largest values along `axis`.
+    /// The largest value of each run along `axis`.
     ///
     /// # Safety
     /// As for [`reduce`].

@@ -85,7 +85,8 @@ kernel! {
             convert(out, census, shape, |index| {
                 let (row, column) = (index as u32 / shape.columns, index as u32 % shape.columns);
                 let value = view.get(start + row as usize * row_len + column as usize);
-                [0, 32, 64, 96].map(|shift| (value >> shift) as u32)
+                // rust-cuda miscompiles `array::map` here.
+                [value as u32, (value >> 32) as u32, (value >> 64) as u32, (value >> 96) as u32]
             });
         }
     }

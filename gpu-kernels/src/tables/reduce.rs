@@ -18,6 +18,9 @@ shared_layout! {
         pub outputs: usize,
         pub slices: usize,
         pub lane_bits: usize,
+        /// Of all [`threads`](Self::threads), those that this launch runs. It starts at a whole block.
+        pub first_thread: usize,
+        pub end_thread: usize,
     }
 }
 
@@ -53,12 +56,13 @@ impl Split {
         const { assert!(N <= MAX_SUMS) };
         let scratch = shared_array!(Fr; MAX_SUMS * MAX_BLOCK / WARP as usize).cast::<[Fr; N]>();
         let (block, bits) = (device::block_size() as usize, self.lane_bits as u32);
-        let (start, step) = (device::block_index() as usize, device::grid_size() as usize);
+        let start = self.first_thread + device::block_index() as usize * block;
+        let end = self.end_thread.min(self.threads());
         // The whole block leaves this loop together, as `team_sum` needs.
-        for first_thread in device::stride(start * block, self.threads(), step * block) {
+        for first_thread in device::stride(start, end, device::grid_size() as usize * block) {
             let thread = first_thread + device::thread_index() as usize;
             let (team, lane) = (thread >> bits, thread & ((1 << bits) - 1));
-            let has_work = thread < self.threads();
+            let has_work = thread < end;
             let mut sums = [Fr::ZERO; N];
             if has_work {
                 let slice = team / self.outputs;
@@ -68,7 +72,7 @@ impl Split {
             // SAFETY: the caller's promises; and only a team's first thread writes its totals.
             unsafe {
                 let totals = team_sum(sums, 1 << bits, scratch);
-                if has_work && lane == 0 {
+                if device::opaque(has_work) && lane == 0 {
                     self.out.cast::<[Fr; N]>().set(team, totals);
                 }
             }

@@ -29,8 +29,10 @@ fn table(values: &mut [Fr]) -> Table {
 fn summed<const N: usize>(outputs: usize, kernel: impl FnOnce(Split)) -> [Fr; N] {
     let (mut partials, mut sums) = ([[Fr::ONE; N]; 3], [Fr::ONE; N]);
     let partials = Global::of(&mut partials).cast();
-    kernel(Split { out: partials, outputs, slices: 3, lane_bits: 0 });
-    let last = Split { out: Global::of(&mut sums), outputs: N, slices: 1, lane_bits: 0 };
+    let (first_thread, end_thread) = (0, usize::MAX);
+    let split = Split { out: partials, outputs, slices: 3, lane_bits: 0, first_thread, end_thread };
+    kernel(split);
+    let last = Split { out: Global::of(&mut sums), outputs: N, slices: 1, ..split };
     // SAFETY: there are three slices of `N` sums.
     unsafe { sum_slices(last, partials, 3) };
     sums

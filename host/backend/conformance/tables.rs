@@ -114,7 +114,18 @@ pub(crate) fn dot_case(backend: &impl Backend, lengths: [usize; 2], fill: Fill) 
     let mut inputs = Inputs::new(lengths[0]);
     let [left, right] = lengths.map(|len| inputs.scalars(len, fill));
     let actual = backend.dot(&backend.table(&left).unwrap(), &backend.table(&right).unwrap());
-    assert_eq!(actual.unwrap(), Reference.dot(&left, &right).unwrap(), "{lengths:?} {fill:?}");
+    let expected = Reference.dot(&left, &right).unwrap();
+    assert_eq!(actual.unwrap(), expected, "{lengths:?} {fill:?}");
+
+    let pair = |right: &[Fr]| {
+        let [left, right] = [&left[..], right].map(|values| backend.table(values).unwrap());
+        Pair { left, right, fold_at: None, sum_at: None }
+    };
+    let pairs = [pair(&right), pair(&left)];
+    let squares = Reference.dot(&left, &left).unwrap();
+    assert_eq!(backend.sum_of_dots(&pairs).unwrap(), expected + squares, "{lengths:?} {fill:?}");
+    let both = backend.read_all(&[&pairs[0].right, &pairs[1].right]).unwrap();
+    assert!(both[0][..] == right && both[1][..] == left, "{lengths:?} {fill:?}");
 }
 
 pub(crate) fn sumcheck_round(backend: &impl Backend) {

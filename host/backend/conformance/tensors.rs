@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Fill, Inputs, LENGTHS, Reference, assert_same, bit_fields};
 use crate::backend::{
-    Axis, Gather, Integers, MatrixProduct, Operation, Tensor, Tensors, signed_width,
+    Axis, Extent, Gather, Integers, MatrixProduct, Operation, Tensor, Tensors, signed_width,
 };
 
 /// Checks an operation, written once for both back ends, on `$inputs` bound to the pattern `$names`.
@@ -33,8 +33,11 @@ fn assert_equal<B: Tensors>(
     let values = Vec::from_iter(expected.iter());
     assert_same(&Vec::from_iter(backend.download(actual).unwrap().iter()), &values, &case);
     let widths = values.iter().map(|&value| signed_width(value));
-    let summary = (widths.fold(1, u32::max), values.iter().any(|&value| value < 0));
-    assert_eq!((actual.width(), actual.has_negative()), summary, "{case:?}");
+    let (width, has_negative) = (widths.fold(1, u32::max), values.iter().any(|&value| value < 0));
+    assert!(actual.width() >= width, "{case:?}");
+    backend.settle().unwrap();
+    let extent = Some(Extent { width, has_negative });
+    assert_eq!((actual.width(), actual.gauge().read()), (width, extent), "{case:?}");
 }
 
 fn random(seed: usize, len: usize, width: u32) -> Integers {
@@ -119,7 +122,8 @@ pub(crate) fn look_up(backend: &impl Tensors) {
 }
 
 pub(crate) fn rearrange(backend: &impl Tensors) {
-    for [outer, len, inner] in [[1, 1, 1], [0, 2, 2], [5, 7, 1], [1, 3, 35], [3, 9, 4], [2, 19, 1]]
+    for [outer, len, inner] in
+        [[1, 1, 1], [0, 2, 2], [5, 7, 1], [1, 3, 35], [3, 9, 4], [2, 19, 1], [2, 65, 2]]
     {
         for width in [1, 30, 64, 100] {
             rearrange_case(backend, Axis { outer, len, inner }, width);
@@ -208,6 +212,7 @@ pub(crate) fn batched_matmul_case<B: Tensors>(
     // Terms that cancel raise the bound, so a back end may store these small values wide.
     let terms = [(1, &*narrow_left), (1 << 59, &*narrow_left), (-1 << 59, &*narrow_left)];
     let uploaded_left = backend.apply(&Operation::Affine(&terms, 0)).unwrap();
+    backend.settle().unwrap();
 
     let mut added = 0;
     for transposed in [[false, false], [false, true], [true, false], [true, true]] {

@@ -1,5 +1,5 @@
-//! A self-test for a newly opened GPU. The driver compiles the PTX on the user's machine, and
-//! `ZKDL_PTX` may replace it, so wrong arithmetic should stop here and not in an invalid proof.
+//! A quick test of a newly opened GPU's arithmetic. The driver compiles the PTX on the user's machine,
+//! so a wrong answer should stop here and not in an invalid proof.
 
 use ark_bls12_381::Fq;
 use ark_ec::{AffineRepr, CurveGroup};
@@ -26,12 +26,16 @@ pub(super) fn check(device: &Device) -> Result<()> {
     ];
     match outcomes.iter().find(|(_, correct)| !correct) {
         None => Ok(()),
-        Some((kernel, _)) => Err(Error::Device(format!(
-            "{} gave a wrong answer in the self-test of kernel `{kernel}`; undo any change to the \
-             kernels, unset ZKDL_PTX, update the driver, or use `--device cpu`",
-            device.name()
-        ))),
+        Some((kernel, _)) => Err(wrong_answer(device, &format!("kernel `{kernel}`"))),
     }
+}
+
+pub(super) fn wrong_answer(device: &Device, culprit: &str) -> Error {
+    Error::Device(format!(
+        "{} gave a wrong answer in the self-test of {culprit}; undo any change to the kernels, \
+         unset ZKDL_PTX, update the driver, or use `--device cpu`",
+        device.name()
+    ))
 }
 
 /// Every pair of 0, 1, −1 and a full-size element, as two columns.
@@ -93,5 +97,5 @@ fn adds_points(device: &Device) -> Result<bool> {
 fn sums_squares(device: &Device) -> Result<bool> {
     let table = Table::new(device, &(1..=DOT_LEN).map(Fr::from).collect::<Vec<Fr>>())?;
     let expected = DOT_LEN * (DOT_LEN + 1) * (2 * DOT_LEN + 1) / 6;
-    Ok(tensor::dot(device, &table, &table)? == Fr::from(expected))
+    Ok(tensor::dots(device, [[&table, &table]])? == Fr::from(expected))
 }

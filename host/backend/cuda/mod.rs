@@ -2,6 +2,7 @@
 
 mod curve;
 mod driver;
+mod examination;
 mod integers;
 mod known_answers;
 mod planes;
@@ -9,34 +10,42 @@ mod tables;
 #[cfg(test)]
 mod tests;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::{env, fs};
 
 use self::curve::Bases;
 use self::driver::Device;
-use self::integers::Tensor;
+use self::integers::{Gauges, Tensor};
 use self::planes::Planes;
 use self::tables::{Table, bits, booleanity, elementwise, sumcheck, tensor};
 use super::{
     Axis, Backend, BitRow, Fr, G1Affine, G1Projective, Integers, Operation, Pair, SparseMatrix,
-    Tensors, View,
+    Tensors, View, Wiped,
 };
 use crate::{Error, Result};
 
 /// Names a PTX file to load instead of the embedded kernels.
 const PTX_VARIABLE: &str = "ZKDL_PTX";
 const EMBEDDED_PTX: &str = include_str!(concat!(env!("OUT_DIR"), "/kernels.ptx"));
+/// The host folds so many entries in about the time of one launch and its wait.
+const ENTRIES_FOR_THE_HOST: usize = 1 << 10;
 
 /// A GPU that has passed the known-answer test.
 pub(crate) struct Cuda {
     device: Device,
+    gauges: Gauges,
+}
+
+fn chosen_ptx() -> Option<PathBuf> {
+    env::var_os(PTX_VARIABLE).filter(|path| !path.is_empty()).map(PathBuf::from)
 }
 
 /// Opens the GPU with the embedded kernels, or with those that `ZKDL_PTX` names.
 fn open_device() -> Result<Device> {
-    match env::var_os(PTX_VARIABLE).filter(|path| !path.is_empty()) {
-        Some(path) => open_device_with(path.as_ref()),
+    match chosen_ptx() {
+        Some(path) => open_device_with(&path),
         None => Device::open(EMBEDDED_PTX, "the embedded PTX"),
     }
 }
@@ -50,13 +59,18 @@ fn open_device_with(path: &Path) -> Result<Device> {
 
 impl Cuda {
     /// Opens the first GPU that `CUDA_VISIBLE_DEVICES` leaves, and checks that it computes correctly.
+    /// Of kernels from a file, each one is tested.
     pub fn open() -> Result<Self> {
-        Self::on(open_device()?)
+        let gpu = Self::untested(open_device()?);
+        match chosen_ptx() {
+            Some(_) => drop(gpu.examine()?),
+            None => known_answers::check(&gpu.device)?,
+        }
+        Ok(gpu)
     }
 
-    fn on(device: Device) -> Result<Self> {
-        known_answers::check(&device)?;
-        Ok(Self { device })
+    fn untested(device: Device) -> Self {
+        Self { device, gauges: Gauges::default() }
     }
 
     /// The GPU's name, as the driver gives it.
@@ -64,22 +78,29 @@ impl Cuda {
         self.device.name()
     }
 
-    /// The first GPU, as if it had only `bytes` of memory.
-    #[cfg(test)]
-    pub fn with_capacity(bytes: usize) -> Self {
-        Self { device: open_device().unwrap().with_capacity(bytes) }
+    /// The waits, the allocations and the launches so far.
+    pub fn counts(&self) -> [u64; 3] {
+        let counts = self.device.counts();
+        [&counts.waits, &counts.allocations, &counts.launches].map(|count| count.load(Relaxed))
     }
 
-    /// The kernels in the PTX that neither the known-answer test nor any operation has launched.
+    /// The first GPU, untested, as if it had only `bytes` of memory.
+    #[cfg(test)]
+    pub fn with_capacity(bytes: usize) -> Self {
+        Self::untested(open_device().unwrap().with_capacity(bytes))
+    }
+
+    /// The kernels in the PTX that neither a self-test nor any operation has launched.
     #[cfg(test)]
     pub fn unlaunched_kernels(&self) -> Vec<&str> {
-        self.device.unlaunched_kernels()
+        let launches = self.device.launches_by_kernel().into_iter();
+        launches.filter(|&(_, count)| count == 0).map(|(kernel, _)| kernel).collect()
     }
 
     /// The bytes copied to the GPU and from it so far.
     #[cfg(test)]
     pub fn copied_bytes(&self) -> usize {
-        self.device.copied_bytes()
+        self.device.counts().copied_bytes.load(Relaxed) as usize
     }
 }
 
@@ -95,7 +116,11 @@ impl Tensors for Cuda {
     }
 
     fn apply(&self, operation: &Operation<'_, Tensor>) -> Result<Tensor> {
-        integers::apply(&self.device, operation)
+        integers::apply(&self.device, &self.gauges, operation)
+    }
+
+    fn settle(&self) -> Result<()> {
+        self.gauges.settle()
     }
 }
 
@@ -120,6 +145,10 @@ impl Backend for Cuda {
         table.read()
     }
 
+    fn read_all(&self, tables: &[&Table]) -> Result<Vec<Wiped<Fr>>> {
+        Table::read_all(&self.device, tables)
+    }
+
     fn eq_table(&self, point: &[Fr]) -> Result<Table> {
         elementwise::eq_prefix(&self.device, point, 1 << point.len())
     }
@@ -141,7 +170,15 @@ impl Backend for Cuda {
     }
 
     fn dot(&self, left: &Table, right: &Table) -> Result<Fr> {
-        tensor::dot(&self.device, left, right)
+        tensor::dots(&self.device, [[left, right]])
+    }
+
+    fn sum_of_dots(&self, pairs: &[Pair<Table>]) -> Result<Fr> {
+        tensor::dots(&self.device, pairs.iter().map(|pair| [&pair.left, &pair.right]))
+    }
+
+    fn entries_for_the_host(&self) -> usize {
+        ENTRIES_FOR_THE_HOST
     }
 
     fn sumcheck_round(&self, pairs: &mut [Pair<Table>], challenge: Option<Fr>) -> Result<[Fr; 2]> {

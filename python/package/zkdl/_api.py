@@ -40,7 +40,7 @@ def train(
     test_data: TestData | None = None,
     format: Literal[1, 2] | None = None,
     overwrite: bool = False,
-    device: Literal["cpu", "cuda"] = "cpu",
+    device: Literal["cpu", "cuda", "auto"] = "cpu",
     threads: int | None = None,
     progress: bool | None = None,
     **options: Unpack[DataOptions],
@@ -54,7 +54,7 @@ def train(
     source = _data.source(x, y, _data.options_for(parsed, options))
     earlier, source = _continuing(from_run, refit, out, parsed, source, settings)
     origins = _Origins(init, base, earlier)
-    run = _run(parsed, source, test_data, origins, device, settings, findings)
+    run = _run(parsed, source, test_data, origins, _inputs.device(device), settings, findings)
     with Bar(progress, findings) as bar:
         fields = run.train(out, bar)
     return _results.trained(fields, parsed, findings)
@@ -75,7 +75,7 @@ def prove(
     cluster: Ray | None = None,
     format: Literal[1, 2] | None = None,
     overwrite: bool = False,
-    device: Literal["cpu", "cuda"] = "cpu",
+    device: Literal["cpu", "cuda", "auto"] = "cpu",
     threads: int | None = None,
     progress: bool | None = None,
     **options: Unpack[DataOptions],
@@ -102,7 +102,8 @@ def prove(
         cluster: Proves the chunks side by side on Ray.
         format: The version of the files' format. 1 is for an auditor with the first release.
         overwrite: Allows replacing a finished result, or an unfinished run of something else.
-        device: Where to compute. Every device gives the same weights.
+        device: Where to compute. "auto" takes a GPU if one works, and otherwise warns why
+            not. Every device gives the same weights.
         threads: The threads of this process. The default is one for each core.
         progress: Whether to show a bar. The default shows one on a terminal or in a notebook.
         options: How to read the data: `target`, `ignore`, `categorical`, `missing`, `scale`,
@@ -115,20 +116,20 @@ def prove(
     parsed = _inputs.spec(spec)
     source = _data.source(x, y, _data.options_for(parsed, options))
     earlier, source = _continuing(from_run, refit, out, parsed, source, settings)
-    origins = _Origins(init, base, earlier)
+    origins, chosen = _Origins(init, base, earlier), _inputs.device(device)
 
     def attempt(source: Source) -> "_native.ProvedFields":
-        run = _run(parsed, source, test_data, origins, device, settings, findings)
+        run = _run(parsed, source, test_data, origins, chosen, settings, findings)
         if cluster is None:
             with Bar(progress, findings) as bar:
                 return run.prove(out, bar)
         # Connecting comes first, so that a wrong address does not show only after long work.
-        with _ray.connection(cluster, device) as is_own:
+        with _ray.connection(cluster, chosen) as is_own:
             with Bar(progress, findings) as bar:
                 shards = _native.Shards(run, out, bar)
             with closing(shards):
                 with Bar(progress, findings, unit="chunk") as bar:
-                    _ray.Driver(cluster, is_own, shards, source, device, bar).run()
+                    _ray.Driver(cluster, is_own, shards, source, chosen, bar).run()
                 with Bar(progress, findings) as bar:
                     return shards.assemble(bar)
 

@@ -34,7 +34,7 @@ def commit(
     *,
     out: PathArgument,
     format: Literal[1, 2] | None = None,
-    device: Literal["cpu", "cuda"] = "cpu",
+    device: Literal["cpu", "cuda", "auto"] = "cpu",
     threads: int | None = None,
     **options: Unpack[DataOptions],
 ) -> str:
@@ -46,7 +46,7 @@ def commit(
     threads, findings = _inputs.count("threads", threads), Findings()
     version, data = _inputs.count("format", format), _data.source(x, y, options).load()
     findings.warn(data.review(None))
-    return _native.commit(data, out, version, device, threads, Bar(False, findings))
+    return _native.commit(data, out, version, _inputs.device(device), threads, Bar(False, findings))
 
 
 def open(

@@ -31,7 +31,7 @@ def evaluate(
     public: bool = False,
     disclose_preprocessing: bool = False,
     overwrite: bool = False,
-    device: Literal["cpu", "cuda"] = "cpu",
+    device: Literal["cpu", "cuda", "auto"] = "cpu",
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Evaluated:
@@ -48,7 +48,7 @@ def evaluate(
     """
     threads, findings = _inputs.count("threads", threads), Findings()
     source = _data.source(x, y, {})
-    proving = _inputs.proving(device, disclose_preprocessing, overwrite)
+    proving = _inputs.proving(_inputs.device(device), disclose_preprocessing, overwrite)
     with Bar(progress, findings, work="scoring") as bar:
         model = _native.Model(run, threads, bar)
         data = model.read(source.x, source.y)

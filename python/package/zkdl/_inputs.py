@@ -1,6 +1,7 @@
 """The caller's values in the few forms that the native module takes. Rust checks their content."""
 
 import json
+import warnings
 import sys
 from collections.abc import Mapping
 from os import PathLike
@@ -79,6 +80,17 @@ def weights(
     if source is None or isinstance(source, str | PathLike):
         return source
     raise TypeError(f"{argument} must be a state dict or a path, not a {type(source).__name__}")
+
+
+def device(name: str) -> str:
+    """Settles "auto" once, so that a cluster's tasks agree with their driver."""
+    if name != "auto":
+        return name
+    problem = _native.gpu_problem()
+    if problem is None:
+        return "cuda"
+    warnings.warn(f"using the CPU: {problem}", RuntimeWarning, stacklevel=3)
+    return "cpu"
 
 
 def proving(device: str, disclose_preprocessing: bool, overwrite: bool) -> "_native.Proving":

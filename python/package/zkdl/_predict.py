@@ -46,7 +46,7 @@ def predict(
     proof: PathArgument | None = None,
     disclose_preprocessing: bool = False,
     overwrite: bool = False,
-    device: Literal["cpu", "cuda"] = "cpu",
+    device: Literal["cpu", "cuda", "auto"] = "cpu",
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Predictions:
@@ -67,7 +67,7 @@ def predict(
     rows, threads = _data.examples("x", x), _inputs.count("threads", threads)
     if proof is None and (disclose_preprocessing or overwrite or device != "cpu"):
         raise TypeError("disclose_preprocessing, overwrite and device need `proof`")
-    proving = _inputs.proving(device, disclose_preprocessing, overwrite)
+    proving = _inputs.proving(_inputs.device(device), disclose_preprocessing, overwrite)
     with Bar(progress, work="predicting") as bar:
         wanted = None if proof is None else (proof, proving)
         fields = _native.predict(run, rows, out, wanted, threads, bar)

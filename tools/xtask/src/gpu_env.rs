@@ -1,13 +1,16 @@
-//! `cargo xtask gpu-env -- COMMAND...`: gives a command a `libcuda.so` to link with and to run on.
+//! `cargo xtask gpu-env -- COMMAND...`: gives a command the simulator as its driver, unless there is a GPU.
 
 use std::ffi::OsString;
-use std::os::unix::fs::symlink;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
 use std::{env, fs};
 
 use crate::setup::tools_folder;
-use crate::shell::{Result, cargo, execute, output, target_folder};
+use crate::shell::{Result, cargo, execute, target_folder};
+
+/// The driver's name, and the variable that lists the folders where it is looked for first.
+const DRIVER: (&str, &str) =
+    if cfg!(windows) { ("nvcuda.dll", "PATH") } else { ("libcuda.so.1", "LD_LIBRARY_PATH") };
 
 pub fn run(arguments: &[OsString]) -> Result<()> {
     let (program, arguments) =
@@ -15,54 +18,32 @@ pub fn run(arguments: &[OsString]) -> Result<()> {
     execute(on_gpu_or_simulator(Command::new(program).args(arguments))?)
 }
 
+pub fn has_gpu() -> bool {
+    let windows =
+        env::var_os("SystemRoot").map(|it| Path::new(&it).join("System32").join(DRIVER.0));
+    let mut signs = ["/dev/nvidiactl", "/dev/dxg"].map(Into::into).into_iter().chain(windows);
+    signs.any(|path| path.exists()) && env::var_os("ZKDL_SIMULATE").is_none_or(|value| value != "1")
+}
+
 pub fn on_gpu_or_simulator(command: &mut Command) -> Result<&mut Command> {
-    match real_driver() {
-        Some(driver) => with_library(command, "driver", &driver),
-        None => on_simulator(command),
-    }
+    if has_gpu() { Ok(command.env("ZKDL_TOOLS", tools_folder()?)) } else { on_simulator(command) }
 }
 
 pub fn on_simulator(command: &mut Command) -> Result<&mut Command> {
     // The workspace optimises this package in every profile, so one build serves all.
-    let target = target_folder()?;
+    let (target, (name, variable)) = (target_folder()?, DRIVER);
     execute(cargo("build").args(["--quiet", "--package", "ptx-sim", "--target-dir"]).arg(&target))?;
-    with_library(command, "simulator", &target.join("debug/libptx_sim.so"))
-}
+    let built = format!("debug/{}ptx_sim{}", env::consts::DLL_PREFIX, env::consts::DLL_SUFFIX);
+    let home = target.join("simulator");
+    fs::create_dir_all(&home)?;
+    // Renaming leaves the last copy whole for commands that are already running.
+    let staged = home.join(std::process::id().to_string());
+    fs::copy(target.join(built), &staged)?;
+    fs::rename(staged, home.join(name))?;
 
-fn real_driver() -> Option<PathBuf> {
-    let has_gpu =
-        ["/dev/nvidiactl", "/dev/dxg"].into_iter().any(|device| Path::new(device).exists());
-    if !has_gpu || env::var_os("ZKDL_SIMULATE").is_some_and(|value| value == "1") {
-        return None;
-    }
-    let libraries = output(Command::new("/sbin/ldconfig").arg("-p"))?;
-    let entry = libraries
-        .lines()
-        .find(|line| line.trim_start().starts_with("libcuda.so.1 ") && line.contains("64"))?;
-    Some(entry.split_once(" => ")?.1.into())
-}
-
-/// `cust` links with `lib64/libcuda.so` under `CUDA_LIBRARY_PATH`, and the loader then looks for `libcuda.so.1`.
-fn with_library<'a>(
-    command: &'a mut Command,
-    name: &str,
-    library: &Path,
-) -> Result<&'a mut Command> {
-    let home = target_folder()?.join("cuda").join(name);
-    let lib64 = home.join("lib64");
-    fs::create_dir_all(&lib64)?;
-    for link in ["libcuda.so", "libcuda.so.1"].map(|name| lib64.join(name)) {
-        if fs::read_link(&link).ok().as_deref() != Some(library) {
-            // Renaming keeps the link valid for commands that are already running.
-            let staged = lib64.join(std::process::id().to_string());
-            symlink(library, &staged)?;
-            fs::rename(staged, link)?;
-        }
-    }
-    let inherited = env::var_os("LD_LIBRARY_PATH").unwrap_or_default();
-    let search = [lib64]
-        .into_iter()
-        .chain(env::split_paths(&inherited).filter(|path| !path.as_os_str().is_empty()));
-    command.env("LD_LIBRARY_PATH", env::join_paths(search)?);
-    Ok(command.env("CUDA_LIBRARY_PATH", home).env("ZKDL_TOOLS", tools_folder()?))
+    let own = command.get_envs().find(|(key, _)| *key == variable).and_then(|(_, value)| value);
+    let inherited = own.map(Into::into).or_else(|| env::var_os(variable)).unwrap_or_default();
+    let others = env::split_paths(&inherited).filter(|path| !path.as_os_str().is_empty());
+    command.env(variable, env::join_paths([home].into_iter().chain(others))?);
+    Ok(command.env("ZKDL_TOOLS", tools_folder()?))
 }

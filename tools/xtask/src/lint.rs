@@ -2,7 +2,6 @@
 
 use std::fs;
 
-use crate::gpu_env::on_gpu_or_simulator;
 use crate::shell::{FEATURE_SETS, Result, cargo, cargo_in, execute, root};
 
 pub fn run() -> Result<()> {
@@ -13,7 +12,7 @@ pub fn run() -> Result<()> {
     for features in FEATURE_SETS {
         let mut clippy = cargo("clippy");
         clippy.args(["--workspace", "--all-targets", "--features", features]);
-        execute(on_gpu_or_simulator(clippy.args(["--", "--deny", "warnings"]))?)?;
+        execute(clippy.args(["--", "--deny", "warnings"]))?;
     }
     // These are outside the workspace. `fuzz` keeps no lock file, and takes the workspace's versions.
     fs::copy(root().join("Cargo.lock"), root().join("fuzz/Cargo.lock"))?;

@@ -3,6 +3,7 @@
 mod arm;
 mod cross;
 mod gpu_env;
+mod gpu_report;
 mod layers;
 mod lint;
 mod package;
@@ -30,6 +31,7 @@ Usage: cargo xtask COMMAND
   setup                  Install the NVIDIA tools and a compiler for the kernels
   sim -- ARGS            Run `zkdl ARGS`, built with the feature `cuda`, on the PTX simulator
   gpu-env -- COMMAND...  Run a command on the GPU if there is one, else on the PTX simulator
+  gpu-report             Run every check and benchmark on the GPU, and write target/gpu-report.md
   ptx --out FILE         Write the kernels' PTX, for ZKDL_PTX
   sass [--check]         Show each kernel's instructions, registers and spills; fail on a regression
   lint                   Check formatting, and run clippy with and without `cuda`
@@ -51,6 +53,7 @@ fn dispatch(command: &str, arguments: &[OsString]) -> Result<()> {
         "setup" if arguments.is_empty() => setup::run(),
         "sim" => sim::run(forwarded),
         "gpu-env" => gpu_env::run(forwarded),
+        "gpu-report" if arguments.is_empty() => gpu_report::run(),
         "ptx" => ptx::run(arguments),
         "sass" => sass::run(arguments),
         "lint" if arguments.is_empty() => lint::run(),

@@ -5,7 +5,6 @@ use std::path::Path;
 use std::process::Command;
 use std::{env, fs};
 
-use crate::gpu_env::on_simulator;
 use crate::shell::{FEATURE_SETS, Result, cargo, cargo_in, execute, root};
 
 const CRATES: [&str; 3] = ["zkdl", "zkdl-gpu-kernels", "zkdl-verifier"];
@@ -42,7 +41,8 @@ fn unpack(scratch: &Path) -> Result<()> {
 fn build(scratch: &Path) -> Result<()> {
     let [host, kernels, verifier] = CRATES.map(|name| scratch.join(format!("{name}-{VERSION}")));
     fs::copy(root().join("Cargo.lock"), host.join("Cargo.lock"))?;
-    let patches = [(CRATES[1], kernels), (CRATES[2], verifier)]
+    let no_toolkit = ("find_cuda_helper", root().join("tools/no-toolkit"));
+    let patches = [(CRATES[1], kernels), (CRATES[2], verifier), no_toolkit]
         .map(|(name, path)| format!("--config=patch.crates-io.{name}.path={path:?}"));
     for features in FEATURE_SETS {
         let mut build = cargo_in(&host, "build")?;
@@ -50,7 +50,7 @@ fn build(scratch: &Path) -> Result<()> {
         build.args(["--lib", "--bins", "--examples", "--features", features]).args(&patches);
         // Optimising zkdl itself would take most of the time, and test nothing more.
         build.args(["--config", "profile.dev.package.zkdl.opt-level=0"]);
-        execute(on_simulator(&mut build)?)?;
+        execute(&mut build)?;
     }
     Ok(())
 }

@@ -39,20 +39,20 @@ pub fn run(arguments: &[OsString]) -> Result<()> {
         execute(cargo("fmt").args(["--package", "zkdl-python", "--check"]))?;
         let mut clippy = cargo("clippy");
         clippy.args(["--package", "zkdl-python", "--no-deps", "--features", FEATURES]);
-        execute(on_gpu_or_simulator(clippy.args(["--", "--deny", "warnings"]))?)?;
+        execute(clippy.args(["--", "--deny", "warnings"]))?;
         execute(&mut tool("ruff", &["check", ".."]))?;
         execute(&mut tool("ruff", &["format", "--check", "--exclude", "*.md", ".."]))?;
         execute(&mut tool("mypy", &[]))?;
     }
     // The tests call the command line. With these flags, `cargo test` has already built it.
     let flags = ["--workspace", "--features", "zkdl/cuda", "--bins", "--examples"];
-    execute(on_gpu_or_simulator(cargo("build").args(flags))?)?;
+    execute(cargo("build").args(flags))?;
 
     let wheels = home.join("wheels");
     let _ = fs::remove_dir_all(&wheels);
     let mut build = tool("maturin", &["build", "--profile", "dev", "--auditwheel", "skip"]);
     build.args(["--features", FEATURES, "--compression-method", "stored", "--out"]);
-    execute(on_gpu_or_simulator(build.arg(&wheels).env("CARGO_TARGET_DIR", &target))?)?;
+    execute(build.arg(&wheels).env("CARGO_TARGET_DIR", &target))?;
 
     let paths: Vec<_> = arguments.iter().filter_map(|argument| test_path(argument)).collect();
     let test = |environment: &Path, defaults: &[&str]| {

@@ -23,6 +23,8 @@ use super::planes::{Planes, for_each_row_tile};
 use crate::Result;
 use crate::backend::{BitRow, Fr, G1Affine, G1Projective, LANES, View};
 
+/// About the instructions of a mixed addition.
+const ADDITION_INSTRUCTIONS: usize = 5000;
 const BLIND_BYTES: usize = 32;
 /// A blind is a row of bits over the blinder's doublings, taken a byte at a time.
 const BLIND_GROUPS: Groups = Groups { first: 0, count: BLIND_BYTES as u32, log_bits: 3 };
@@ -63,7 +65,8 @@ impl Bases {
         let mut commitments = Vec::with_capacity(rows.len());
         for_each_row_tile(device, rows, |range, located| {
             let lengths: Vec<usize> = rows[range.clone()].iter().map(|row| row.len).collect();
-            let plan = plan::BitPlan::new(&lengths, self.room(device));
+            let plan = plan::BitPlan::new(&lengths, self.room(device))
+                .with_tiles_of(device.items_per_launch(lengths.len() * ADDITION_INSTRUCTIONS));
             let mut sums = RowSums::new(device, located.len(), plan.groups)?;
             for groups in plan.tiles() {
                 let tables = Tables::build(device, &self.generators, groups)?;

@@ -75,6 +75,11 @@ impl BitPlan {
         Self { groups: longest_bits >> log_bits, groups_in_tile, log_bits }
     }
 
+    /// The same plan, with at most so many `groups` in a tile.
+    pub fn with_tiles_of(self, groups: usize) -> Self {
+        Self { groups_in_tile: self.groups_in_tile.min(groups), ..self }
+    }
+
     pub fn tiles(&self) -> impl Iterator<Item = Groups> {
         (0..self.groups).step_by(self.groups_in_tile).map(|first| Groups {
             first: narrow(first),

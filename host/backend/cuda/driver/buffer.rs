@@ -5,15 +5,14 @@
 
 use std::marker::PhantomData;
 use std::ops::Range;
-use std::sync::atomic::Ordering::Relaxed;
 
 use bytemuck::Pod;
-use cust::error::CudaError;
-use cust::memory::{self, DevicePointer};
 use cust::sys;
 use zkdl_gpu_kernels::global::Global;
 
-use super::{Device, During};
+use super::Device;
+use super::error::During;
+use super::queue::lock;
 use crate::{Error, Result};
 
 /// `len` values of `T`, aligned for any type. It is wiped when dropped.
@@ -23,6 +22,8 @@ pub(crate) struct Buffer<T> {
     /// Where the host sees the values, if they live there.
     host: Option<*mut u8>,
     len: usize,
+    /// The bytes that it was allocated with.
+    reserved: usize,
     values: PhantomData<T>,
 }
 
@@ -41,7 +42,8 @@ impl Device {
     /// [`allocate`](Self::allocate) for a buffer that outlives its operation. Those leave a quarter
     /// of the GPU's memory to tiles and scratch space.
     pub fn allocate_lasting<T: Pod>(&self, len: usize) -> Result<Buffer<T>> {
-        self.allocate_leaving(len, self.0.capacity / 4)
+        let capacity = lock(&self.0.pool).capacity;
+        self.allocate_leaving(len, capacity / 4)
     }
 
     pub fn zeroed<T: Pod>(&self, len: usize) -> Result<Buffer<T>> {
@@ -65,32 +67,50 @@ impl Device {
             address,
             host,
             len,
+            reserved: bytes,
             values: PhantomData,
         };
         if bytes == 0 {
             return Ok(buffer(0, None));
         }
-        self.0.bind()?;
-        if bytes <= self.free_memory().saturating_sub(reserve) {
-            // SAFETY: the new buffer owns the allocation, and frees it once.
-            match unsafe { memory::cuda_malloc::<u8>(bytes) } {
-                // Another program may have taken the memory since the device was opened.
-                Err(CudaError::OutOfMemory) => {}
-                result => {
-                    let pointer = result.during(format_args!("allocating {bytes} bytes"))?;
-                    self.0.allocated.fetch_add(bytes, Relaxed);
-                    return Ok(buffer(pointer.as_raw(), None));
-                }
-            }
+        let queue = &self.0.queue;
+        if let Some(address) = lock(&self.0.pool).take(queue, bytes, reserve)? {
+            return Ok(buffer(address, None));
         }
-        let activity = format_args!("allocating {bytes} bytes on the host, as the GPU has no room");
-        // SAFETY: as above.
-        let host = unsafe { memory::cuda_malloc_locked::<u8>(bytes) }.during(activity)?;
+        let host = queue.allocate_page_locked(bytes)?;
         let mut mapped = buffer(0, Some(host));
         // SAFETY: `host` is page-locked, which unified addressing always maps.
         unsafe { sys::cuMemHostGetDevicePointer_v2(&mut mapped.address, host.cast(), 0) }
-            .during(activity)?;
+            .during("mapping memory of the host, as the GPU has no room")?;
         Ok(mapped)
+    }
+
+    /// A range of each buffer, in one wait.
+    pub fn read_all<T: Pod>(&self, parts: &[(&Buffer<T>, Range<usize>)]) -> Result<Vec<Vec<T>>> {
+        let room = |(buffer, range): &(&Buffer<T>, Range<usize>)| {
+            assert!(
+                range.start <= range.end && range.end <= buffer.len,
+                "a read outside its buffer"
+            );
+            vec![T::zeroed(); range.len()]
+        };
+        let mut all: Vec<Vec<T>> = parts.iter().map(room).collect();
+        let (mut resident, mut on_host) = (Vec::new(), Vec::new());
+        for ((buffer, range), values) in parts.iter().zip(&mut all) {
+            let target: &mut [u8] = bytemuck::cast_slice_mut(values);
+            match buffer.host {
+                None => resident.push((buffer.address_of(range.start), target)),
+                Some(host) => {
+                    on_host.push((host.wrapping_add(range.start * size_of::<T>()), target))
+                }
+            }
+        }
+        // SAFETY: the ranges are inside their buffers, and after the fetch no kernel is writing them.
+        unsafe {
+            self.0.queue.fetch(resident)?;
+            on_host.into_iter().for_each(|(host, to)| host.copy_to(to.as_mut_ptr(), to.len()));
+        }
+        Ok(all)
     }
 }
 
@@ -120,43 +140,28 @@ impl<T: Pod> Buffer<T> {
         self.address + (index * size_of::<T>()) as u64
     }
 
+    /// Leaves the room after the first `len` values unused. Nothing may have been written there.
+    pub fn truncated(mut self, len: usize) -> Self {
+        self.len = self.len.min(len);
+        self
+    }
+
     /// Overwrites the values from `offset` on.
     pub fn write(&mut self, offset: usize, values: &[T]) -> Result<()> {
         assert!(offset + values.len() <= self.len, "a write outside its buffer");
-        let (start, source) = (offset * size_of::<T>(), bytemuck::cast_slice::<T, u8>(values));
+        let (queue, source) = (&self.device.0.queue, bytemuck::cast_slice::<T, u8>(values));
         match self.host {
-            _ if source.is_empty() => {}
-            // SAFETY: the range is inside the buffer, and no launch outlives its call.
-            Some(host) => unsafe { host.add(start).copy_from(source.as_ptr(), source.len()) },
-            None => {
-                self.device.0.bind()?;
-                let target = self.address_of(offset);
-                // SAFETY: the range is inside the buffer, and `source` is read before this returns.
-                unsafe { memory::memcpy_htod(target, source.as_ptr().cast(), source.len()) }
-                    .during("copying to the GPU")?;
-                self.device.0.copied.fetch_add(source.len(), Relaxed);
-            }
+            // SAFETY: the range is inside the buffer, and after the wait no kernel is using it.
+            Some(host) => queue.wait().map(|()| unsafe {
+                host.add(offset * size_of::<T>()).copy_from(source.as_ptr(), source.len())
+            }),
+            // SAFETY: the range is inside the buffer.
+            None => unsafe { queue.send(self.address_of(offset), source) },
         }
-        Ok(())
     }
 
     pub fn read(&self, range: Range<usize>) -> Result<Vec<T>> {
-        assert!(range.start <= range.end && range.end <= self.len, "a read outside its buffer");
-        let mut values = vec![T::zeroed(); range.len()];
-        let (target, bytes) = (values.as_mut_ptr().cast::<u8>(), size_of_val(&values[..]));
-        match self.host {
-            _ if bytes == 0 => {}
-            // SAFETY: the range is inside the buffer, and `values` is as long.
-            Some(host) => unsafe { host.add(range.start * size_of::<T>()).copy_to(target, bytes) },
-            None => {
-                self.device.0.bind()?;
-                // SAFETY: as above; a copy to pageable memory is complete when it returns.
-                unsafe { sys::cuMemcpyDtoH_v2(target.cast(), self.address_of(range.start), bytes) }
-                    .during("copying from the GPU")?;
-                self.device.0.copied.fetch_add(bytes, Relaxed);
-            }
-        }
-        Ok(values)
+        Ok(self.device.read_all(&[(self, range)])?.remove(0))
     }
 
     pub fn to_vec(&self) -> Result<Vec<T>> {
@@ -166,39 +171,28 @@ impl<T: Pod> Buffer<T> {
 
 impl<T> Buffer<T> {
     pub fn zero(&mut self) -> Result<()> {
-        let bytes = self.len * size_of::<T>();
+        let (queue, bytes) = (&self.device.0.queue, self.len * size_of::<T>());
         match self.host {
-            _ if bytes == 0 => {}
-            // SAFETY: these are the buffer's own bytes, and no launch outlives its call.
-            Some(host) => unsafe { host.write_bytes(0, bytes) },
-            None => {
-                self.device.0.bind()?;
-                // SAFETY: these are the buffer's own bytes.
-                unsafe { sys::cuMemsetD8_v2(self.address, 0, bytes) }
-                    .during("clearing GPU memory")?;
-            }
+            _ if bytes == 0 => Ok(()),
+            // SAFETY: these are the buffer's own bytes, and after the wait no kernel is using them.
+            Some(host) => queue.wait().map(|()| unsafe { host.write_bytes(0, bytes) }),
+            // SAFETY: these are the buffer's own bytes.
+            None => unsafe { queue.clear(self.address, bytes) },
         }
-        Ok(())
     }
 }
 
 impl<T> Drop for Buffer<T> {
+    /// It fails only with a lost context, in which nothing runs, and which the next operation reports.
     fn drop(&mut self) {
-        // The driver does not promise to clear memory before it hands it on.
-        let _ = self.zero();
-        let (session, bytes) = (&self.device.0, self.len * size_of::<T>());
-        // Freeing fails only with a lost context, which the next operation reports.
-        if bytes == 0 || session.bind().is_err() {
-            return;
+        if let Some(host) = self.host {
+            let queue = &self.device.0.queue;
+            let _ = queue.wait();
+            // SAFETY: the buffer owns the allocation, and the queue is empty.
+            unsafe { queue.free_page_locked(host, self.len * size_of::<T>()) };
+        } else if self.reserved > 0 {
+            let _ = self.zero();
+            lock(&self.device.0.pool).put_back(self.address, self.reserved);
         }
-        let _ = match self.host {
-            // SAFETY: the buffer owns the allocation, and no launch outlives its call.
-            Some(host) => unsafe { memory::cuda_free_locked(host) },
-            None => {
-                session.allocated.fetch_sub(bytes, Relaxed);
-                // SAFETY: as above.
-                unsafe { memory::cuda_free(DevicePointer::<u8>::from_raw(self.address)) }
-            }
-        };
     }
 }

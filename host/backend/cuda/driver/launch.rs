@@ -1,11 +1,14 @@
 //! Running a kernel.
 
 use std::ffi::c_void;
+use std::ops::Range;
 use std::sync::atomic::Ordering;
 
 use bytemuck::NoUninit;
 
-use super::{Device, During};
+use super::Device;
+use super::error::During;
+use super::queue::lock;
 use crate::{Error, Result};
 
 pub(crate) const WARP: usize = 32;
@@ -50,12 +53,27 @@ impl Device {
         Grid::covering(items.min(2 * self.resident_threads()), 256)
     }
 
-    /// Runs `kernel` and waits for it.
+    /// How many items of about so many `instructions` one launch may take. At least one.
+    pub fn items_per_launch(&self, instructions: usize) -> usize {
+        (self.resident_threads() * self.0.launch_instructions / instructions.max(1)).max(1)
+    }
+
+    /// Cuts `0..blocks` into one range for each launch, if a block runs about so many `instructions`.
+    pub fn launches(
+        &self,
+        blocks: usize,
+        instructions: usize,
+    ) -> impl Iterator<Item = Range<usize>> + use<> {
+        let most = self.items_per_launch(instructions);
+        (0..blocks).step_by(most).map(move |first| first..blocks.min(first + most))
+    }
+
+    /// Queues `kernel`. A fault shows at the next wait.
     ///
     /// # Safety
     /// `arguments` must match the kernel's parameters, and with `grid` meet its contract: every
-    /// address that it follows is inside a live [`Buffer`](super::Buffer), and nothing else uses
-    /// what it writes.
+    /// address that it follows is inside a [`Buffer`](super::Buffer) that is live now, and nothing
+    /// else uses what it writes.
     pub unsafe fn launch(
         &self,
         kernel: &str,
@@ -79,15 +97,22 @@ impl Device {
                  this version's kernels"
             )));
         };
-        session.bind()?;
+        session.queue.bind()?;
+        let examination = lock(&session.examination);
+        let module = match examination.as_ref().and_then(|it| it.stand_ins.as_ref()) {
+            Some((stand_ins, examined)) if examined != kernel => stand_ins,
+            _ => &session.module,
+        };
         let activity = format_args!("running kernel `{kernel}`");
-        let function = session.module.get_function(kernel).during(activity)?;
+        let function = module.get_function(kernel).during(activity)?;
         let pointers: Vec<*mut c_void> =
             arguments.iter().map(|argument| argument.bytes().as_ptr().cast_mut().cast()).collect();
+        let stream = &session.queue.stream;
         // SAFETY: the driver only reads through `pointers`; the rest is the caller's promise.
-        unsafe { session.stream.launch(&function, blocks as u32, threads as u32, 0, &pointers) }
+        unsafe { stream.launch(&function, blocks as u32, threads as u32, 0, &pointers) }
             .during(activity)?;
         launches.fetch_add(1, Ordering::Relaxed);
-        session.stream.synchronize().during(activity)
+        session.queue.note_launch(kernel);
+        if examination.is_some() { session.queue.wait() } else { Ok(()) }
     }
 }

@@ -1,26 +1,31 @@
 //! A thin layer over the CUDA driver API, through `cust`.
 //!
 //! Three rules from `cuda.h` shape it. A context is current per thread, and rayon may call or drop
-//! from any thread, so every entry point binds the context first. A launch reports its faults only
-//! to a later call, so every launch is awaited: the error then names its kernel, and no buffer is
-//! freed while in use. Empty allocations and grids are errors, so they never reach the driver.
+//! from any thread, so every entry point binds the context first. Launches, copies and wipes are
+//! only queued, so the host touches their memory only after a wait, where their faults show too.
+//! Empty allocations and grids are errors, so they never reach the driver.
 
 mod buffer;
 mod error;
 mod launch;
+mod library;
+mod pool;
+mod queue;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
 
-use cust::context::{Context, CurrentContext};
+use cust::context::Context;
 use cust::device::DeviceAttribute;
 use cust::module::Module;
-use cust::stream::{Stream, StreamFlags};
 
 pub(crate) use buffer::Buffer;
 use error::During;
 pub(crate) use launch::{Argument, Grid, WARP};
+use pool::Pool;
+use queue::Queue;
+pub(crate) use queue::{Counts, lock};
 
 use crate::{Error, Result};
 
@@ -28,25 +33,31 @@ use crate::{Error, Result};
 const OLDEST_CAPABILITY: (i32, i32) = (7, 5);
 /// Smaller tiles would be all overhead, and larger ones would gain nothing.
 const TILE_BYTES: (usize, usize) = (1 << 10, 1 << 28);
+/// The instructions that a launch may run for each resident thread. A multiprocessor issues those
+/// of all its threads in about 10⁸ cycles, far within a display watchdog's two seconds.
+const LAUNCH_INSTRUCTIONS: usize = 1 << 22;
 
 /// An open GPU with the kernels loaded. Clones share it.
 #[derive(Clone)]
 pub(crate) struct Device(Arc<Session>);
 
-// Fields drop in this order, and the context must outlive the stream and the module.
+// Fields drop in this order, and the queue's context must outlive the modules.
 struct Session {
-    stream: Stream,
     module: Module,
-    context: Context,
+    examination: Mutex<Option<Examination>>,
+    pool: Mutex<Pool>,
+    queue: Queue,
     name: String,
     multiprocessors: usize,
-    /// Bytes of device memory that buffers may take, and those that they have taken.
-    capacity: usize,
-    allocated: AtomicUsize,
-    /// Bytes copied to the GPU and from it.
-    copied: AtomicUsize,
+    launch_instructions: usize,
     /// How often each kernel of the module has been launched.
     launches: BTreeMap<String, AtomicU64>,
+}
+
+/// While kernels are under test, each launch is awaited, so that a fault names its kernel.
+struct Examination {
+    /// Kernels that replace all but the named one.
+    stand_ins: Option<(Module, String)>,
 }
 
 impl Device {
@@ -61,6 +72,7 @@ impl Device {
             )));
         }
 
+        library::load()?;
         cust::init(cust::CudaFlags::empty()).during("starting the CUDA driver")?;
         let gpu = cust::device::Device::get_device(0).during("looking for a GPU")?;
         let name = gpu.name().during("asking for the GPU's name")?;
@@ -77,25 +89,52 @@ impl Device {
         }
         let multiprocessors = attribute(DeviceAttribute::MultiprocessorCount)?.max(1) as usize;
 
-        let context = Context::new(gpu).during("creating a CUDA context")?;
-        CurrentContext::set_current(&context).during("binding the CUDA context")?;
+        let queue = Queue::new(Context::new(gpu).during("creating a CUDA context")?)?;
         let module = Module::from_ptx(ptx, &[]).during(format_args!("loading {origin}"))?;
-        // A blocking stream: its kernels wait for the copies and fills of the default stream.
-        let stream = Stream::new(StreamFlags::DEFAULT, None).during("creating a CUDA stream")?;
         let (free, _) = cust::memory::mem_get_info().during("asking for free GPU memory")?;
-        // The driver allocates as it goes, for kernel code and thread stacks.
-        let capacity = free - free / 16;
         Ok(Self(Arc::new(Session {
-            stream,
             module,
-            context,
+            examination: Mutex::new(None),
+            // The driver allocates as it goes, for kernel code and thread stacks.
+            pool: Mutex::new(Pool::new(free - free / 16)),
+            queue,
             name,
             multiprocessors,
-            capacity,
-            allocated: AtomicUsize::new(0),
-            copied: AtomicUsize::new(0),
+            launch_instructions: LAUNCH_INSTRUCTIONS,
             launches,
         })))
+    }
+
+    /// Runs `work` with each launch awaited.
+    pub fn examine<T>(&self, work: impl FnOnce() -> T) -> T {
+        *lock(&self.0.examination) = Some(Examination { stand_ins: None });
+        let outcome = work();
+        let _ = self.0.queue.bind();
+        *lock(&self.0.examination) = None;
+        outcome
+    }
+
+    /// For the rest of an [examination](Self::examine), takes all kernels but `kernel` from `ptx`.
+    pub fn isolate(&self, kernel: &str, ptx: &str) -> Result<()> {
+        self.0.queue.bind()?;
+        if let Some(Examination { stand_ins }) = &mut *lock(&self.0.examination) {
+            let module = match stand_ins.take() {
+                Some((module, _)) => module,
+                None => Module::from_ptx(ptx, &[]).during("loading the embedded PTX")?,
+            };
+            *stand_ins = Some((module, kernel.into()));
+        }
+        Ok(())
+    }
+
+    pub fn counts(&self) -> &Counts {
+        &self.0.queue.counts
+    }
+
+    /// How often each kernel in the PTX has been launched.
+    pub fn launches_by_kernel(&self) -> BTreeMap<&str, u64> {
+        let launches = self.0.launches.iter();
+        launches.map(|(name, count)| (name.as_str(), count.load(Ordering::Relaxed))).collect()
     }
 
     pub fn name(&self) -> &str {
@@ -109,7 +148,8 @@ impl Device {
 
     /// Bytes of device memory that buffers may still take.
     pub fn free_memory(&self) -> usize {
-        self.0.capacity.saturating_sub(self.0.allocated.load(Ordering::Relaxed))
+        let pool = lock(&self.0.pool);
+        pool.capacity.saturating_sub(pool.in_use)
     }
 
     /// How many bytes to bring to the GPU at once, when work is cut into tiles.
@@ -119,8 +159,8 @@ impl Device {
 
     /// The same GPU, as if it had only `bytes` of memory.
     #[cfg(test)]
-    pub fn with_capacity(mut self, bytes: usize) -> Self {
-        Arc::get_mut(&mut self.0).expect("nothing is allocated yet").capacity = bytes;
+    pub fn with_capacity(self, bytes: usize) -> Self {
+        lock(&self.0.pool).capacity = bytes;
         self
     }
 
@@ -131,30 +171,19 @@ impl Device {
         self
     }
 
-    /// The bytes copied so far, in both directions.
+    /// The same GPU, with launches cut to so many `instructions` a thread.
     #[cfg(test)]
-    pub fn copied_bytes(&self) -> usize {
-        self.0.copied.load(Ordering::Relaxed)
-    }
-
-    /// The kernels in the PTX that have not been launched since it was loaded.
-    #[cfg(test)]
-    pub fn unlaunched_kernels(&self) -> Vec<&str> {
-        let idle = self.0.launches.iter().filter(|(_, count)| count.load(Ordering::Relaxed) == 0);
-        idle.map(|(name, _)| name.as_str()).collect()
-    }
-}
-
-impl Session {
-    fn bind(&self) -> Result<()> {
-        CurrentContext::set_current(&self.context).during("binding the CUDA context")
+    pub fn with_launches_of(mut self, instructions: usize) -> Self {
+        Arc::get_mut(&mut self.0).expect("nothing is allocated yet").launch_instructions =
+            instructions;
+        self
     }
 }
 
 impl Drop for Session {
     fn drop(&mut self) {
-        // If the context is lost, so is all that the fields would free.
-        let _ = self.bind();
+        // If the context is lost, so is all that this and the fields would free.
+        let _ = lock(&self.pool).release(&self.queue);
     }
 }
 

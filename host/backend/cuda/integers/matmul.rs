@@ -3,7 +3,7 @@
 use zkdl_gpu_kernels::integers as layout;
 use zkdl_gpu_kernels::integers::matmul::{Lines, MAX_SIDE, Product, STRIP};
 
-use super::{Pending, Tensor, words_for};
+use super::{Pending, Tensor, allocate, words_for};
 use crate::Result;
 use crate::backend::cuda::driver::Grid;
 use crate::backend::{Axis, Integers, MatrixProduct, Tensor as _};
@@ -12,9 +12,11 @@ use crate::backend::{Axis, Integers, MatrixProduct, Tensor as _};
 const MIN_SIDE: usize = 4;
 /// A shallower slice would cost more to add up than to compute.
 const MIN_SLICE_DEPTH: usize = 8 * STRIP;
+/// About the instructions of a thread's four products at one depth.
+const DEPTH_INSTRUCTIONS: usize = 64;
 
 pub(super) fn multiply(out: &Pending<'_>, product: &MatrixProduct<'_, Tensor>) -> Result<Tensor> {
-    let Pending { device, len, bound } = *out;
+    let Pending { device, len, bound, .. } = *out;
     let MatrixProduct { left, right, batches, rows, depth, columns, .. } = *product;
     if len * depth == 0 {
         return Tensor::new(device, &Integers::from(vec![0i64; len]));
@@ -35,7 +37,7 @@ pub(super) fn multiply(out: &Pending<'_>, product: &MatrixProduct<'_, Tensor>) -
     let slice_depth = depth.div_ceil(wanted).max(MIN_SLICE_DEPTH).next_multiple_of(STRIP);
     let (slices, words) = (depth.div_ceil(slice_depth), words_for(bound));
 
-    let buffer = device.allocate::<i64>(slices * len * words)?;
+    let buffer = allocate(device, slices * len, words)?;
     let partial_sums = layout::Tensor { values: buffer.global(), len: slices * len, words };
     let layout = Product {
         left: lines(left, rows, !product.left_transposed),
@@ -47,7 +49,12 @@ pub(super) fn multiply(out: &Pending<'_>, product: &MatrixProduct<'_, Tensor>) -
         side_bits: side.ilog2(),
         narrow: (left.width().max(right.width()) <= i32::BITS).into(),
     };
-    // SAFETY: the block has `side²` threads, and the three buffers have the sizes in `layout`.
-    unsafe { device.launch("matmul", Grid::new(layout.blocks(), side * side), &[&layout]) }?;
+    let threads = side * side;
+    let instructions = threads * slice_depth.min(depth) * DEPTH_INSTRUCTIONS;
+    for blocks in device.launches(layout.blocks(), instructions) {
+        let grid = Grid::new(blocks.len(), threads);
+        // SAFETY: the block has `side²` threads, and the three buffers have the sizes in `layout`.
+        unsafe { device.launch("matmul", grid, &[&layout, &blocks.start, &blocks.end]) }?;
+    }
     out.reduce("total", partial_sums, Axis { outer: 1, len: slices, inner: len })
 }

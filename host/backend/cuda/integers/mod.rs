@@ -1,20 +1,24 @@
-//! The trainer's tensors on the GPU. An operation sends a few sizes, and gets back its result's width.
+//! The trainer's tensors on the GPU. An operation sends a few sizes, and waits for nothing.
 
+mod gauges;
 mod matmul;
+
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use zkdl_gpu_kernels::integers::{self as layout, pointwise, rearrange};
 use zkdl_gpu_kernels::tables::tensor::Axis as Along;
 
+pub(super) use self::gauges::Gauges;
 use super::driver::{Argument, Buffer, Device};
 use crate::Result;
-use crate::backend::{self, Axis, Gather, Integers, Operation, Tensor as _, Wiped};
+use crate::backend::{self, Axis, Gather, Gauge, Integers, Operation, Tensor as _, Wiped};
 
 /// Integers of one or two words each.
 pub(crate) struct Tensor {
     values: Buffer<i64>,
     words: usize,
-    width: u32,
-    has_negative: bool,
+    bound: AtomicU32,
+    gauge: Gauge,
 }
 
 impl backend::Tensor for Tensor {
@@ -23,17 +27,29 @@ impl backend::Tensor for Tensor {
     }
 
     fn width(&self) -> u32 {
-        self.width
+        self.gauge.width().min(self.bound.load(Relaxed))
     }
 
-    fn has_negative(&self) -> bool {
-        self.has_negative
+    fn gauge(&self) -> Gauge {
+        self.gauge.clone()
+    }
+
+    fn assume_width(&self, width: u32) {
+        if self.gauge.read().is_none() {
+            self.bound.fetch_min(width, Relaxed);
+        }
     }
 }
 
 /// The words that hold an integer of `bound` bits.
 fn words_for(bound: u32) -> usize {
     if bound <= i64::BITS { 1 } else { 2 }
+}
+
+/// Room for `len` integers. It is reserved for two words each, so that a step needs the same buffers
+/// as the last, however the widths have moved.
+fn allocate(device: &Device, len: usize, words: usize) -> Result<Buffer<i64>> {
+    Ok(device.allocate_lasting(len.saturating_mul(2))?.truncated(len * words))
 }
 
 impl Tensor {
@@ -43,14 +59,14 @@ impl Tensor {
             None => (integers.low(), 1),
             Some(values) => (bytemuck::cast_slice(values), 2),
         };
-        let mut values = device.allocate_lasting(all_words.len())?;
+        let mut values = allocate(device, integers.len(), words)?;
         values.write(0, all_words)?;
-        Ok(Self { values, words, width: integers.width(), has_negative: integers.has_negative() })
+        Ok(Self { values, words, bound: integers.width().into(), gauge: integers.gauge() })
     }
 
     pub(super) fn read(&self) -> Result<Integers> {
         let words = Wiped::from(self.values.to_vec()?);
-        Ok(Integers::from_fn(self.len(), self.width, |index| match self.words {
+        Ok(Integers::from_fn(self.len(), self.words as u32 * i64::BITS, |index| match self.words {
             1 => words[index].into(),
             _ => layout::join([words[2 * index], words[2 * index + 1]]),
         }))
@@ -63,8 +79,10 @@ impl Tensor {
 }
 
 /// The result of an operation, yet to be computed.
+#[derive(Clone, Copy)]
 struct Pending<'a> {
     device: &'a Device,
+    gauges: &'a Gauges,
     len: usize,
     bound: u32,
 }
@@ -75,16 +93,17 @@ impl Pending<'_> {
     /// # Safety
     /// The operands must meet the kernel's contract, for an output of this length.
     unsafe fn fill(&self, kernel: &str, operands: &[&dyn Argument]) -> Result<Tensor> {
-        let Self { device, len, bound } = *self;
+        let Self { device, gauges, len, bound } = *self;
         let words = words_for(bound);
-        let (values, summary) = (device.allocate(len * words)?, device.zeroed::<u32>(2)?);
+        let values = allocate(device, len, words)?;
         let tensor = layout::Tensor { values: values.global(), len, words };
-        let out = layout::Output { tensor, summary: summary.global() };
-        let arguments = [&[&out as &dyn Argument], operands].concat();
-        // SAFETY: the output is new, the grid has whole warps, and the rest is the caller's promise.
-        unsafe { device.launch(kernel, device.striding_grid(len), &arguments) }?;
-        let summary = summary.to_vec()?;
-        Ok(Tensor { values, words, width: summary[0] + 1, has_negative: summary[1] == 1 })
+        let gauge = gauges.measure(device, |summary| {
+            let out = layout::Output { tensor, summary };
+            let arguments = [&[&out as &dyn Argument], operands].concat();
+            // SAFETY: the output is new, the grid has whole warps, and the rest is the caller's promise.
+            unsafe { device.launch(kernel, device.striding_grid(len), &arguments) }
+        })?;
+        Ok(Tensor { values, words, bound: bound.into(), gauge })
     }
 
     /// A kernel of [`pointwise`] that takes only tensors.
@@ -115,8 +134,11 @@ impl Pending<'_> {
 
     fn reduce(&self, kernel: &str, input: layout::Tensor, axis: Axis) -> Result<Tensor> {
         assert!(axis.len > 0, "an empty axis");
+        let runs = Axis { len: axis.len.div_ceil(rearrange::RUN), ..axis };
+        let by_run = Self { len: self.len * runs.len, ..*self };
         // SAFETY: the caller holds the input, whose shape `along` checks.
-        unsafe { self.fill(kernel, &[&input, &along(input, axis)]) }
+        let by_run = unsafe { by_run.fill(kernel, &[&input, &along(input, axis)]) }?;
+        if runs.len == 1 { Ok(by_run) } else { self.reduce(kernel, by_run.layout(), runs) }
     }
 
     fn gather(&self, input: layout::Tensor, axis: Axis, map: &Gather) -> Result<Tensor> {
@@ -141,8 +163,12 @@ fn along(input: layout::Tensor, axis: Axis) -> Along {
     Along { len: axis.len, inner: axis.inner }
 }
 
-pub(super) fn apply(device: &Device, operation: &Operation<'_, Tensor>) -> Result<Tensor> {
-    let out = Pending { device, len: operation.len(), bound: operation.bound() };
+pub(super) fn apply(
+    device: &Device,
+    gauges: &Gauges,
+    operation: &Operation<'_, Tensor>,
+) -> Result<Tensor> {
+    let out = Pending { device, gauges, len: operation.len(), bound: operation.bound() };
     match *operation {
         Operation::Affine(terms, constant) => out.affine(terms, constant),
         Operation::Hadamard(left, right) => out.zip("hadamard", &[left, right]),

@@ -13,7 +13,7 @@ use zkdl_gpu_kernels::tables as layout;
 
 use super::driver::{Buffer, Device};
 use crate::Result;
-use crate::backend::Fr;
+use crate::backend::{Fr, Wiped};
 
 /// A scalar as kernels hold it: arkworks' Montgomery limbs, cut to 32 bits.
 type Scalar = zkdl_gpu_kernels::field::Fr;
@@ -50,6 +50,12 @@ impl Table {
 
     pub(super) fn read(&self) -> Result<Vec<Fr>> {
         Ok(self.buffer.read(0..self.len)?.into_iter().map(from_device).collect())
+    }
+
+    pub(super) fn read_all(device: &Device, tables: &[&Self]) -> Result<Vec<Wiped<Fr>>> {
+        let parts = Vec::from_iter(tables.iter().map(|table| (&table.buffer, 0..table.len)));
+        let convert = |table: Vec<Scalar>| Vec::from_iter(table.into_iter().map(from_device));
+        Ok(device.read_all(&parts)?.into_iter().map(|table| convert(table).into()).collect())
     }
 
     /// The entries of a table that a kernel has filled with `N` sums.

@@ -12,6 +12,8 @@ const MIN_SHARE: usize = 4;
 const MAX_SHARE: usize = 1 << 12;
 /// One block adds up this many slices faster than a further launch would start.
 const ONE_BLOCK_SLICES: usize = 16 * MAX_BLOCK;
+/// About the instructions of a term with a few products.
+const TERM_INSTRUCTIONS: usize = 1 << 10;
 
 /// The shape of a summing kernel's work.
 #[derive(Clone, Copy)]
@@ -89,12 +91,19 @@ unsafe fn run(
 ) -> Result<Table> {
     let out = Table::allocate(device, slices * work.outputs * work.sums)?;
     let lane_bits = lanes.ilog2() as usize;
-    let split = Split { out: out.buffer.global(), outputs: work.outputs, slices, lane_bits };
-    let threads = split.threads().next_power_of_two().clamp(WARP, MAX_BLOCK);
-    let grid = Grid::new(split.threads().div_ceil(threads), threads);
-    // SAFETY: the block is a power of two, and no smaller than a team or a warp; `out` has room; and
-    // the rest is the caller's promise.
-    unsafe { device.launch(kernel, grid, &[&[&split as &dyn Argument], arguments].concat()) }?;
+    let (outputs, first_thread, end_thread) = (work.outputs, 0, 0);
+    let all =
+        Split { out: out.buffer.global(), outputs, slices, lane_bits, first_thread, end_thread };
+    let threads = all.threads().next_power_of_two().clamp(WARP, MAX_BLOCK);
+    let instructions = threads * work.terms.div_ceil(slices * lanes) * TERM_INSTRUCTIONS;
+    for blocks in device.launches(all.threads().div_ceil(threads), instructions) {
+        let split =
+            Split { first_thread: blocks.start * threads, end_thread: blocks.end * threads, ..all };
+        let arguments = [&[&split as &dyn Argument], arguments].concat();
+        // SAFETY: the block is a power of two, and no smaller than a team or a warp; `out` has room;
+        // and the rest is the caller's promise.
+        unsafe { device.launch(kernel, Grid::new(blocks.len(), threads), &arguments) }?;
+    }
     Ok(out)
 }
 

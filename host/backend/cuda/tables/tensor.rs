@@ -57,10 +57,17 @@ pub(crate) fn map_axis(
     unsafe { reduce::sum(device, "map_axis", work, &[&table.layout(), &axis, &matrix]) }
 }
 
-pub(crate) fn dot(device: &Device, left: &Table, right: &Table) -> Result<Fr> {
-    let len = left.len.min(right.len);
-    let (left, right) = (left.buffer.global(), right.buffer.global());
-    // SAFETY: both tables have at least `len` entries.
-    let sum = unsafe { reduce::sum(device, "dot", Work::single(1, len), &[&left, &right, &len]) }?;
-    sum.read_sums().map(|[sum]| sum)
+/// The sum of the inner products of these `pairs`.
+pub(crate) fn dots<'a>(
+    device: &Device,
+    pairs: impl IntoIterator<Item = [&'a Table; 2]>,
+) -> Result<Fr> {
+    let dot = |[left, right]: [&Table; 2]| {
+        let len = left.len.min(right.len);
+        let (left, right) = (left.buffer.global(), right.buffer.global());
+        // SAFETY: both tables have at least `len` entries.
+        unsafe { reduce::sum(device, "dot", Work::single(1, len), &[&left, &right, &len]) }
+    };
+    let dots: Vec<Table> = pairs.into_iter().map(dot).collect::<Result<_>>()?;
+    Ok(Table::read_all(device, &Vec::from_iter(&dots))?.iter().map(|dot| dot[0]).sum())
 }

@@ -18,7 +18,8 @@ fn open_with(ptx: &str) -> Result<Cuda> {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("edited.ptx");
     fs::write(&path, ptx).unwrap();
-    Cuda::on(open_device_with(&path)?)
+    let gpu = Cuda::untested(open_device_with(&path)?);
+    gpu.examine().and(Ok(gpu))
 }
 
 #[test]
@@ -39,6 +40,33 @@ fn a_missing_kernel_is_named() {
 fn a_dropped_carry_fails_the_self_test() {
     let result = open_with(&EMBEDDED_PTX.replace("madc.hi.cc", "mad.hi.cc"));
     assert_fails(result, &["wrong answer", "`fr_mul`"]);
+}
+
+/// The embedded PTX, with a change to the text of one `kernel`.
+pub(super) fn edited(kernel: &str, from: &str, to: &str) -> String {
+    let start = EMBEDDED_PTX.find(&format!(".entry {kernel}(")).unwrap();
+    let len = EMBEDDED_PTX[start..].find("\n}").unwrap();
+    let (before, rest) = EMBEDDED_PTX.split_at(start);
+    assert!(rest[..len].contains(from), "{kernel} has no `{from}`");
+    [before, &rest[..len].replace(from, to), &rest[len..]].concat()
+}
+
+#[test]
+fn the_self_test_launches_every_kernel() {
+    assert_eq!(open_with(EMBEDDED_PTX).unwrap().unlaunched_kernels(), [""; 0]);
+}
+
+/// Each runs among others in its case of the self-test, and none goes astray in memory.
+#[test]
+fn the_self_test_names_the_kernel_that_is_wrong() {
+    for (kernel, from, to) in [
+        ("hadamard", "shfl.sync.bfly", "shfl.sync.up"),
+        ("add_tables", "addc.cc", "add.cc"),
+        ("add_terms", "madc.hi.cc", "mad.hi.cc"),
+    ] {
+        let named = format!("self-test of kernel `{kernel}`;");
+        assert_fails(open_with(&edited(kernel, from, to)), &["wrong answer", &named]);
+    }
 }
 
 #[test]

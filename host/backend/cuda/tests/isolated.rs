@@ -5,10 +5,10 @@ use std::ffi::OsStr;
 use std::process::Command;
 use std::{env, fs, thread};
 
-use super::failures::assert_fails;
+use super::failures::{assert_fails, edited};
 use crate::backend::conformance::{Fill, bits, tables, tensors};
+use crate::backend::cuda::Cuda;
 use crate::backend::cuda::driver::Grid;
-use crate::backend::cuda::{Cuda, EMBEDDED_PTX};
 use crate::backend::{Backend, Fr};
 
 /// Runs the calling test again in a new process with these `variables`, where it runs `body`.
@@ -43,13 +43,11 @@ fn a_hidden_gpu_is_reported() {
 }
 
 #[test]
-fn the_environment_chooses_other_ptx() {
+fn the_environment_chooses_other_ptx_and_all_of_it_is_tested() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("other.ptx");
-    fs::write(&path, EMBEDDED_PTX.replace("add_tables", "renamed")).unwrap();
-    isolate(&[("ZKDL_PTX", path.as_ref())], || {
-        assert!(Cuda::open().unwrap().unlaunched_kernels().contains(&"renamed"));
-    });
+    fs::write(&path, edited("add_tables", "addc.cc", "add.cc")).unwrap();
+    isolate(&[("ZKDL_PTX", path.as_ref())], || assert_fails(Cuda::open(), &["`add_tables`"]));
 }
 
 #[test]
@@ -58,9 +56,8 @@ fn a_fault_names_its_kernel_and_later_calls_fail_cleanly() {
         let gpu = Cuda::open().unwrap();
         let table = gpu.table(&[Fr::from(1)]).unwrap();
         // SAFETY: the kernel faults on its null pointers, in a process that exists for that.
-        let result =
-            unsafe { gpu.device.launch("fq_sqr", Grid::new(1, 1), &[&0u64, &0u64, &1u32]) };
-        assert_fails(result, &["`fq_sqr`", "a kernel faulted"]);
+        unsafe { gpu.device.launch("fq_sqr", Grid::new(1, 1), &[&0u64, &0u64, &1u32]) }.unwrap();
+        assert_fails(gpu.read(&table), &["`fq_sqr`", "a kernel faulted"]);
         assert_fails(gpu.read(&table), &["CUDA error"]);
     });
 }

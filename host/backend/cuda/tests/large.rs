@@ -6,7 +6,35 @@ use crate::backend::cuda::{Cuda, open_device};
 use crate::backend::{Axis, BitField};
 
 fn gpus() -> [Cuda; 2] {
-    [1, 108].map(|count| Cuda { device: open_device().unwrap().with_multiprocessors(count) })
+    [1, 108].map(|count| Cuda::untested(open_device().unwrap().with_multiprocessors(count)))
+}
+
+#[test]
+fn long_work_is_cut_into_short_launches() {
+    type Case = fn(&Cuda);
+    let cases: [(&str, Case); 4] = [
+        ("matmul", |gpu| _ = tensors::matmul_case(gpu, [65, 17, 34], [40, 33], Fill::Mixed)),
+        ("contract", |gpu| {
+            let axis = Axis { outer: 3, len: 5, inner: 300 };
+            integers::contract_case(gpu, axis, BitField::whole(40, true), 5, 2, Fill::Mixed)
+        }),
+        ("sumcheck_round", |gpu| tables::sumcheck_case(gpu, &[[5000, 4100]], Fill::Mixed)),
+        ("add_subset_sums", |gpu| curve::commit_bits_case(gpu, &[2, 1], Fill::Mixed)),
+    ];
+    let device = || open_device().unwrap().with_multiprocessors(1);
+    let gpus = [device(), device().with_launches_of(1)].map(Cuda::untested);
+    for (kernel, case) in cases {
+        gpus.iter().for_each(case);
+        let [whole, cut] = gpus.each_ref().map(|gpu| gpu.device.launches_by_kernel()[kernel]);
+        assert!(cut > whole, "{kernel}: {cut} launches against {whole}");
+    }
+}
+
+#[test]
+fn no_thread_folds_a_long_axis_alone() {
+    let [gpu, _] = gpus();
+    tensors::rearrange_case(&gpu, Axis { outer: 1, len: 64 * 64 + 1, inner: 1 }, 70);
+    assert_eq!(["total", "largest"].map(|kernel| gpu.device.launches_by_kernel()[kernel]), [3, 3]);
 }
 
 #[test]

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use ark_ec::AffineRepr;
 
+use super::untested;
 use crate::backend::conformance::Inputs;
 use crate::backend::cuda::Cuda;
 use crate::backend::{Axis, Backend, BitField, BitRow, Fr, G1Affine, LANES, Pair, Tensors, View};
@@ -16,7 +17,7 @@ fn measure<T>(gpu: &Cuda, work: impl FnOnce() -> crate::Result<T>) -> (T, usize)
 
 #[test]
 fn a_sumcheck_round_copies_the_same_at_any_size() {
-    let gpu = Cuda::open().unwrap();
+    let gpu = untested();
     let [small, large] = [4, 14].map(|variables| {
         let table = || gpu.eq_table(&vec![Fr::from(3); variables]).unwrap();
         let (fold_at, sum_at) = (Some(1 << (variables - 1)), Some(1 << (variables - 2)));
@@ -29,7 +30,7 @@ fn a_sumcheck_round_copies_the_same_at_any_size() {
 #[test]
 fn stored_integers_cross_the_bus_once() {
     const ROWS: usize = 4;
-    let (gpu, mut inputs) = (Cuda::open().unwrap(), Inputs::new(0));
+    let (gpu, mut inputs) = (untested(), Inputs::new(0));
     let [small, large] = [64, 1024].map(|len: usize| {
         let (values, mut planes) =
             (inputs.integers(ROWS * len, 8), gpu.planes(ROWS * len, 1).unwrap());
