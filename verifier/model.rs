@@ -197,7 +197,18 @@ pub fn checked(compiled: Compiled, steps: usize) -> Result<Compiled> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::graph::{Graph, Part, Update};
+    use crate::graph::{Graph, Part, Range, Update};
+
+    #[test]
+    fn no_committed_value_is_wider_than_the_limit() {
+        let is_refused = |width: u32| {
+            let mut graph = Graph::default();
+            let data = graph.batch(Part::Features, 1, 1);
+            let output = graph.bits(data, Range { width, signed: true, fix: "" });
+            checked(Compiled { graph, output }, 1).is_err()
+        };
+        assert_eq!([126, 127, 128].map(is_refused), [false, true, true]);
+    }
 
     #[test]
     fn paths_that_multiply_through_a_state_are_refused_before_they_are_walked() {

@@ -54,8 +54,8 @@ impl ShortColumns {
 
         let mut groups = BTreeMap::<usize, Group>::new();
         for (term, weights, right) in shared.into_iter().chain(own) {
-            let group =
-                groups.entry(rounds - variables(weights.len().div_ceil(LANES))).or_default();
+            let slots = weights.len().max(right.len()).div_ceil(LANES);
+            let group = groups.entry(rounds - variables(slots)).or_default();
             let left = Wiped::from(weights);
             group.total += host.dot(&left, &right)?;
             group.pairs.push(Pair { left, right, fold_at: None, sum_at: None });

@@ -149,3 +149,18 @@ impl<'a> HidingReceiver<'a> {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn hidden_values_add_up_in_any_order() {
+        let pads: Vec<Fr> = (1..=6u64).map(|index| Fr::from(index * index)).collect();
+        for order in [[0, 2, 5], [5, 2, 0], [3, 5, 1], [4, 4, 3]] {
+            let masked = |index: usize| Hidden::unmask(Fr::from(100) + pads[index], index);
+            let sum = order.into_iter().fold(Hidden::from(Fr::ONE), |sum, it| sum + &masked(it));
+            assert_eq!(sum.homogeneous(&pads, Fr::ONE), Fr::from(301), "{order:?}");
+        }
+    }
+}

@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
-use zkdl_verifier::protocol::DataShape;
+use zkdl_verifier::graph::Op;
+use zkdl_verifier::protocol::cost::Cost;
+use zkdl_verifier::protocol::{DataShape, Plan};
 use zkdl_verifier::spec::Spec;
 use zkdl_verifier::statement::budget::{Budget, Demand};
 use zkdl_verifier::statement::header::Outline;
@@ -24,6 +26,13 @@ fn statement(input: &str, layers: &str, training: &str, batch: usize, steps: usi
     )
 }
 
+/// The verifier draws each entry of a mask, and holds none.
+fn wide_dropout() -> String {
+    let layers = "{ type = 'broadcast', shape = [0, 8192] }, { type = 'dropout' },
+        { type = 'sum', axes = [1], keep = true },";
+    statement("[1]", layers, "", 64, 4096)
+}
+
 #[test]
 fn a_costly_statement_is_refused_before_any_chunk_is_read() {
     let narrow = "{ type = 'linear', out = 1 }, { type = 'relu' },".repeat(255);
@@ -32,12 +41,15 @@ fn a_costly_statement_is_refused_before_any_chunk_is_read() {
     let wide_rows = statement("[65536]", "", "", 256, 1024);
     for (version, text, examples, resource) in [
         (Version::One, &many_terms, 1, "memory"),
-        (Version::Two, &many_terms, 1, "time"),
+        (Version::Two, &many_terms, 1, "memory"),
+        (Version::Two, &wide_dropout(), 64, "time"),
         (Version::Two, &wide_rows, 256, "generators"),
     ] {
         let preamble = preamble(version, text, examples, false);
         let error = Proof::from_bytes(hollow_proof(&preamble)).unwrap().verify().unwrap_err();
-        let names = |text: &str| text.contains("--budget") && text.contains(resource);
+        let names = |text: &str| {
+            text.contains("--budget") && text.contains(&format!("the {resource} that"))
+        };
         assert!(matches!(&error, Error::Run(text) if names(text)), "{error}");
         let (setup, _) = Outline::read::<Setup>(&preamble).unwrap();
         assert!(cautions::of(&setup).iter().any(|warning| warning.contains("--budget")));
@@ -51,6 +63,37 @@ fn the_budget_that_a_refusal_names_is_enough() {
     let verifies =
         |times: f64| Proof::from_bytes(file.clone()).unwrap().budget(times).verify().is_ok();
     assert_eq!([needed, needed * 0.99, f64::NAN].map(verifies), [true, false, false]);
+}
+
+#[test]
+fn a_demand_counts_each_part_of_time_and_memory() {
+    let constant = "{ type = 'constant', name = 'c', shape = [3], values = [1, 2, 4] },
+        { type = 'add', inputs = ['input', 'c'] },";
+    // One heavy chunk, and so many chunks that the batch of last checks fills up.
+    for (text, is_heavy) in
+        [(wide_dropout(), true), (statement("[3]", constant, "", 1, 1 << 24), false)]
+    {
+        let preamble = preamble(Version::Two, &text, 64, false);
+        let (setup, _) = Outline::read::<Setup>(&preamble).unwrap();
+        let (demand, graph) = (Demand::of(&setup), &setup.circuit.graph);
+        let costs =
+            Vec::from_iter(setup.plans().map(|it| (Cost::of_chunk(&setup.circuit, it), it)));
+        let constants = graph.nodes.iter().filter(|node| matches!(node.op, Op::Constant(_)));
+        let points =
+            setup.generators() + 2 * setup.grid_columns() + setup.data_rows().iter().sum::<usize>();
+        let held = (32 << 20)
+            + 256 * graph.nodes.len()
+            + 48 * constants.map(|node| node.len()).sum::<usize>()
+            + 450 * points
+            + setup.bytes_of_chunks(setup.chunks()).min(64 << 20) as usize;
+        let peak = costs.iter().map(|(cost, _)| cost.memory).max().unwrap();
+        assert_eq!(demand.memory, peak + held as u64);
+        let share = |(cost, plan): &(Cost, &Plan)| {
+            cost.work as f64 / ((1 << 28) + 256 * plan.proof_bytes()) as f64
+        };
+        let of_chunks = costs.iter().map(share).fold(0.0, f64::max);
+        assert!(!is_heavy || demand.budget == Budget(of_chunks));
+    }
 }
 
 #[test]

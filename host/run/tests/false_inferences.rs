@@ -334,3 +334,17 @@ fn a_statement_that_no_run_could_have_is_refused() {
     let mean = Answer::Score(regression().score());
     assert!(refusal(regression(), mean, &|it| it.question.objective.ignored = Some(0)));
 }
+
+#[test]
+fn an_evaluation_has_limits_on_its_examples_and_its_steps() {
+    let subject = regression().claiming(Answer::Score(regression().score()));
+    let is_over = |(examples, batch_size, steps_per_chunk): (usize, usize, usize)| {
+        let mut question = subject.question.clone();
+        (question.examples, question.function.batch_size) = (examples, batch_size);
+        let compiled = Inference::compile(question, subject.answer.clone(), steps_per_chunk);
+        compiled.is_err_and(|error| error.to_string().contains("are over the limits"))
+    };
+    let within = [(100_000_000, 2, 1), (1 << 26, 1, 4096)];
+    let over = [(100_000_001, 2, 1), ((1 << 26) + 1, 1, 1), (7, 1, 4097), (7, 1, 0), (0, 1, 1)];
+    assert_eq!((within.map(is_over), over.map(is_over)), ([false; 2], [true; 5]));
+}

@@ -248,6 +248,60 @@ fn proved_predictions_are_the_usual_ones_and_no_others_pass() {
 }
 
 #[test]
+fn only_probabilities_may_differ_from_the_proof_and_only_numbers_in_their_spelling() {
+    let (features, out) = (Array::from_f64(&[1.0, 2.0, 3.0], &[3]), tempfile::tempdir().unwrap());
+    let (csv, file) = (out.path().join("proved.csv"), out.path().join("proof"));
+    type Edit = fn(&str) -> String;
+    let respelled: Edit = |cell| format!("{cell}e0");
+    let nudged: Edit = |cell| (cell.parse::<f64>().unwrap() + 5e-7).to_string();
+    let moved: Edit = |cell| (cell.parse::<f64>().unwrap() + 2e-6).to_string();
+    // A line, a column, a change to that cell, and whether the file still passes.
+    let of_classes = [
+        (1, 1, nudged, true),
+        (1, 2, respelled, true),
+        (1, 1, moved, false),
+        (1, 0, respelled, false),
+        (0, 1, respelled, false),
+    ];
+    let of_quantities = [(1, 0, respelled, true), (1, 0, nudged, false)];
+    for (outputs, loss, labels, edits) in [
+        (2, "cross_entropy", [0.0, 1.0, 0.0], &of_classes[..]),
+        (1, "mse", [0.5, 1.5, 0.25], &of_quantities),
+    ] {
+        let layer = format!("{{ type = 'linear', out = {outputs} }}");
+        let spec = spec("[1]", &layer, &format!("loss = '{loss}'; learning_rate = 0.1"));
+        let data = Dataset::from_arrays(features.clone(), Array::from_f64(&labels, &[3]), false);
+        let (_run, _, model) = proved(&spec, &data.unwrap());
+        let rows = Rows::Memory(features.clone().into());
+        Inference::new(&model).predict(rows, &file, Some(&csv), &mut |_| Ok(())).unwrap();
+        let (proof, text) =
+            (InferenceProof::open(&file).unwrap(), fs::read_to_string(&csv).unwrap());
+        for &(line, column, edit, passes) in edits {
+            let cells = |line: &str| Vec::from_iter(line.split(',').map(String::from));
+            let mut table = Vec::from_iter(text.lines().map(cells));
+            table[line][column] = edit(&table[line][column]);
+            let edited = Vec::from_iter(table.iter().map(|cells| cells.join(","))).join("\n");
+            fs::write(&csv, &edited).unwrap();
+            assert_eq!(proof.check_predictions(None, Some(&csv)).is_ok(), passes, "{edited}");
+        }
+    }
+}
+
+#[test]
+fn the_error_in_own_units_allows_for_both_roundings() {
+    let spec = spec("[1]", "{ type = 'linear', out = 1 }", "loss = 'mse'; learning_rate = 0.1");
+    // The labels' deviation is 3.
+    let (features, labels) = ([1.0, 2.0, 3.0, 4.0], [7.5, 13.5, 13.5, 7.5]);
+    let [features, labels] = [&features, &labels].map(|values| Array::from_f64(values, &[4]));
+    let data = Dataset::from_arrays(features, labels, true).unwrap();
+    let ((_run, _, model), out) = (proved(&spec, &data), tempfile::tempdir().unwrap());
+    let stated = Inference::new(&model).evaluate(&data, &out).unwrap().statement.mean_squared_error;
+    let bound = InferenceProof::open(&out).unwrap().error_in_own_units(&data).unwrap();
+    let expected = 9.0 * ((stated.unwrap() * 1.0005).sqrt() + 2f64.powi(-17)).powi(2);
+    assert!((bound / expected - 1.0).abs() < 1e-12, "{bound} against {expected}");
+}
+
+#[test]
 fn scales_that_flatten_the_labels_give_no_good_score() {
     let regression = spec(
         "[1]",

@@ -56,3 +56,18 @@ fn a_stored_value_takes_one_to_sixteen_bytes_and_fits_its_format() {
         assert!(matches!(read(size, value), Err(Rejection::Mismatch(_))));
     }
 }
+
+#[test]
+fn a_chunk_may_not_have_too_many_lines() {
+    let refusal = |steps: usize| {
+        let layers = "{ type = 'linear', out = 2 }, { type = 'relu' },".repeat(30);
+        let spec = spec("[2]", &layers, "loss = 'mse'; learning_rate = 0.1");
+        let (length, steps_per_chunk) = (Length::Steps(steps), Some(steps));
+        let spec = Spec { batch_size: 1 << 16, length, steps_per_chunk, ..spec };
+        let declaration =
+            Declaration::new(Version::Two, &spec, DataShape::plain(1 << 16, 2, true), false);
+        setup_for(&spec, &declaration).err().map(|error| error.to_string())
+    };
+    assert_eq!(refusal(1), None);
+    assert!(refusal(32).unwrap().contains("lines of a chunk's tensors"));
+}

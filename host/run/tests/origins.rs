@@ -300,3 +300,38 @@ fn a_frozen_tensor_can_neither_change_between_chunks_nor_leave_its_range() {
         assert_eq!(case.forger().verdict(&honestly), verdict);
     }
 }
+
+#[test]
+fn a_tensor_that_the_base_should_give_cannot_come_from_the_seed() {
+    let spec = network("base = [{ tensor = 'a.weight', name = 'first' }]");
+    let declaration =
+        Declaration::new(Version::Two, &spec, shape_of(&data_for(&spec, 5, 0)), false);
+    let refusal = Setup::new(&spec, &declaration).err().unwrap().to_string();
+    assert!(refusal.contains("`a.weight` cannot start from the seed"), "{refusal}");
+}
+
+#[test]
+fn an_earlier_weight_must_fit_the_narrower_range_of_the_run() {
+    let spec = spec(
+        "[1]",
+        "{ type = 'linear', out = 1, bias = false }",
+        "loss = 'mse'; learning_rate = 1e-9",
+    );
+    let (data, [first, next]) =
+        (data_for(&spec, 5, 0), [(); 2].map(|()| tempfile::tempdir().unwrap()));
+    let mut weights = Weights::new();
+    weights.insert("0.weight", [1, 1], [9.0]).unwrap();
+    Run::new(public(&spec), &data).initial_weights(&weights).prove(&first).unwrap();
+    let model = ReleasedModel::open(&first).unwrap();
+    let outcome = |bits: u32| {
+        let text = format!("{spec}")
+            .replace("weight_integer_bits = 16", &format!("weight_integer_bits = {bits}"));
+        Run::new(&text.parse().unwrap(), &data)
+            .continuing(&model)
+            .overwrite(true)
+            .prove(&next)
+            .map(drop)
+    };
+    outcome(5).unwrap();
+    assert!(matches!(outcome(4), Err(Error::Weights(text)) if text.contains("too large")));
+}

@@ -66,7 +66,6 @@ pub fn tests(
         for (file, mutants) in by_file {
             texts.insert(file, rewrite::with_switches(&fs::read_to_string(file)?, &mutants)?);
         }
-        rewrite::constants_to_functions(&mut texts)?;
         copy(tree, &texts)?;
 
         let mut cargo = Command::new("cargo");

@@ -32,9 +32,22 @@ struct Syntax {
     expressions: Vec<(Range<usize>, bool)>,
     /// The statements that bind nothing, and their lines.
     statements: Vec<(Range<usize>, usize)>,
+    /// Constants, which cannot read a switch.
+    constants: Vec<Range<usize>>,
+    /// The jumps that end a `let … else` or an arm, which would not compile without them.
+    needed: Vec<Range<usize>>,
 }
 
 impl Syntax {
+    fn keep_last_jump(&mut self, body: &Expr) {
+        if let Expr::Block(body) = body
+            && let Some(last @ Stmt::Expr(Expr::Return(_) | Expr::Continue(_) | Expr::Break(_), _)) =
+                body.block.stmts.last()
+        {
+            self.needed.push(last.span().byte_range());
+        }
+    }
+
     /// Another operator may group a chain such as `a + b * c` differently, so its links are no sites.
     fn visit_chain(&mut self, expression: &Expr) {
         match expression {
@@ -57,8 +70,27 @@ impl Visit<'_> for Syntax {
         }
     }
 
+    fn visit_item_const(&mut self, item: &syn::ItemConst) {
+        self.constants.push(item.span().byte_range());
+    }
+
+    fn visit_impl_item_const(&mut self, item: &syn::ImplItemConst) {
+        self.constants.push(item.span().byte_range());
+    }
+
+    fn visit_arm(&mut self, arm: &syn::Arm) {
+        self.keep_last_jump(&arm.body);
+        visit::visit_arm(self, arm);
+    }
+
+    fn visit_local_init(&mut self, init: &syn::LocalInit) {
+        init.diverge.iter().for_each(|(_, body)| self.keep_last_jump(body));
+        visit::visit_local_init(self, init);
+    }
+
     fn visit_stmt(&mut self, statement: &Stmt) {
         match statement {
+            _ if self.needed.contains(&statement.span().byte_range()) => {}
             // It may be what initialises a variable.
             Stmt::Expr(Expr::Assign(assign), _) if matches!(*assign.left, Expr::Tuple(_)) => {}
             Stmt::Expr(_, Some(_)) => {
@@ -83,7 +115,7 @@ fn offset(source: &str, position: &Value) -> usize {
 }
 
 pub fn mutants() -> Result<Vec<Mutant>> {
-    let json = output(Command::new("cargo").args(["mutants", "--list", "--json"]))?;
+    let json = output(Command::new("cargo").args(["mutants", "--workspace", "--list", "--json"]))?;
     let text = |entry: &Value, key: &str| entry[key].as_str().unwrap().to_owned();
     let mut by_file: BTreeMap<String, Vec<Value>> = BTreeMap::new();
     for entry in serde_json::from_str::<Vec<Value>>(&json)? {
@@ -98,6 +130,9 @@ pub fn mutants() -> Result<Vec<Mutant>> {
         for entry in entries {
             let span =
                 offset(&source, &entry["span"]["start"])..offset(&source, &entry["span"]["end"]);
+            if syntax.constants.iter().any(|constant| contains(constant, &span)) {
+                continue;
+            }
             let (site, parenthesised) = if entry["genre"] == "FnValue" {
                 bodies.push(span.clone());
                 (span.clone(), false)

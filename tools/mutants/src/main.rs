@@ -16,6 +16,7 @@ const USAGE: &str = "usage: zkdl-mutants [OPTIONS] [-- CARGO ARGUMENTS]
   --seconds LIMIT  Leave out the tests that need more CPU time
   --test TEXT      Run only the tests with this in their name; may be repeated
   --skip TEXT      Leave out the tests with this in their name; may be repeated
+  --tries N        Give up on a mutant after N tests [default: all that reach it]
   --only N,N,...   Run only the mutants with these numbers
 A run resumes the last one, unless the code has changed.";
 
@@ -76,9 +77,11 @@ fn test_names(programs: &build::Programs) -> Result<Vec<String>> {
 fn survey() -> Result<()> {
     let (mut arguments, mut seconds) = (std::env::args().skip(1), 3600);
     let (mut wanted, mut skipped, mut only) = (vec![], vec![], Vec::<usize>::new());
+    let mut tries = usize::MAX;
     while let Some(option) = arguments.next().filter(|option| option != "--") {
         match (&*option, arguments.next()) {
             ("--seconds", Some(limit)) => seconds = limit.parse()?,
+            ("--tries", Some(limit)) => tries = limit.parse()?,
             ("--test", Some(text)) => wanted.push(text),
             ("--only", Some(list)) => {
                 only = list.split(',').map(str::parse).collect::<Result<_, _>>()?
@@ -106,7 +109,7 @@ fn survey() -> Result<()> {
     names.retain(|name| (wanted.is_empty() || has_any(name, &wanted)) && !has_any(name, &skipped));
     let tests = run::baselines(&programs, &names, seconds, &mut baselines)?;
     let chosen = Vec::from_iter((0..mutants.len()).filter(|n| only.is_empty() || only.contains(n)));
-    run::all(&programs, &mutants, &chosen, &tests, &mut runs)?;
+    run::all(&programs, &mutants, &chosen, &tests, tries, &mut runs)?;
 
     let mut counts = BTreeMap::new();
     for number in chosen {

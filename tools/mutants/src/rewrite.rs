@@ -1,12 +1,12 @@
 //! Source code with every mutant behind a run-time switch.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use syn::spanned::Spanned;
-use syn::visit::{self, Visit};
-use syn::{Expr, Ident, ReturnType, Type};
+use syn::visit::Visit;
+use syn::{ReturnType, Type};
 
 use crate::Result;
 use crate::list::{Mutant, contains};
@@ -85,58 +85,12 @@ fn render(source: &str, range: Range<usize>, sites: &mut Sites<'_>, opaque: &Opa
 
 /// The mutant whose code holds byte `offset` of a rewritten `text`.
 pub fn mutant_at(text: &str, offset: usize) -> Option<usize> {
+    // A removed jump is blamed on its whole switch.
+    let switch = text.get(offset..)?.strip_prefix("match crate::switch::among(&[");
+    if let Some(only) = switch.and_then(|list| list.split_once(']')?.0.parse().ok()) {
+        return Some(only);
+    }
     let (_, since) = text.get(..offset)?.rsplit_once("/*<")?;
     let (number, code) = since.split_once("*/")?;
     if code.contains(&format!("/*{number}>*/")) { None } else { number.parse().ok() }
-}
-
-/// Finds the constants that hold a switch, and the edits that make them functions.
-struct Constants<'a> {
-    text: &'a str,
-    names: &'a mut BTreeSet<String>,
-    edits: Vec<(Range<usize>, String)>,
-}
-
-impl Constants<'_> {
-    fn note(&mut self, item: Range<usize>, name: &Ident, kind: &Type, value: &Expr) {
-        let [kind, value] = [kind.span(), value.span()].map(|span| &self.text[span.byte_range()]);
-        if value.contains("crate::switch") {
-            self.names.insert(name.to_string());
-            self.edits.push((item, format!("fn {name} -> {kind} {{ {value} }}")));
-        }
-    }
-}
-
-impl Visit<'_> for Constants<'_> {
-    fn visit_item_const(&mut self, item: &syn::ItemConst) {
-        let range = item.const_token.span.byte_range().start..item.span().byte_range().end;
-        self.note(range, &item.ident, &item.ty, &item.expr);
-        visit::visit_item_const(self, item);
-    }
-
-    fn visit_impl_item_const(&mut self, item: &syn::ImplItemConst) {
-        let range = item.const_token.span.byte_range().start..item.span().byte_range().end;
-        self.note(range, &item.ident, &item.ty, &item.expr);
-    }
-}
-
-/// A constant cannot read a switch, so those that hold one become functions, in all the `texts`.
-pub fn constants_to_functions(texts: &mut BTreeMap<&str, String>) -> Result<()> {
-    let mut names = BTreeSet::new();
-    for text in texts.values_mut() {
-        let mut constants = Constants { text, names: &mut names, edits: Vec::new() };
-        constants.visit_file(&syn::parse_file(text)?);
-        for (range, function) in constants.edits.into_iter().rev() {
-            text.replace_range(range, &function);
-        }
-    }
-    let ends_a_word = |c: char| !c.is_alphanumeric() && c != '_';
-    let call = |piece: &str| {
-        let word = piece.trim_end_matches(ends_a_word);
-        [word, if names.contains(word) { "()" } else { "" }, &piece[word.len()..]].concat()
-    };
-    for text in texts.values_mut() {
-        *text = text.split_inclusive(ends_a_word).map(call).collect();
-    }
-    Ok(())
 }

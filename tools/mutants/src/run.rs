@@ -134,8 +134,13 @@ pub fn catch<'a>(runs: &'a Log, number: usize, tests: &[Test]) -> Option<&'a Vec
     runs.rows.iter().filter(|row| row[0] == number && row[2] != "passed").find(counts)
 }
 
-/// The test to try next on mutant `number`, unless it is caught or none is left.
-fn next<'a>(runs: &Log, mutants: &[Mutant], number: usize, tests: &'a [Test]) -> Option<&'a Test> {
+/// The test to try next on mutant `number`, unless it is caught, has had its `tries` or none is left.
+fn next<'a>(
+    runs: &Log,
+    mutants: &[Mutant],
+    (number, tries): (usize, usize),
+    tests: &'a [Test],
+) -> Option<&'a Test> {
     if catch(runs, number, tests).is_some() {
         return None;
     }
@@ -155,21 +160,21 @@ fn next<'a>(runs: &Log, mutants: &[Mutant], number: usize, tests: &'a [Test]) ->
         (catches + 0.3) / (tries + 1.0) / (test.seconds + 0.01)
     };
     let left = tests.iter().filter(|t| t.reaches.contains(&number) && !tried.contains(&t.name));
-    left.max_by(|a, b| promise(a).total_cmp(&promise(b)))
+    left.max_by(|a, b| promise(a).total_cmp(&promise(b))).filter(|_| tried.len() < tries)
 }
 
-/// Adds to `runs` until each `chosen` mutant is caught or has passed all the `tests` that reach it.
+/// Adds to `runs` until each `chosen` mutant is caught or has passed `most_tries` of the `tests` that reach it.
 pub fn all(
     programs: &Programs,
     mutants: &[Mutant],
     chosen: &[usize],
     tests: &[Test],
+    most_tries: usize,
     runs: &mut Log,
 ) -> io::Result<()> {
     let runs = Mutex::new(runs);
-    let choose = |number| next(&runs.lock().unwrap(), mutants, number, tests);
     let attempt = |number: usize, tries: usize| {
-        for test in iter::from_fn(|| choose(number)).take(tries) {
+        for test in iter::from_fn(|| next(&runs.lock().unwrap(), mutants, (number, tries), tests)) {
             let limit = 3 + (4.0 * test.seconds) as u64;
             let outcome = execute(programs, &test.name, Some(number), limit)?;
             let (number, seconds) = (number.to_string(), format!("{:.3}", outcome.seconds));
@@ -179,5 +184,5 @@ pub fn all(
     };
     // Survivors cost the most by far, so they wait until the easy mutants are done.
     let pass = |tries| in_parallel(chosen.iter(), |&number| attempt(number, tries));
-    [2, 6, usize::MAX].into_iter().try_for_each(pass)
+    [2, 6, most_tries].into_iter().try_for_each(|tries| pass(tries.min(most_tries)))
 }

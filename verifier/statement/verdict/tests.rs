@@ -320,6 +320,20 @@ fn public_data_must_be_given_or_pinned_for_every_evaluation() {
 }
 
 #[test]
+fn the_auditor_is_told_what_no_pin_fixes() {
+    let (first, second) = (training(Some("old"), "one"), training(Some("one"), "two"));
+    let alone = std::slice::from_ref(&first);
+    assert_eq!(audit(alone, |_| ()).unpinned(), ["spec", "data set", "earlier model", "model"]);
+    let pinned = audit(alone, |pins| (pins.from, pins.model) = (some("old"), some("one")));
+    assert_eq!(pinned.unpinned(), ["spec", "data set"]);
+
+    let both = audit(&[first.clone(), second], |pins| pins.model = some("two"));
+    let parts = ["spec of proof 1", "data set of proof 1", "earlier model of proof 1"];
+    assert_eq!(both.unpinned(), [&parts[..], &["spec of proof 2", "data set of proof 2"]].concat());
+    assert!(both.is_linked() && !audit(&[first, training(None, "stray")], |_| ()).is_linked());
+}
+
+#[test]
 fn caveats_follow_what_the_history_lacks() {
     let caveats = |proofs: &[Examined]| audit(proofs, |_| ()).not_proved().concat();
     let (whole, phrases) =
