@@ -202,11 +202,18 @@ def test_auto_falls_back_to_the_cpu_and_says_why(run, tmp_path):
         import sys, zkdl
         from common import X, Y, spec
         zkdl.train(spec(), X, Y, out=sys.argv[1], device="auto", progress=False)"""
-    environment = {**os.environ, "CUDA_VISIBLE_DEVICES": "", "PYTHONPATH": os.path.dirname(__file__)}
+    environment = {
+        **os.environ,
+        "CUDA_VISIBLE_DEVICES": "",
+        "PYTHONPATH": os.path.dirname(__file__),
+    }
     done = subprocess.run(
-        [sys.executable, "-c", script, tmp_path], env=environment, capture_output=True, text=True
+        [sys.executable, "-c", script, tmp_path],
+        env=environment,
+        capture_output=True,
+        text=True,
+        check=True,
     )
-    assert done.returncode == 0, done.stderr
     assert "RuntimeWarning: using the CPU: " in done.stderr
     model = "model.safetensors"
     assert (tmp_path / model).read_bytes() == (run.proof.parent / model).read_bytes()

@@ -380,4 +380,5 @@ def test_the_cost_model_still_measures_its_parts():
     script = Path(__file__).parents[1] / "benches/cost_model.py"
     model = runpy.run_path(str(script))
     parts = model["measure"](model["Case"](4, 2, 1, 64, 1), to_the_end=True)
-    assert parts.k == 1 and parts.size > 0 and parts.p > 0
+    assert parts.k == 1
+    assert min(parts.size, parts.p) > 0

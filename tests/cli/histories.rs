@@ -73,7 +73,9 @@ fn a_proved_error_is_that_of_the_proved_predictions() {
     desk.run("prove spec.toml --data data.csv --target c --standardize --out out", 0);
     desk.write("test.csv", table(40..47));
     let predict = "predict out test.csv --out p.csv --disclose-preprocessing --proof";
-    desk.says(&format!("{predict} out/proof.zkdl"), 2, &["a proof of training"]);
+    desk.says(&format!("{predict} out/proof.zkdl"), 2, &["belongs to the run"]);
+    desk.write("copy.zkdl", desk.read("out/proof.zkdl"));
+    desk.says(&format!("{predict} copy.zkdl"), 2, &["a proof of training", "--overwrite"]);
     assert_eq!(desk.json(&format!("{predict} p.zkdl"), 0)["kind"], "prediction");
     let column = |file: &str, column: usize| -> Vec<f64> {
         let cell = |line: &str| line.split(',').nth(column).unwrap().parse().unwrap();

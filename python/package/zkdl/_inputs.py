@@ -1,8 +1,8 @@
 """The caller's values in the few forms that the native module takes. Rust checks their content."""
 
 import json
-import warnings
 import sys
+import warnings
 from collections.abc import Mapping
 from os import PathLike
 from typing import Any, TypeAlias
