@@ -27,6 +27,7 @@ enum Answer {
     Integers(Vec<i128>, Option<Extent>),
     Scalars(Vec<Fr>),
     Points(Vec<G1Affine>),
+    Several(Vec<Answer>),
 }
 
 pub(crate) struct Case<B> {
@@ -72,8 +73,10 @@ pub(crate) fn cases<B: Backend>() -> Vec<Case<B>> {
         "sparse maps": sparse_map,
         "contractions": contractions,
         "sumcheck rounds": sumcheck_rounds,
-        "combining rows": combine_rows,
-        "booleanity": booleanity,
+        "combining rows": |it| combine_rows(it, 9, 1),
+        "combining many rows": |it| combine_rows(it, 3, 50),
+        "booleanity": |it| booleanity(it, 4200, 1, 16),
+        "booleanity of many rows": |it| booleanity(it, 3, 50, 5),
         "multi-scalar multiplication": msm,
         "commitments to bits": commit_bits,
         "commitments to integers": commit_integers,
@@ -100,9 +103,10 @@ fn planes<B: Backend>(backend: &B, len: usize, width: u32) -> Result<B::Planes> 
     backend.store(&mut planes, 0, &*integers(backend, len, width)?, width).and(Ok(planes))
 }
 
-/// The three planes of 24-bit integers, as rows of up to `len` bytes.
-fn rows<P>(planes: &P, len: usize) -> Vec<BitRow<'_, P>> {
-    (0..3).map(|plane| BitRow { planes, plane, start: plane, len: len - plane }).collect()
+/// So many `copies` of the three planes of 24-bit integers, as rows of up to `len` bytes.
+fn rows<P>(planes: &P, len: usize, copies: usize) -> Vec<BitRow<'_, P>> {
+    let row = |plane: usize| BitRow { planes, plane, start: plane, len: len - plane };
+    (0..3 * copies).map(|index| row(index % 3)).collect()
 }
 
 fn bases<B: Backend>(backend: &B, len: usize) -> Result<B::Bases> {
@@ -121,11 +125,15 @@ fn apply<B: Backend>(backend: &B, operation: Operation<'_, B::Tensor>) -> Result
     Ok(Answer::Integers(backend.download(&result)?.iter().collect(), result.gauge().read()))
 }
 
+/// The second time, one thread alone sees the value that decides the result's width.
 fn of_two<B: Backend>(
     backend: &B,
-    answer: impl FnOnce(&B::Tensor, &B::Tensor) -> Result<Answer>,
+    answer: impl Fn(&B::Tensor, &B::Tensor) -> Result<Answer>,
 ) -> Result<Answer> {
-    answer(&*integers(backend, LEN, 90)?, &*integers(backend, LEN, 30)?)
+    let dense = answer(&*integers(backend, LEN, 90)?, &*integers(backend, LEN, 30)?)?;
+    let lone = Integers::from_fn(LEN, 32, |index| if index == 77 { 0x1234_5676 } else { 0 });
+    let lone = backend.upload(Arc::new(lone))?;
+    Ok(Answer::Several(vec![dense, answer(&lone, &lone)?]))
 }
 
 fn matrix_product<B: Backend>(backend: &B, width: u32) -> Result<Answer> {
@@ -152,8 +160,9 @@ fn weigh_and_add<B: Backend>(backend: &B) -> Result<Answer> {
 
 fn sparse_map<B: Backend>(backend: &B) -> Result<Answer> {
     let row = |len: usize| scalars(1, len).into_iter().enumerate().collect();
-    let matrix = SparseMatrix { rows: [AXIS.len, 0, 5].map(row).into() };
-    read(backend, &backend.map_axis(&backend.table(&scalars(0, LEN))?, AXIS, &matrix)?)
+    let axis = Axis { outer: 1, len: LEN / 3, inner: 3 };
+    let matrix = SparseMatrix { rows: [axis.len, 0, 5].map(row).into() };
+    read(backend, &backend.map_axis(&backend.table(&scalars(0, LEN))?, axis, &matrix)?)
 }
 
 /// Teams of part of a warp, and of several warps, with idle threads beside them.
@@ -172,25 +181,30 @@ fn sumcheck_rounds<B: Backend>(backend: &B) -> Result<Answer> {
         let (left, right) = (backend.table(&scalars(0, len))?, backend.table(&scalars(1, len))?);
         Ok(Pair { left, right, fold_at: Some(len.div_ceil(2)), sum_at: Some(len.div_ceil(4)) })
     };
-    let mut pairs = [pair(5)?, pair(LEN)?];
+    // The longer one spans blocks, whose sums take a further launch.
+    let mut pairs = [pair(5)?, pair(3 * LEN)?];
     let mut answer = vec![backend.sum_of_dots(&pairs)?];
     answer.extend(backend.sumcheck_round(&mut pairs, scalars(2, 2).pop())?);
     answer.extend(backend.read(&pairs[1].left)?);
     Ok(Answer::Scalars(answer))
 }
 
-fn combine_rows<B: Backend>(backend: &B) -> Result<Answer> {
-    read(backend, &backend.combine_bit_rows(&rows(&planes(backend, 9, 24)?, 9), &scalars(0, 3), 9)?)
+fn combine_rows<B: Backend>(backend: &B, len: usize, copies: usize) -> Result<Answer> {
+    let planes = planes(backend, len, 24)?;
+    let rows = rows(&planes, len, copies);
+    read(backend, &backend.combine_bit_rows(&rows, &scalars(0, rows.len()), len)?)
 }
 
-fn booleanity<B: Backend>(backend: &B) -> Result<Answer> {
-    let (planes, mut answer, mut challenges) = (planes(backend, 50, 24)?, vec![], scalars(2, 10));
+fn booleanity<B: Backend>(backend: &B, len: usize, copies: usize, rounds: usize) -> Result<Answer> {
+    let (planes, mut answer) = (planes(backend, len, 24)?, Vec::new());
+    let rows = rows(&planes, len, copies);
+    let mut challenges = scalars(2, rounds + 1);
     let mut challenge = |sums: [Fr; 2]| {
         answer.extend(sums);
         Ok(challenges.pop().unwrap_or_default())
     };
     let left =
-        backend.booleanity(&rows(&planes, 50), &scalars(0, 3), &scalars(1, 9), &mut challenge)?;
+        backend.booleanity(&rows, &scalars(0, rows.len()), &scalars(1, rounds), &mut challenge)?;
     Ok(Answer::Scalars([answer, left].concat()))
 }
 
@@ -202,7 +216,7 @@ fn msm<B: Backend>(backend: &B) -> Result<Answer> {
 
 fn commit_bits<B: Backend>(backend: &B) -> Result<Answer> {
     let (bases, planes) = (bases(backend, 5 * LANES)?, planes(backend, 5, 24)?);
-    backend.commit_bits(&bases, &rows(&planes, 5), &scalars(0, 3)).map(Answer::Points)
+    backend.commit_bits(&bases, &rows(&planes, 5, 1), &scalars(0, 3)).map(Answer::Points)
 }
 
 fn commit_integers<B: Backend>(backend: &B) -> Result<Answer> {

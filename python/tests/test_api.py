@@ -202,13 +202,10 @@ def test_auto_falls_back_to_the_cpu_and_says_why(run, tmp_path):
         import sys, zkdl
         from common import X, Y, spec
         zkdl.train(spec(), X, Y, out=sys.argv[1], device="auto", progress=False)"""
-    environment = {
-        **os.environ,
-        "CUDA_VISIBLE_DEVICES": "",
-        "PYTHONPATH": os.path.dirname(__file__),
-    }
+    environment = {**os.environ, "CUDA_VISIBLE_DEVICES": ""}
     done = subprocess.run(
         [sys.executable, "-c", script, tmp_path],
+        cwd=os.path.dirname(__file__),
         env=environment,
         capture_output=True,
         text=True,

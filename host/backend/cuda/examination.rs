@@ -10,7 +10,7 @@ impl Cuda {
     /// The time of each case of the self-test. An error names the kernel to blame.
     pub fn examine(&self) -> Result<Vec<(&'static str, Duration)>> {
         self.device.examine(|| {
-            known_answers::check(&self.device)?;
+            known_answers::check_arithmetic(&self.device)?;
             self_test::cases().iter().map(|case| Ok((case.name, self.try_case(case)?))).collect()
         })
     }

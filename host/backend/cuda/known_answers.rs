@@ -16,13 +16,19 @@ use crate::{Error, Result};
 const DOT_LEN: u64 = 1025;
 
 pub(super) fn check(device: &Device) -> Result<()> {
+    check_arithmetic(device)?;
+    let wrong = || wrong_answer(device, "the kernels `dot` and `sum_slices`");
+    sums_squares(device)?.then_some(()).ok_or_else(wrong)
+}
+
+/// The kernels that no operation of the back end launches.
+pub(super) fn check_arithmetic(device: &Device) -> Result<()> {
     let (scalars, coordinates) = (hard_pairs::<Fr>(), hard_pairs::<Fq>());
     let outcomes = [
         ("fr_mul", multiplies(device, "fr_mul", &scalars.each_ref())?),
         ("fq_mul", multiplies(device, "fq_mul", &coordinates.each_ref())?),
         ("fq_sqr", multiplies(device, "fq_sqr", &[&coordinates[0]])?),
         ("g1_add_mixed", adds_points(device)?),
-        ("dot", sums_squares(device)?),
     ];
     match outcomes.iter().find(|(_, correct)| !correct) {
         None => Ok(()),

@@ -96,6 +96,8 @@ impl<'a, B: Backend> ChunkProver<'a, B> {
                 (Committed::new(backend, &after[index], blinds)?, chain.circuit.layout(index));
             let change = backend
                 .apply(&Operation::Affine(&[(1, &*after[index]), (-1, &before[index])], 0))?;
+            // Its true width is what makes it cheap.
+            backend.settle()?;
             let earlier_rows = &earlier.rows[rows.len()..][..layout.rows()];
             rows.extend(tensor.rows_from_change(
                 backend,

@@ -104,6 +104,7 @@ impl Device {
             _ => &session.module,
         };
         let activity = format_args!("running kernel `{kernel}`");
+        let activity = &session.queue.busy(activity);
         let function = module.get_function(kernel).during(activity)?;
         let pointers: Vec<*mut c_void> =
             arguments.iter().map(|argument| argument.bytes().as_ptr().cast_mut().cast()).collect();

@@ -89,7 +89,7 @@ fn allocate(queue: &Queue, size: usize) -> Result<Option<u64>> {
     match unsafe { memory::cuda_malloc::<u8>(size) } {
         Err(CudaError::OutOfMemory) => Ok(None),
         result => {
-            let pointer = result.during(format_args!("allocating {size} bytes"))?;
+            let pointer = result.during(queue.busy(format_args!("allocating {size} bytes")))?;
             queue.counts.allocations.fetch_add(1, Relaxed);
             Ok(Some(pointer.as_raw()))
         }

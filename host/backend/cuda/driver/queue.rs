@@ -1,5 +1,6 @@
 //! The stream that all work goes through, in order, and the page-locked staging of its copies.
 
+use std::fmt::{self, Display};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -45,6 +46,17 @@ struct Block {
 // SAFETY: a block owns its bytes, and a mutex guards it.
 unsafe impl Send for Block {}
 
+struct Busy<'a, T>(T, &'a Mutex<Vec<String>>);
+
+impl<T: Display> Display for Busy<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &lock(self.1)[..] {
+            [] => self.0.fmt(f),
+            kernels => write!(f, "{}, after launching `{}`", self.0, kernels.join("`, `")),
+        }
+    }
+}
+
 /// No lock here guards anything that a panic could leave half changed.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -70,6 +82,11 @@ impl Queue {
         }
     }
 
+    /// `activity`, and the unfinished kernels: any call may report a fault of theirs.
+    pub fn busy(&self, activity: impl Display) -> impl Display {
+        Busy(activity, &self.unfinished)
+    }
+
     /// Blocks until all queued work is done.
     pub fn wait(&self) -> Result<()> {
         self.drain(&mut lock(&self.staging), Vec::new())
@@ -79,11 +96,8 @@ impl Queue {
     fn drain(&self, staging: &mut [Block], arrived: Vec<(*mut u8, &mut [u8])>) -> Result<()> {
         self.bind()?;
         self.counts.waits.fetch_add(1, Relaxed);
-        let kernels = std::mem::take(&mut *lock(&self.unfinished)).join("`, `");
-        match &kernels[..] {
-            "" => self.stream.synchronize().during("waiting for the GPU"),
-            _ => self.stream.synchronize().during(format_args!("running `{kernels}`")),
-        }?;
+        self.stream.synchronize().during(self.busy("waiting for the GPU"))?;
+        lock(&self.unfinished).clear();
         for (staged, target) in arrived {
             // SAFETY: `stage` gave as many bytes there, and the copy to them has ended.
             unsafe { staged.copy_to_nonoverlapping(target.as_mut_ptr(), target.len()) };
@@ -161,7 +175,7 @@ impl Queue {
                     self.stream.as_inner(),
                 )
             }
-            .during("copying to the GPU")?;
+            .during(self.busy("copying to the GPU"))?;
             target += piece.len() as u64;
         }
         Ok(())
@@ -185,7 +199,7 @@ impl Queue {
                 };
                 // SAFETY: the staged bytes are this copy's until a drain; and the caller's promise.
                 unsafe { sys::cuMemcpyDtoHAsync_v2(staged.cast(), source, len, stream) }
-                    .during("copying from the GPU")?;
+                    .during(self.busy("copying from the GPU"))?;
                 arriving.push((staged, piece));
                 source += len as u64;
             }
@@ -201,7 +215,7 @@ impl Queue {
         self.bind()?;
         // SAFETY: the caller's promise.
         unsafe { sys::cuMemsetD8Async(address, 0, bytes, self.stream.as_inner()) }
-            .during("clearing GPU memory")
+            .during(self.busy("clearing GPU memory"))
     }
 }
 

@@ -12,7 +12,7 @@ use zkdl_gpu_kernels::planes::Row;
 use zkdl_gpu_kernels::tables::booleanity::Weights;
 
 use super::reduce::{self, Work};
-use super::{Scalar, Table, elementwise, from_device, to_device, upload};
+use super::{Scalar, Table, elementwise, from_device, to_device, upload, wiping};
 use crate::Result;
 use crate::backend::cuda::driver::{Argument, Buffer, Device};
 use crate::backend::cuda::planes::{Planes, for_each_row_tile};
@@ -67,7 +67,8 @@ pub(crate) fn prove(
     // A round past the last applies its challenge, and leaves each row one term.
     sumcheck.round()?;
     let folded = sumcheck.folded.expect("the round past the last keeps its entries").to_vec()?;
-    Ok(folded.into_iter().map(|[value, _]| from_device(value)).collect())
+    let first_of_each = |all: &[Scalar]| all.iter().step_by(2).copied().map(from_device).collect();
+    Ok(wiping(folded.into_flattened(), first_of_each))
 }
 
 /// The eq table of a point that lists its lowest bit first.

@@ -13,7 +13,7 @@ use zkdl_gpu_kernels::tables as layout;
 
 use super::driver::{Buffer, Device};
 use crate::Result;
-use crate::backend::{Fr, Wiped};
+use crate::backend::{Fr, Wiped, wipe};
 
 /// A scalar as kernels hold it: arkworks' Montgomery limbs, cut to 32 bits.
 type Scalar = zkdl_gpu_kernels::field::Fr;
@@ -27,7 +27,18 @@ fn from_device(value: Scalar) -> Fr {
 }
 
 fn upload<'a>(device: &Device, values: impl IntoIterator<Item = &'a Fr>) -> Result<Buffer<Scalar>> {
-    device.upload(&values.into_iter().map(to_device).collect::<Vec<_>>())
+    wiping(values.into_iter().map(to_device).collect(), |scalars| device.upload(scalars))
+}
+
+/// Scalars in the kernels' form may be secret too.
+fn wiping<T>(mut scalars: Vec<Scalar>, read: impl FnOnce(&[Scalar]) -> T) -> T {
+    let result = read(&scalars);
+    wipe::<u8>(bytemuck::cast_slice_mut(&mut scalars));
+    result
+}
+
+fn all_from_device(scalars: Vec<Scalar>) -> Vec<Fr> {
+    wiping(scalars, |scalars| scalars.iter().copied().map(from_device).collect())
 }
 
 /// The first `len` scalars of a buffer. Folding shortens a table in place.
@@ -44,18 +55,21 @@ impl Table {
 
     pub(super) fn new(device: &Device, values: &[Fr]) -> Result<Self> {
         let mut table = Self::allocate(device, values.len())?;
-        table.buffer.write(0, &values.iter().map(to_device).collect::<Vec<_>>())?;
+        wiping(values.iter().map(to_device).collect(), |scalars| table.buffer.write(0, scalars))?;
         Ok(table)
     }
 
     pub(super) fn read(&self) -> Result<Vec<Fr>> {
-        Ok(self.buffer.read(0..self.len)?.into_iter().map(from_device).collect())
+        self.buffer.read(0..self.len).map(all_from_device)
     }
 
     pub(super) fn read_all(device: &Device, tables: &[&Self]) -> Result<Vec<Wiped<Fr>>> {
         let parts = Vec::from_iter(tables.iter().map(|table| (&table.buffer, 0..table.len)));
-        let convert = |table: Vec<Scalar>| Vec::from_iter(table.into_iter().map(from_device));
-        Ok(device.read_all(&parts)?.into_iter().map(|table| convert(table).into()).collect())
+        Ok(device
+            .read_all(&parts)?
+            .into_iter()
+            .map(|table| all_from_device(table).into())
+            .collect())
     }
 
     /// The entries of a table that a kernel has filled with `N` sums.

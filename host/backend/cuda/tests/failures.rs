@@ -45,8 +45,8 @@ fn a_dropped_carry_fails_the_self_test() {
 /// The embedded PTX, with a change to the text of one `kernel`.
 pub(super) fn edited(kernel: &str, from: &str, to: &str) -> String {
     let start = EMBEDDED_PTX.find(&format!(".entry {kernel}(")).unwrap();
-    let len = EMBEDDED_PTX[start..].find("\n}").unwrap();
     let (before, rest) = EMBEDDED_PTX.split_at(start);
+    let len = rest[1..].find(".entry ").unwrap_or(rest.len());
     assert!(rest[..len].contains(from), "{kernel} has no `{from}`");
     [before, &rest[..len].replace(from, to), &rest[len..]].concat()
 }
@@ -62,6 +62,7 @@ fn the_self_test_names_the_kernel_that_is_wrong() {
     for (kernel, from, to) in [
         ("hadamard", "shfl.sync.bfly", "shfl.sync.up"),
         ("add_tables", "addc.cc", "add.cc"),
+        ("sum_slices", "shfl.sync.bfly", "shfl.sync.up"),
         ("add_terms", "madc.hi.cc", "mad.hi.cc"),
     ] {
         let named = format!("self-test of kernel `{kernel}`;");
