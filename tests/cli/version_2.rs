@@ -72,3 +72,18 @@ fn unfinished_work_carries_on() {
     assert_eq!(resumed["resumed_chunks"], 1);
     desk.run("verify run interrupted-score", 0);
 }
+
+#[test]
+fn a_checkpoint_of_training_and_a_kept_score_are_read() {
+    let desk = copy_of("regression");
+    let train = "train long.toml --data data.csv --target y --standardize --out";
+    assert_eq!(desk.json(&format!("{train} unfinished-training"), 0)["resumed_steps"], 239);
+    desk.run(&format!("{train} afresh"), 0);
+    assert!(
+        desk.read("unfinished-training/model.safetensors") == desk.read("afresh/model.safetensors")
+    );
+
+    desk.run(&format!("{REGRESSION} --out scored --shard 0/1"), 0);
+    let loss = desk.json("assemble scored", 0)["test_loss"].as_f64().unwrap();
+    assert!((loss - 3.977_539_892).abs() < 1e-8, "{loss}");
+}
