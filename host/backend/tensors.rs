@@ -20,7 +20,7 @@ pub(crate) trait Tensor: Send + Sync {
 
     /// Lowers a [width](Self::width) that is only a bound. The caller must check that by the gauge
     /// before it uses any result: if it was false, what was computed from this tensor is arbitrary.
-    fn assume_width(&self, _width: u32) {}
+    fn assume_width(&self, _width: impl FnOnce() -> u32) {}
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

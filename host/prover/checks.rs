@@ -34,7 +34,7 @@ fn are_known(gauges: &[Gauge]) -> bool {
 impl Checks {
     pub fn add_range(&mut self, node: NodeId, range: Range, values: &impl Tensor) {
         let width = range.width + u32::from(!range.signed);
-        values.assume_width(width);
+        values.assume_width(|| width);
         let passes = Box::new(move |gauges: &[Gauge]| {
             gauges[0]
                 .read()

@@ -1,6 +1,6 @@
 //! Executes a graph, step after step, in exact integer arithmetic on the back end.
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -34,8 +34,8 @@ pub(crate) struct Trainer<'a, B> {
     backend: &'a B,
     lifetimes: Lifetimes,
     checks: RefCell<Checks>,
-    /// For each node, a width that holds it while no check fails.
-    bounds: Vec<u64>,
+    /// For each node, a width that holds it while no check fails. Only the GPU asks for these.
+    bounds: OnceCell<Vec<u64>>,
     /// For each of [`Graph::watches`], the number of steps in which it underflowed.
     pub underflows: Vec<usize>,
     _recycling: Recycling,
@@ -52,7 +52,7 @@ impl<'a, B: Tensors> Trainer<'a, B> {
             backend,
             lifetimes: Lifetimes::new(graph, observed),
             checks: RefCell::default(),
-            bounds: graph.worst_case_widths(1),
+            bounds: OnceCell::new(),
             underflows: vec![0; graph.watches.len()],
             _recycling: Recycling::begin(),
             #[cfg(test)]
@@ -103,7 +103,10 @@ impl<'a, B: Tensors> Trainer<'a, B> {
                     None => self.fitting(step, node, || self.compute(step, node, &values))?,
                 },
             };
-            value.assume_width(self.bounds[node].min(MAX_BOUND.into()) as u32);
+            value.assume_width(|| {
+                let bounds = self.bounds.get_or_init(|| graph.worst_case_widths(1));
+                bounds[node].min(MAX_BOUND.into()) as u32
+            });
             if let Op::Bits { range, .. } = graph.nodes[node].op {
                 self.check_range(step, node, &value, range)?;
             }

@@ -34,9 +34,9 @@ impl backend::Tensor for Tensor {
         self.gauge.clone()
     }
 
-    fn assume_width(&self, width: u32) {
+    fn assume_width(&self, width: impl FnOnce() -> u32) {
         if self.gauge.read().is_none() {
-            self.bound.fetch_min(width, Relaxed);
+            self.bound.fetch_min(width(), Relaxed);
         }
     }
 }
